@@ -1,0 +1,29 @@
+"""Time series classification with Optimal Transport Warping."""
+
+from typing import TYPE_CHECKING
+
+from otwnet._lazy import lazy_exports
+
+if TYPE_CHECKING:
+    from otwnet.distances._dtw import dtw, pairwise_dtw, pairwise_soft_dtw, soft_dtw
+    from otwnet.distances._otw import otw, pairwise_otw
+    from otwnet.models._predictor import load
+
+__version__ = "0.1.0"
+__all__ = ["dtw", "load", "otw", "pairwise_dtw", "pairwise_otw", "pairwise_soft_dtw", "soft_dtw"]
+
+__getattr__, __dir__ = lazy_exports(
+    __name__,
+    {
+        "otw": ".distances._otw",
+        "pairwise_otw": ".distances._otw",
+        "dtw": ".distances._dtw",
+        "pairwise_dtw": ".distances._dtw",
+        "soft_dtw": ".distances._dtw",
+        "pairwise_soft_dtw": ".distances._dtw",
+        "load": ".models._predictor",
+        "data": ".data",
+        "estimators": ".estimators",
+        "nn": ".nn",
+    },
+)

@@ -1,0 +1,1 @@
+"""The distances: validation, autograd, choice of backend and the plain PyTorch paths."""

@@ -1,0 +1,1 @@
+"""Networks, their training and their checkpoints. Only `otwnet.load` is public."""

@@ -1,0 +1,1 @@
+"""Tables and plots: plain values in, files out."""
