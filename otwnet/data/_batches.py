@@ -1,0 +1,59 @@
+"""Batches cut straight from tensors in memory: a DataLoader would cost more than the step."""
+
+from collections.abc import Callable, Iterator
+from math import ceil
+from typing import NamedTuple
+
+import numpy as np
+import torch
+
+
+class Split(NamedTuple):
+    """Series (N, C, T) float32, and class indices (N,) int64 with -1 for an unseen label."""
+
+    x: torch.Tensor
+    y: torch.Tensor
+
+
+class Batches:
+    """One process's share of a split, in order. Every series occurs once over all processes.
+
+    Batches are of nearly equal size, so the last is not a stray series or two, and all
+    processes get the same number of them.
+    """
+
+    def __init__(
+        self, split: Split, batch_size: int, *, rank: int = 0, world_size: int = 1
+    ) -> None:
+        self.split, self.rank, self.world_size = split, rank, world_size
+        self.share = ceil(len(split.y) / world_size)
+        self.count = ceil(self.share / batch_size)
+
+    def __len__(self) -> int:
+        return self.count
+
+    def __iter__(self) -> Iterator[tuple[torch.Tensor, torch.Tensor]]:
+        mine = torch.from_numpy(self._order()[self.rank :: self.world_size].copy())
+        for indices in mine.tensor_split(self.count):
+            yield self.split.x.index_select(0, indices), self.split.y.index_select(0, indices)
+
+    def _order(self) -> np.ndarray:
+        return np.arange(len(self.split.y))
+
+
+class ShuffledBatches(Batches):
+    """Training batches, whose order depends on the seed and the epoch alone.
+
+    A resumed run therefore sees what an unbroken one would have. A few series are repeated
+    where that is needed to give all processes equal shares.
+    """
+
+    def __init__(
+        self, split: Split, batch_size: int, *, seed: int, epoch: Callable[[], int], **shard: int
+    ) -> None:
+        super().__init__(split, batch_size, **shard)
+        self.seed, self.epoch = seed, epoch
+
+    def _order(self) -> np.ndarray:
+        order = np.random.default_rng([self.seed, self.epoch()]).permutation(len(self.split.y))
+        return np.resize(order, self.share * self.world_size)

@@ -1,0 +1,71 @@
+"""Class labels: what counts as the same label, their order, and their indices."""
+
+import re
+import unicodedata
+from collections.abc import Iterable, Sequence
+from decimal import Decimal
+from functools import lru_cache
+from typing import Any
+
+import numpy as np
+
+Label = int | float | str
+UNSEEN = -1  # the index of a label that training did not have
+
+_NUMBER = re.compile(r"[+-]?(\d{1,30}\.?\d{0,30}|\.\d{1,30})([eE][+-]?\d{1,3})?", re.ASCII)
+_ZERO_PADDED = re.compile(r"0\d+")
+
+
+@lru_cache(maxsize=4096)
+def parse_label(text: str) -> Label:
+    """The label that `text` spells: `1`, `1.0` and `1e0` are the int 1, and `007` stays text."""
+    text = unicodedata.normalize("NFC", text.strip())
+    if not _NUMBER.fullmatch(text) or _ZERO_PADDED.fullmatch(text):
+        return text
+    number = Decimal(text)
+    if abs(number) >= 2**63:
+        return text
+    return int(number) if number == int(number) else float(number)
+
+
+def label_text(label: Any) -> str:
+    """How a label is written: a whole number has no decimal point."""
+    return str(int(label) if isinstance(label, float) and label.is_integer() else label)
+
+
+def identity(label: Any) -> Label:
+    """A value that is equal for two labels exactly when they name one class."""
+    return parse_label(label_text(label))
+
+
+def label_array(labels: Sequence[Label]) -> np.ndarray:
+    """An array of int, of float, or of str where any label is text."""
+    if any(isinstance(label, str) for label in labels):
+        return np.array([label_text(label) for label in labels])
+    return np.array(labels)
+
+
+def sorted_classes(labels: np.ndarray) -> list[Label]:
+    """The distinct labels as plain values: numbers in numeric order, then text."""
+    distinct: dict[Label, Label] = {}
+    for label in dict.fromkeys(labels.tolist()):
+        plain = label.item() if isinstance(label, np.generic) else label
+        distinct.setdefault(identity(plain), plain)
+    return sorted(distinct.values(), key=_rank)
+
+
+def _rank(label: Label) -> tuple[int, float, str]:
+    text = str(label)
+    return (0, float(text), text) if _NUMBER.fullmatch(text) else (1, 0.0, text)
+
+
+def encode(labels: Iterable[Any], classes: Iterable[Any]) -> np.ndarray:
+    """The index of each label among `classes`, or `UNSEEN`."""
+    index = {identity(label): position for position, label in enumerate(classes)}
+    return np.array([index.get(identity(label), UNSEEN) for label in labels], dtype=np.int64)
+
+
+def name_some(labels: Iterable[Any], most: int = 5) -> str:
+    """A short list for a message."""
+    names = [repr(label_text(label)) for label in dict.fromkeys(labels)]
+    return ", ".join(names[:most]) + (f" and {len(names) - most} more" if len(names) > most else "")

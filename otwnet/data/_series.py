@@ -1,0 +1,129 @@
+"""The one form that series take inside the package, and the way into it from Python objects."""
+
+import sys
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+
+from otwnet._errors import InputError
+from otwnet.data._limits import MAX_MAGNITUDE, check_shape
+
+
+@dataclass(frozen=True)
+class SeriesSet:
+    """Series with what their source says about them.
+
+    `values` is (N, C, T) floating point, with NaN for gaps and for padding at the end.
+    `labels` is (N,), of int, float or str. `lines` says where in a file each series starts.
+    """
+
+    values: np.ndarray
+    labels: np.ndarray | None = None
+    ids: list[str] | None = None
+    id_name: str = "id"
+    channel_names: list[str] | None = None
+    lines: Sequence[int] | None = None
+
+    def __len__(self) -> int:
+        return len(self.values)
+
+
+def lengths_of(values: np.ndarray) -> np.ndarray:
+    """(N, C, T) -> (N,): where the last value of each series ends, in any channel."""
+    if values.shape[2] and not np.isnan(values[:, 0, -1]).any():
+        return np.full(len(values), values.shape[2])
+    present = ~np.isnan(values).all(axis=1)
+    return (present * np.arange(1, values.shape[2] + 1)).max(axis=1, initial=0)
+
+
+def stack_padded(blocks: Sequence[np.ndarray], source: object) -> np.ndarray:
+    """Join (n, C, t) blocks of different t into (N, C, T), padded with NaN."""
+    count, length = sum(map(len, blocks)), max(block.shape[2] for block in blocks)
+    check_shape(count, blocks[0].shape[1], length, source)
+    if len(blocks) == 1:
+        return blocks[0]
+    values = np.full((count, blocks[0].shape[1], length), np.nan)
+    start = 0
+    for block in blocks:
+        values[start : start + len(block), :, : block.shape[2]] = block
+        start += len(block)
+    return values
+
+
+def check_values(values: np.ndarray, where: Callable[[int], str] = "X[{}]".format) -> None:
+    """Refuse infinities and empty series; `where` names a series, given its index."""
+    if values.size and max(values.max(), -values.min()) <= MAX_MAGNITUDE:  # false with NaN
+        return
+    if (huge := np.abs(values) > MAX_MAGNITUDE).any():
+        series, channel, sample = np.unravel_index(huge.argmax(), huge.shape)
+        value = values[series, channel, sample]
+        cause = "infinity" if np.isinf(value) else f"{value:g}, past the limit of {MAX_MAGNITUDE:g}"
+        raise InputError(
+            f"{where(int(series))}: value {sample + 1} of the series is {cause}. "
+            "Correct it, or write NaN for a missing value."
+        )
+    if (empty := np.isnan(values).all(axis=2)).any():
+        series, channel = np.argwhere(empty)[0]
+        part = "the series" if empty[series].all() else f"channel {channel + 1} of the series"
+        raise InputError(f"{where(int(series))}: {part} has no values. Fill it in or remove it.")
+
+
+def as_values(X: Any) -> np.ndarray:
+    """Turn an array, a tensor, a DataFrame or a list of series into (N, C, T) values.
+
+    (T,) is one series, (N, T) has one channel, and the items of a list are (T,) or (C, T),
+    each with its own T. The result may share memory with `X`.
+    """
+    if _is_instance(X, "pandas", "DataFrame"):
+        from otwnet.data._frames import frame_values
+
+        return frame_values(X)
+    if _is_instance(X, "pandas", "Series") or (isinstance(X, np.ndarray) and X.dtype == object):
+        X = X.tolist()
+    if isinstance(X, list | tuple) and X and hasattr(X[0], "__len__") and not isinstance(X[0], str):
+        return _from_list(X)
+    values = _floats(X, "X")
+    if not 1 <= values.ndim <= 3:
+        raise InputError(f"X has shape {values.shape}; it must be (T,), (N, T) or (N, C, T).")
+    if not values.size:
+        raise InputError(f"X is empty: its shape is {values.shape}.")
+    if values.ndim < 3:
+        values = values.reshape(-1, 1, values.shape[-1])
+    return values
+
+
+def _from_list(items: Sequence[Any]) -> np.ndarray:
+    series = []
+    for index, item in enumerate(items):
+        one = _floats(item, f"X[{index}]")
+        if one.ndim not in (1, 2):
+            raise InputError(f"X[{index}] has shape {one.shape}; a series is (T,) or (C, T).")
+        series.append(np.atleast_2d(one)[None])
+        if series[-1].shape[1] != series[0].shape[1]:
+            raise InputError(
+                f"X[{index}] has {series[-1].shape[1]} channels and X[0] has "
+                f"{series[0].shape[1]}. Each series must be (channels, time)."
+            )
+    return stack_padded(series, "X")
+
+
+def _floats(data: Any, name: str) -> np.ndarray:
+    if _is_instance(data, "torch", "Tensor"):
+        data = data.detach().cpu()
+        data = data.float() if data.is_floating_point() and data.element_size() < 4 else data
+    try:
+        array = np.asarray(data)
+        if array.dtype.kind in "cmM":
+            raise TypeError(f"it holds {array.dtype}")
+        if array.dtype not in (np.float32, np.float64):
+            array = array.astype(np.float64)
+    except (TypeError, ValueError) as error:
+        raise InputError(f"{name} must hold real numbers: {error}") from None
+    return np.where(data.mask, np.nan, array) if np.ma.isMaskedArray(data) else array
+
+
+def _is_instance(value: Any, module: str, name: str) -> bool:
+    """`isinstance` without the import: a module that is not loaded has made no objects."""
+    return module in sys.modules and isinstance(value, getattr(sys.modules[module], name))

@@ -1,0 +1,44 @@
+"""The line that tells the user what was read."""
+
+from dataclasses import dataclass, field
+
+import numpy as np
+
+from otwnet.data._labels import Label, identity
+from otwnet.data._series import SeriesSet, lengths_of
+
+
+def counted(count: int, singular: str, plural: str | None = None) -> str:
+    return f"{count:,} {singular if count == 1 else plural or singular + 's'}"
+
+
+@dataclass
+class Summary:
+    """Counts over the blocks of one source."""
+
+    source: object
+    count: int = 0
+    channels: int = 0
+    gaps: int = 0
+    lengths: set[int] = field(default_factory=set)
+    classes: set[Label] = field(default_factory=set)
+
+    def add(self, series: SeriesSet) -> "Summary":
+        lengths = lengths_of(series.values)
+        self.count += len(series)
+        self.channels = series.values.shape[1]
+        self.gaps += int(lengths.sum() * self.channels - (~np.isnan(series.values)).sum())
+        self.lengths.update(lengths.tolist())
+        if series.labels is not None:
+            self.classes.update(map(identity, set(series.labels.tolist())))
+        return self
+
+    def __str__(self) -> str:
+        shortest, longest = min(self.lengths), max(self.lengths)
+        length = f"{longest:,}" if shortest == longest else f"{shortest:,} to {longest:,}"
+        classes = counted(len(self.classes), "class", "classes") if self.classes else "no labels"
+        gaps = f"; {counted(self.gaps, 'missing value')} to interpolate" if self.gaps else ""
+        return (
+            f"Read {self.source}: {self.count:,} series, {counted(self.channels, 'channel')}, "
+            f"length {length}, {classes}{gaps}"
+        )
