@@ -1,0 +1,79 @@
+"""The backends, and the one that `auto` picks."""
+
+import warnings
+from collections.abc import Callable
+from functools import cache
+from typing import Literal
+
+import torch
+from torch import Tensor
+
+from otwnet._errors import InputError
+
+Backend = Literal["auto", "torch", "numba", "triton"]
+KERNELS = {"cpu": "numba", "cuda": "triton"}  # by type of device; "torch" runs on any
+
+# A small use of a distance, `probe(x, y, backend)`, by which its Triton kernels are checked.
+Probe = Callable[[Tensor, Tensor, str], Tensor]
+
+
+def check_backend(backend: str) -> None:
+    """Check the name of a backend."""
+    if backend not in ("auto", "torch", *KERNELS.values()):
+        raise InputError(f"backend must be 'auto', 'torch', 'numba' or 'triton', not {backend!r}.")
+
+
+def choose(backend: str, series: Tensor, probe: Probe | None = None) -> str:
+    """The backend that will serve `series`. Without a `probe` there is no Triton kernel."""
+    check_backend(backend)
+    if backend == "torch" or (backend == "auto" and is_exporting()):
+        return "torch"
+    kernel = KERNELS.get(series.device.type)
+    if backend not in ("auto", kernel):
+        raise InputError(
+            f"backend={backend!r} cannot take series on {series.device}; use backend='auto'."
+        )
+    if kernel != "triton":
+        return kernel or "torch"
+    if backend == "auto":
+        return "triton" if probe and _triton_works(probe, series.device, series.dtype) else "torch"
+    fault = _triton_fault(probe, series.device, series.dtype) if probe else "there is no kernel"
+    if fault:
+        raise InputError(f"backend='triton' cannot be used: {fault}. Use backend='auto'.")
+    return "triton"
+
+
+def is_exporting() -> bool:
+    """Whether a graph is being recorded that must run without this package."""
+    return torch.compiler.is_exporting() or torch.jit.is_tracing()
+
+
+@cache
+def _triton_works(probe: Probe, device: torch.device, dtype: torch.dtype) -> bool:
+    fault = _triton_fault(probe, device, dtype)
+    if fault:
+        warnings.warn(f"Using the slower PyTorch path on {device}: {fault}.", stacklevel=2)
+    return not fault
+
+
+@cache
+def _triton_fault(probe: Probe, device: torch.device, dtype: torch.dtype) -> str | None:
+    """Compare Triton with the PyTorch path, values and gradients; say what is wrong, if anything."""
+
+    def outcome(backend: str) -> Tensor:
+        # Quarters add up exactly, so that rounding cannot turn a slope or a path.
+        values = torch.randint(-64, 64, (8, 2, 37), generator=torch.Generator().manual_seed(0)) / 4
+        x, y = (part.to(device, dtype).requires_grad_() for part in values.split([3, 5]))
+        distances = probe(x, y, backend)
+        parts = (distances, *torch.autograd.grad(distances.sum(), (x, y)))
+        return torch.cat([part.detach().flatten() for part in parts])
+
+    with torch.inference_mode(False), torch.enable_grad():
+        expected = outcome("torch")
+        try:
+            actual = outcome("triton")
+        except Exception as error:  # no Triton, no C compiler, a device too old, and more
+            return f"the Triton kernel did not run ({type(error).__name__}: {error})"
+    if not torch.allclose(actual, expected, rtol=1e-3, atol=1e-2):
+        return "the Triton kernel's result differs from the PyTorch path's"
+    return None
