@@ -1,5 +1,6 @@
 """The backends, and the one that `auto` picks."""
 
+import os
 import warnings
 from collections.abc import Callable
 from functools import cache
@@ -28,7 +29,8 @@ def choose(backend: str, series: Tensor, probe: Probe | None = None) -> str:
     check_backend(backend)
     if backend == "torch" or (backend == "auto" and is_exporting()):
         return "torch"
-    kernel = KERNELS.get(series.device.type)
+    interpreted = backend == "triton" and os.environ.get("TRITON_INTERPRET") == "1"
+    kernel = "triton" if interpreted else KERNELS.get(series.device.type)
     if backend not in ("auto", kernel):
         raise InputError(
             f"backend={backend!r} cannot take series on {series.device}; use backend='auto'."
@@ -58,7 +60,7 @@ def _triton_works(probe: Probe, device: torch.device, dtype: torch.dtype) -> boo
 
 @cache
 def _triton_fault(probe: Probe, device: torch.device, dtype: torch.dtype) -> str | None:
-    """Compare Triton with the PyTorch path, values and gradients; say what is wrong, if anything."""
+    """What is wrong, if anything, with Triton's values and gradients beside the PyTorch path's."""
 
     def outcome(backend: str) -> Tensor:
         # Quarters add up exactly, so that rounding cannot turn a slope or a path.

@@ -30,7 +30,7 @@ def _four(a: ndarray, row: int, t: int) -> Any:
 
 @inner
 def _add_smooth(gap: Any, beta: float, total: Any) -> Any:
-    """`total + β · h(gap)`. With `c = min(|gap|, β)`, both pieces of `h` are `c (|gap| - c/2) / β`."""
+    """`total + β · h(gap)`; with `c = min(|gap|, β)`, that term is always `c (|gap| - c/2)`."""
     capped = cap(abs(gap), beta)
     return fma(capped, fma(capped, -0.5, abs(gap)), total)
 
@@ -39,7 +39,7 @@ def _add_smooth(gap: Any, beta: float, total: Any) -> Any:
 def add_costs(
     a: ndarray, b: ndarray, start: int, stop: int, weight: float, beta: float, totals: ndarray
 ) -> None:
-    """Add `weight · h(b - a)`, summed over a block of steps, to `totals`, `(series of a, width)`."""
+    """Add `weight · h(b - a)`, summed over a block of steps, to `totals`: a row for each of `a`."""
     scale = weight / beta if beta else 1.0
     for row in range(0, len(totals), ROWS):
         s0 = s1 = s2 = s3 = splat(b, 0.0, REGISTERS)
