@@ -200,7 +200,7 @@ def solve(
     y_slopes = x.new_zeros(count if slopes else 0, channels, y_length)
 
     # As a tensor, because Triton would round a Python float to float32.
-    inputs = x.contiguous(), y.contiguous(), pairs.contiguous(), x.new_tensor([gamma]), tables
+    inputs = x.contiguous(), y.contiguous(), pairs.to(x.device), x.new_tensor([gamma]), tables
     block = min(max(triton.next_power_of_2(width), WARP), LARGEST_BLOCK)
     sizes = channels, x_length, y_length, slots, width, gamma > 0, block
     # One thread per cell of a block, and no prefetching of loads across a barrier.
