@@ -1,0 +1,84 @@
+"""What every network is: a first layer that turns series into features, and a head."""
+
+from collections.abc import Sequence
+from itertools import pairwise
+from typing import Any, Self
+
+import torch
+from torch import Tensor, nn
+
+from otwnet._errors import InputError
+from otwnet.distances._arguments import count
+from otwnet.models._config import Config
+
+
+class Network(nn.Module):
+    """Maps series `(N, C, T)` to logits `(N, classes)`.
+
+    The constructor builds only the shapes, for a checkpoint to fill; `from_data` also starts the
+    weights. `config` holds plain values, and nothing in it is left as "auto".
+    """
+
+    layer: nn.Module
+    head: nn.Module
+
+    def __init__(self, config: Config, *, channels: int, length: int, num_classes: int) -> None:
+        super().__init__()
+        self.config = config
+
+    @classmethod
+    def from_data(cls, config: Config, x: Tensor, y: Tensor, *, num_classes: int) -> Self:
+        """A network ready to train on `x`, `(N, C, T)`, and `y`, drawn with torch's generator."""
+        raise NotImplementedError
+
+    def features(self, x: Tensor) -> Tensor:
+        """What the head sees of each series, `(N, F)`. It must not depend on the batch."""
+        return self.layer(x)
+
+    def forward(self, x: Tensor) -> Tensor:
+        return self.head(self.features(x))
+
+    def augment(self, x: Tensor, generator: torch.Generator) -> Tensor:
+        """A training batch, varied at random. `generator`, on the CPU, is the only source."""
+        return x
+
+    def parameter_groups(self) -> list[dict[str, Any]]:
+        """Groups for AdamW. Where one names no `lr` or `weight_decay`, the config's holds."""
+        return [{"params": list(self.parameters())}]
+
+
+class Standardize(nn.Module):
+    """Shifts and scales axis 1 by statistics that are taken once, from training data."""
+
+    mean: Tensor
+    std: Tensor
+
+    def __init__(self, *shape: int) -> None:
+        super().__init__()
+        self.register_buffer("mean", torch.zeros(shape))
+        self.register_buffer("std", torch.ones(shape))
+
+    @torch.no_grad()
+    def fit(self, x: Tensor) -> Self:
+        """Take the statistics over all other axes. A constant is only shifted."""
+        std, mean = torch.std_mean(x.double(), [0, *range(2, x.ndim)], correction=0)
+        self.mean.copy_(mean.view_as(self.mean))
+        self.std.copy_(std.where(std > 1e-7 * mean.abs(), 1.0).view_as(self.std))
+        return self
+
+    def forward(self, x: Tensor) -> Tensor:
+        return (x - self.mean) / self.std
+
+
+def perceptron(sizes: Sequence[int]) -> list[nn.Module]:
+    """Linear layers from each of `sizes` to the next, with a ReLU between them."""
+    layers = [(nn.Linear(*pair), nn.ReLU()) for pair in pairwise(sizes)]
+    return [layer for pair in layers for layer in pair][:-1]
+
+
+def hidden_sizes(config: Config) -> list[int]:
+    """The checked value of `hidden_sizes`."""
+    sizes = config["hidden_sizes"]
+    if not isinstance(sizes, list) or not sizes:
+        raise InputError(f"hidden_sizes must be a list such as [100, 500, 500], not {sizes!r}.")
+    return [count("each of hidden_sizes", size) for size in sizes]

@@ -1,0 +1,81 @@
+"""OTW-Net and DTW-Net: distances to learned, full-length prototypes, then a perceptron."""
+
+from typing import Any, Self
+
+import torch
+from torch import Tensor, nn
+
+from otwnet.distances._arguments import number
+from otwnet.models._config import Config
+from otwnet.models._network import Network, Standardize, hidden_sizes, perceptron
+from otwnet.models._windows import choose_windows
+from otwnet.nn import DTWLayer, OTWLayer, SoftDTWLayer
+from otwnet.nn._prototypes import PrototypeLayer
+
+# Each layer, and the keys of the config that it takes.
+LAYERS: dict[str, tuple[type[PrototypeLayer], tuple[str, ...]]] = {
+    "OTWLayer": (OTWLayer, ("window", "waste_cost", "beta", "split_sign")),
+    "DTWLayer": (DTWLayer, ("band",)),
+    "SoftDTWLayer": (SoftDTWLayer, ("gamma", "band", "divergence")),
+}
+SAMPLE = 256  # series from which the scale of the distances is taken
+
+
+class DistanceScale(nn.Module):
+    """Makes distances `(N, K)` fit for a head: compresses the large ones, then standardises."""
+
+    KNEE = 0.3  # of the mean distance; asinh is linear below it and logarithmic above
+    unit: Tensor
+
+    def __init__(self, size: int) -> None:
+        super().__init__()
+        self.register_buffer("unit", torch.ones(size))
+        self.standardize = Standardize(size)
+
+    def fit(self, distances: Tensor) -> None:
+        """Take the scale from the distances of training series."""
+        unit = self.KNEE * distances.abs().mean(0)
+        self.unit.copy_(unit.where(unit > 0, 1.0))
+        self.standardize.fit(torch.asinh(distances / self.unit))
+
+    def forward(self, distances: Tensor) -> Tensor:
+        return self.standardize(torch.asinh(distances / self.unit))
+
+
+class PrototypeNetwork(Network):
+    """`head(layer(standardize(x)))`, where `hidden_sizes[0]` is the number of prototypes."""
+
+    layer: PrototypeLayer
+    head: nn.Sequential
+
+    def __init__(self, config: Config, *, channels: int, length: int, num_classes: int) -> None:
+        super().__init__(config, channels=channels, length=length, num_classes=num_classes)
+        sizes = hidden_sizes(config)
+        layer, keys = LAYERS[config["layer"]]
+        self.standardize = Standardize(channels, 1)
+        self.layer = layer(length, sizes[0], channels=channels, **{k: config[k] for k in keys})
+        self.head = nn.Sequential(DistanceScale(sizes[0]), *perceptron([*sizes, num_classes]))
+
+    @classmethod
+    @torch.no_grad()
+    def from_data(cls, config: Config, x: Tensor, y: Tensor, *, num_classes: int) -> Self:
+        standardize = Standardize(x.shape[1], 1).fit(x)
+        x = standardize(x)
+        if config.get("window") == "auto":
+            config = {**config, "window": choose_windows(x, y, config, hidden_sizes(config)[0])}
+        network = cls(config, channels=x.shape[1], length=x.shape[2], num_classes=num_classes)
+        network.standardize = standardize
+        network.layer.initialize(x)
+        scale: Any = network.head[0]
+        scale.fit(network.layer(x[torch.randperm(len(x))[:SAMPLE]]))
+        return network
+
+    def features(self, x: Tensor) -> Tensor:
+        return self.layer(self.standardize(x))
+
+    def parameter_groups(self) -> list[dict[str, Any]]:
+        lr = number("prototype_lr", self.config["prototype_lr"])
+        return [
+            {"params": list(self.head.parameters())},
+            {"params": list(self.layer.parameters()), "lr": lr, "weight_decay": 0.0},
+        ]
