@@ -1,28 +1,32 @@
 """Datasets by name: from the user's folder, from aeon's bundle, from the cache, or downloaded."""
 
-import numpy as np
+from pathlib import Path
 
-from otwnet.data._labels import label_array, parse_label
-from otwnet.data._names import Root, datasets_on_disk, find_on_disk, resolve_name
-from otwnet.data._series import SeriesSet, as_values
+from otwnet.data._input import ReadOptions, Source
+from otwnet.data._names import ARCHIVE_NAMES, Root, datasets_on_disk, find_on_disk, resolve_name
+from otwnet.data._read import read_whole
+from otwnet.data._series import SeriesSet
 
-__all__ = ["datasets_on_disk", "load_archive"]
+__all__ = ["datasets_on_disk", "load_archive", "locate"]
+
+_UCR_LAYOUT = ReadOptions(label_column=0, id_column="none", time_column="none", header=False)
+
+
+def locate(name: str, root: Root = None) -> tuple[Path, Path]:
+    """The training and the test file of a dataset, downloaded if need be."""
+    name = resolve_name(name, root)
+    if files := find_on_disk(name, root):
+        return files
+    from otwnet.data._download import download
+
+    return download(name, root)
 
 
 def load_archive(name: str, root: Root = None) -> tuple[SeriesSet, SeriesSet]:
     """The training and the test set of a dataset."""
-    files = find_on_disk(resolve_name(name, root), root)
-    if files is None:
-        raise FileNotFoundError(name)
-    sets = []
-    for path in files:
-        if path.suffix == ".tsv":
-            table = np.loadtxt(path, delimiter="\t")
-            values, labels = table[:, None, 1:], table[:, 0]
-        else:
-            lines = path.read_text(encoding="utf-8").split("@data")[1].split()
-            rows = [line.split(":") for line in lines]
-            values = as_values([[part.split(",") for part in row[:-1]] for row in rows])
-            labels = [row[-1] for row in rows]
-        sets.append(SeriesSet(values, label_array([parse_label(str(x)) for x in labels])))
-    return sets[0], sets[1]
+    files = locate(name, root)
+    # The archive's own files need no detection; a user's folder may hold anything.
+    is_standard = files[0].parent.name in ARCHIVE_NAMES and files[0].suffix == ".tsv"
+    options = _UCR_LAYOUT if is_standard else ReadOptions()
+    train, test = (read_whole(Source(path, options, needs_labels=True)) for path in files)
+    return train, test

@@ -9,6 +9,8 @@ from typing import Any
 
 import numpy as np
 
+from otwnet._errors import InputError
+
 Label = int | float | str
 UNSEEN = -1  # the index of a label that training did not have
 
@@ -52,6 +54,14 @@ def sorted_classes(labels: np.ndarray) -> list[Label]:
         plain = label.item() if isinstance(label, np.generic) else label
         distinct.setdefault(identity(plain), plain)
     return sorted(distinct.values(), key=_rank)
+
+
+def check_classes(classes: Sequence[Label], source: object) -> None:
+    if len(classes) < 2:
+        raise InputError(
+            f"{source}: the training set has only one class, {name_some(classes)}; at least two "
+            "are needed. If the labels are in another column, set data.label_column."
+        )
 
 
 def _rank(label: Label) -> tuple[int, float, str]:

@@ -9,7 +9,7 @@ from lightning import LightningDataModule
 
 from otwnet._errors import InputError
 from otwnet.data._batches import Batches, ShuffledBatches, Split
-from otwnet.data._labels import UNSEEN, Label, encode, name_some, sorted_classes
+from otwnet.data._labels import UNSEEN, Label, check_classes, encode, name_some, sorted_classes
 from otwnet.data._preprocessing import Preprocessor, check_choices, resolve_unequal
 from otwnet.data._series import SeriesSet
 
@@ -71,11 +71,7 @@ class SeriesDataModule(LightningDataModule):
         train, test = self._load()
         assert train.labels is not None
         self.classes = sorted_classes(train.labels)
-        if len(self.classes) < 2:
-            raise InputError(
-                f"{self.name}: the training set has only one class, {name_some(self.classes)}; at "
-                "least two are needed. If the labels are in another column, set data.label_column."
-            )
+        check_classes(self.classes, self.name)
         y = encode(train.labels.tolist(), self.classes)
         held_out = self._hold_out(y)
         kept = train.values[~held_out] if held_out.any() else train.values

@@ -3,12 +3,15 @@
 import sys
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
 from otwnet._errors import InputError
 from otwnet.data._limits import MAX_MAGNITUDE, check_shape
+
+if TYPE_CHECKING:
+    from otwnet.data._preprocessing import Preprocessor
 
 
 @dataclass(frozen=True)
@@ -70,21 +73,22 @@ def check_values(values: np.ndarray, where: Callable[[int], str] = "X[{}]".forma
         raise InputError(f"{where(int(series))}: {part} has no values. Fill it in or remove it.")
 
 
-def as_values(X: Any) -> np.ndarray:
+def as_values(X: Any, model: "Preprocessor | None" = None) -> np.ndarray:
     """Turn an array, a tensor, a DataFrame or a list of series into (N, C, T) values.
 
     (T,) is one series, (N, T) has one channel, and the items of a list are (T,) or (C, T),
-    each with its own T. The result may share memory with `X`.
+    each with its own T. The result may share memory with `X`. Given `model`, the named
+    channels of a DataFrame are put in its order.
     """
     if _is_instance(X, "pandas", "DataFrame"):
-        from otwnet.data._frames import frame_values
+        from otwnet.data._formats._frames import frame_values
 
-        return frame_values(X)
+        X = frame_values(X, model)
     if _is_instance(X, "pandas", "Series") or (isinstance(X, np.ndarray) and X.dtype == object):
         X = X.tolist()
     if isinstance(X, list | tuple) and X and hasattr(X[0], "__len__") and not isinstance(X[0], str):
         return _from_list(X)
-    values = _floats(X, "X")
+    values = as_floats(X, "X")
     if not 1 <= values.ndim <= 3:
         raise InputError(f"X has shape {values.shape}; it must be (T,), (N, T) or (N, C, T).")
     if not values.size:
@@ -97,7 +101,7 @@ def as_values(X: Any) -> np.ndarray:
 def _from_list(items: Sequence[Any]) -> np.ndarray:
     series = []
     for index, item in enumerate(items):
-        one = _floats(item, f"X[{index}]")
+        one = as_floats(item, f"X[{index}]")
         if one.ndim not in (1, 2):
             raise InputError(f"X[{index}] has shape {one.shape}; a series is (T,) or (C, T).")
         series.append(np.atleast_2d(one)[None])
@@ -109,7 +113,8 @@ def _from_list(items: Sequence[Any]) -> np.ndarray:
     return stack_padded(series, "X")
 
 
-def _floats(data: Any, name: str) -> np.ndarray:
+def as_floats(data: Any, name: str) -> np.ndarray:
+    """`data` as an array of float32 or float64; `name` is for the message if it cannot be."""
     if _is_instance(data, "torch", "Tensor"):
         data = data.detach().cpu()
         data = data.float() if data.is_floating_point() and data.element_size() < 4 else data

@@ -1,14 +1,22 @@
 """One DataModule for each place that series come from."""
 
 import logging
+import os
+import re
+from dataclasses import fields
+from pathlib import Path
 from typing import Any
 
 import numpy as np
 
 from otwnet._errors import InputError
-from otwnet.data._archive import load_archive
+from otwnet.data._archive import load_archive, locate
+from otwnet.data._input import ReadOptions, Source
+from otwnet.data._labels import check_classes, sorted_classes
 from otwnet.data._module import SeriesDataModule
 from otwnet.data._names import Root, resolve_name
+from otwnet.data._preprocessing import Preprocessor
+from otwnet.data._read import read_whole
 from otwnet.data._series import SeriesSet, as_values
 from otwnet.data._summary import Summary
 from otwnet.data._synthetic import make_synthetic, resolve_synthetic
@@ -36,6 +44,10 @@ class UCRDataModule(SeriesDataModule):
         super().__init__(resolve_name(str(name), root), **options)
         self.root = root
 
+    def prepare_data(self) -> None:
+        """Download the dataset if it is not on disk."""
+        locate(self.name, self.root)
+
     def _load(self) -> tuple[SeriesSet, SeriesSet]:
         return _announced(self.name, *load_archive(self.name, self.root))
 
@@ -53,6 +65,48 @@ class SyntheticDataModule(SeriesDataModule):
 
     def _load(self) -> tuple[SeriesSet, SeriesSet]:
         return _announced(self.name, *make_synthetic(self.name))
+
+
+class FileDataModule(SeriesDataModule):
+    """Labelled series in the user's own files, in any format that `read_series` takes.
+
+    Args:
+        train: The training file.
+        test: The test file, if there is one.
+        name: What results call the dataset; the default comes from the training file's name.
+        **options: `batch_size`, `val_fraction`, `scale`, `unequal` and `seed`, and the options
+            of `read_series`, which apply to both files.
+    """
+
+    def __init__(
+        self,
+        train: str | os.PathLike[str],
+        test: str | os.PathLike[str] | None = None,
+        *,
+        name: str | None = None,
+        **options: Any,
+    ) -> None:
+        keys = [field.name for field in fields(ReadOptions) if field.name in options]
+        self._reading = ReadOptions(**{key: options.pop(key) for key in keys})
+        self._train_file, self._test_file = Path(train), None if test is None else Path(test)
+        stem = re.sub(r"(?<=.)[_.-]train$", "", self._train_file.stem, flags=re.IGNORECASE)
+        super().__init__(str(name or stem), **options)
+
+    def _load(self) -> tuple[SeriesSet, SeriesSet | None]:
+        source = Source(self._train_file, self._reading, needs_labels=True)
+        train = read_whole(source)
+        assert train.labels is not None
+        logger.info("%s", Summary(self._train_file).add(train))
+        classes = sorted_classes(train.labels)
+        check_classes(classes, self._train_file)
+        if self._test_file is None:
+            return train, None
+        shape = Preprocessor.fit(
+            train.values, unequal=self.unequal, channel_names=train.channel_names
+        )
+        test = read_whole(Source(self._test_file, self._reading, shape, classes, needs_labels=True))
+        logger.info("%s", Summary(self._test_file).add(test))
+        return train, test
 
 
 class ArrayDataModule(SeriesDataModule):

@@ -30,7 +30,7 @@ class Summary:
         self.gaps += int(lengths.sum() * self.channels - (~np.isnan(series.values)).sum())
         self.lengths.update(lengths.tolist())
         if series.labels is not None:
-            self.classes.update(map(identity, set(series.labels.tolist())))
+            self.classes.update(map(identity, set(series.labels.tolist()) - {""}))
         return self
 
     def __str__(self) -> str:

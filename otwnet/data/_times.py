@@ -1,0 +1,95 @@
+"""Times in a file, as numbers that give their order."""
+
+import re
+from collections.abc import Sequence
+from datetime import UTC, datetime
+
+import numpy as np
+
+from otwnet.data._input import Source
+from otwnet.data._numbers import Numbers, is_missing, is_number
+
+_DAY_AND_MONTH = re.compile(r"(\d{1,2})([./-])(\d{1,2})\2\d{2,4}(?!\d)")
+_CLOCK = re.compile(r"(?:(\d+) days?,? )?(\d+):(\d\d)(?::(\d\d))?([.,]\d+)?")
+
+
+def parse_times(cells: Sequence[str], lines: Sequence[int], source: Source) -> np.ndarray:
+    """Numbers, dates or clock times -> (N,) numbers in the same order."""
+    first_line = dict(zip(reversed(cells), reversed(lines), strict=True))
+    texts = list(first_line)[::-1]
+    for text in texts:
+        if is_missing(text):
+            raise source.error("the time is missing. Fill it in or remove it.", first_line[text])
+
+    if source.options.date_format is None and 2 * sum(map(is_number, texts)) > len(texts):
+        if all(text.isdecimal() and len(text) < 20 for text in texts):
+            times = np.array([int(text) for text in texts], dtype=np.uint64)  # exact nanoseconds
+            times = (times - times.min()).astype(np.float64)
+        else:
+            numbers = Numbers(source, texts, likely=",")
+            times = np.array([numbers.cell(text, first_line[text]) for text in texts])
+    else:
+        times = _seconds(texts, source)
+    if not np.isfinite(times).all():
+        text = min(
+            (texts[i] for i in np.flatnonzero(~np.isfinite(times))), key=first_line.__getitem__
+        )
+        raise source.error(
+            f"{text!r} is not a time. Correct it, or describe the times with data.date_format, "
+            "as in '%d/%m/%Y %H:%M'.",
+            first_line[text],
+        )
+    by_text = dict(zip(texts, times.tolist(), strict=True))
+    return np.array([by_text[cell] for cell in cells])
+
+
+def _seconds(texts: list[str], source: Source) -> np.ndarray:
+    if source.options.date_format is not None:
+        return np.array([_by_format(text, source.options.date_format) for text in texts])
+    clocks = [_CLOCK.fullmatch(text) for text in texts]
+    if all(clocks):
+        return np.array([_clock_seconds(clock) for clock in clocks if clock])
+    try:
+        return np.array([_stamp(datetime.fromisoformat(text)) for text in texts])
+    except ValueError:
+        return _free_form(texts, source)
+
+
+def _stamp(moment: datetime) -> float:
+    """A time without a zone counts as UTC, so that the machine's zone has no say."""
+    return moment.replace(tzinfo=moment.tzinfo or UTC).timestamp()
+
+
+def _by_format(text: str, date_format: str) -> float:
+    try:
+        return _stamp(datetime.strptime(text, date_format))
+    except ValueError:
+        return np.nan
+
+
+def _clock_seconds(clock: re.Match[str]) -> float:
+    parts = [float((part or "0").replace(",", ".")) for part in clock.groups()]
+    return float(np.dot(parts, (86400, 3600, 60, 1, 1)))
+
+
+def _free_form(texts: list[str], source: Source) -> np.ndarray:
+    import pandas as pd
+
+    def parse(dayfirst: bool) -> np.ndarray:
+        moments = pd.to_datetime(
+            texts, format="mixed", dayfirst=dayfirst, utc=True, errors="coerce"
+        )
+        return np.array((moments - moments.min()).total_seconds())
+
+    dates = [date for date in map(_DAY_AND_MONTH.match, texts) if date]
+    day_first = any(int(date[1]) > 12 or date[2] == "." for date in dates)
+    month_first = any(int(date[3]) > 12 for date in dates)
+    times = parse(day_first)
+    if dates and day_first == month_first:
+        same_order = (times.argsort(kind="stable") == parse(True).argsort(kind="stable")).all()
+        if day_first or not same_order:
+            raise source.error(
+                f"dates such as {dates[0][0]!r} could have the day or the month first, which "
+                "changes their order. Set data.date_format, as in '%d/%m/%Y' or '%m/%d/%Y'."
+            )
+    return times
