@@ -5,13 +5,10 @@ among the threads and passes through the cache a panel at a time, where it meets
 `a` at once. Series are C-contiguous `(N, C, T)`, all float32 or all float64.
 """
 
-from typing import Any
-
 import numpy as np
-from numba import prange
 from numpy import ndarray
 
-from otwnet.kernels.jit import jit, run, share
+from otwnet.kernels.jit import jit
 from otwnet.kernels.otw_tiles import ROWS, add_costs, sum_slopes
 from otwnet.kernels.panels import (
     clear,
@@ -23,6 +20,7 @@ from otwnet.kernels.panels import (
     windowed_sums_adjoint,
     write_columns,
 )
+from otwnet.kernels.threads import run, share
 
 STEPS = 128  # time steps to a block, which then stays in the L1 cache
 PACKING_WORK = 12  # packing a value costs about as much as comparing this many
@@ -37,7 +35,7 @@ def forward(x: ndarray, y: ndarray, settings: Settings) -> ndarray:
     a, b = (y, x) if swap else (x, y)
     out = np.empty((len(a), len(b)), x.dtype)
     sums = _packed(a, settings[0], levels)
-    run(_distances, _distances_threaded, len(a) * b.size, sums, b, levels, *settings, out)
+    run(_distances, len(a) * b.size, sums, b, levels, *settings, out)
     return np.ascontiguousarray(out.T) if swap else out
 
 
@@ -45,7 +43,7 @@ def backward(a: ndarray, b: ndarray, grad: ndarray, settings: Settings, out: nda
     """Write to `out` the gradient of `b`, given that of the distances `(N, M)` from `a` to `b`."""
     levels = _levels(b)
     sums = _packed(a, settings[0], levels)
-    run(_gradient, _gradient_threaded, len(a) * b.size, sums, b, levels, *settings, grad, out)
+    run(_gradient, len(a) * b.size, sums, b, levels, *settings, grad, out)
 
 
 @jit
@@ -72,7 +70,7 @@ def _packed(a: ndarray, window: int, levels: ndarray) -> ndarray:
     """The windowed sums of `a` as panels, `(C, panels, T, width)`."""
     count, channels, length = a.shape
     sums = np.empty((channels, -(-count // width(a)), length, width(a)), a.dtype)
-    run(_pack, _pack_threaded, PACKING_WORK * a.size, a, window, levels, sums)
+    run(_pack, PACKING_WORK * a.size, a, window, levels, sums)
     return sums
 
 
@@ -148,21 +146,3 @@ def _gradient(
                 slopes[length - 1, lane] *= waste_cost
             windowed_sums_adjoint(slopes, window, b_sums)
             scatter(b_sums, out, first, channel)
-
-
-@jit(parallel=True)
-def _pack_threaded(parts: int, *args: Any) -> None:
-    for part in prange(parts):
-        _pack(np.intp(part), parts, *args)
-
-
-@jit(parallel=True)
-def _distances_threaded(parts: int, *args: Any) -> None:
-    for part in prange(parts):
-        _distances(np.intp(part), parts, *args)
-
-
-@jit(parallel=True)
-def _gradient_threaded(parts: int, *args: Any) -> None:
-    for part in prange(parts):
-        _gradient(np.intp(part), parts, *args)
