@@ -1,0 +1,7 @@
+# @package _global_
+# One setting over five seeds.
+hydra:
+  mode: MULTIRUN
+  sweeper:
+    params:
+      seed: range(5)

@@ -1,0 +1,17 @@
+defaults:
+  - _self_
+  - model: otwnet
+  - data: GunPoint
+  - trainer: default
+  - logger: wandb
+  - experiment: null
+
+seed: 0  # the same seed gives the same result
+output_dir: null  # null makes a new folder under outputs/
+resume: false  # skip what has finished, and continue the rest from last.ckpt
+checkpoint_seconds: 5  # the least time between two writes of last.ckpt
+early_stopping:
+  patience: null  # epochs without improvement before stopping; needs data.val_fraction
+  monitor: val_loss  # or val_accuracy
+track_test: false  # record the test error during training; it chooses nothing
+track_test_every: 1  # epochs between two such tests

@@ -1,0 +1,44 @@
+"""Early stopping that keeps the best weights."""
+
+import math
+from typing import Any
+
+from lightning import Callback, LightningModule, Trainer
+from torch import Tensor
+
+
+class StopEarly(Callback):
+    """Stops when a validation metric has not improved for `patience` epochs.
+
+    Lightning's own callback leaves the best weights to a second file, written at each improvement.
+    These stay in memory and travel in last.ckpt, so one atomic write holds all that resuming needs.
+    """
+
+    def __init__(self, monitor: str, patience: int) -> None:
+        self._monitor, self._patience = monitor, patience
+        self._lowest, self._waited = math.inf, 0
+        self._weights: dict[str, Tensor] = {}
+        self.best_epoch = 0
+
+    def on_train_epoch_end(self, trainer: Trainer, module: LightningModule) -> None:
+        value = float(trainer.callback_metrics[self._monitor])
+        loss = -value if self._monitor.endswith("accuracy") else value
+        self._waited += 1
+        if loss < self._lowest:
+            self._lowest, self._waited, self.best_epoch = loss, 0, trainer.current_epoch + 1
+            self._weights = {k: v.to("cpu", copy=True) for k, v in module.state_dict().items()}
+        trainer.should_stop |= self._waited >= self._patience
+
+    def on_train_start(self, trainer: Trainer, module: LightningModule) -> None:
+        trainer.should_stop |= self._waited >= self._patience  # resumed after it had stopped
+
+    def restore_best(self, module: LightningModule) -> None:
+        if self._weights:
+            module.load_state_dict(self._weights)
+
+    def state_dict(self) -> dict[str, Any]:
+        return {"state": (self._lowest, self._waited, self.best_epoch), "weights": self._weights}
+
+    def load_state_dict(self, state: dict[str, Any]) -> None:
+        self._lowest, self._waited, self.best_epoch = state["state"]
+        self._weights = state["weights"]

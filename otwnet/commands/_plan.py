@@ -1,0 +1,111 @@
+"""The jobs of a sweep: their overrides, names and configs."""
+
+import itertools
+import re
+from collections import Counter
+from dataclasses import dataclass
+from pathlib import Path
+
+from hydra.core.override_parser.types import Glob, Override
+from hydra.errors import HydraException
+from omegaconf import DictConfig
+
+from otwnet._errors import InputError
+from otwnet.commands import _datasets, _overrides
+from otwnet.commands._compose import Composer, Config
+from otwnet.commands._overrides import PATH_KEYS, key_of, quoted
+from otwnet.commands._run_folder import digest
+from otwnet.data._names import datasets_on_disk
+
+LONGEST_NAME = 100
+
+
+@dataclass
+class Job:
+    name: str  # the overrides that set it apart, as they would be typed
+    folder_name: str
+    config: Config | None
+    error: InputError | None  # why there is no config
+
+
+def plan(composer: Composer, engine: DictConfig, overrides: list[str]) -> list[Job]:
+    """One job for each combination of values. The command line overrules the experiment."""
+    sweeper = engine.hydra.sweeper
+    if not sweeper._target_.endswith("BasicSweeper"):
+        raise InputError("Only Hydra's basic sweeper, a grid, is supported. Drop hydra/sweeper.")
+    listed = composer.prepare([f"{key}={value}" for key, value in (sweeper.params or {}).items()])
+    by_key = {key_of(override): override for override in listed + overrides}
+    axes = {
+        key: _values(composer, override, by_key)
+        for key, override in by_key.items()
+        if not key.startswith(("hydra.", "hydra/"))
+    }
+    for key, values in axes.items():
+        if not values:
+            raise InputError(f"The sweep has no jobs: {by_key[key]} matches nothing.")
+        if len(values) > 1 and key in ("output_dir", "resume"):
+            raise InputError(f"{key} cannot be swept: it is one for the whole sweep.")
+
+    combinations = [list(combination) for combination in itertools.product(*axes.values())]
+    varied = [[o for o in combination if len(axes[key_of(o)]) > 1] for combination in combinations]
+    jobs = []
+    for combination, own, folder in zip(combinations, varied, _folder_names(varied), strict=True):
+        name = " ".join(own).replace("'", "") or composer.command.name
+        try:
+            jobs.append(Job(name, folder, composer.job(combination), None))
+        except InputError as error:
+            jobs.append(Job(name, folder, None, error))
+    return jobs
+
+
+def _values(composer: Composer, override: str, by_key: dict[str, str]) -> list[str]:
+    """One override for each distinct value that `override` stands for."""
+    parsed = _overrides.parse(override)
+    left = parsed.get_key_element()
+    if left == "data":
+        names = _dataset_names(composer, parsed, by_key)
+        distinct = {name.casefold(): name for name in names}.values()
+        return [f"data={quoted(name)}" for name in distinct]
+    if not parsed.is_sweep_override():
+        return [override]
+    parsed.config_loader = composer.loader
+    try:
+        return [f"{left}={value}" for value in dict.fromkeys(parsed.sweep_string_iterator())]
+    except HydraException:
+        raise InputError(
+            f"{override} is not a list of values. Write {left}=1,2,3 or '{left}=range(1,4)'."
+        ) from None
+
+
+def _dataset_names(composer: Composer, parsed: Override, by_key: dict[str, str]) -> list[str]:
+    def root() -> str | None:
+        given = [by_key[key] for key in ("experiment", "data.root") if key in by_key]
+        single = [o for o in given if not _overrides.parse(o).is_sweep_override()]
+        return composer.load([*single, "data=GunPoint"]).data.root
+
+    value = parsed.value()
+    if isinstance(value, Glob):
+        return value.filter(_datasets.all_names(root()) + composer.options("data"))
+    typed = parsed.sweep_string_iterator() if parsed.is_discrete_sweep() else [str(value)]
+    names = [name.strip("'\"") for name in typed]
+    return [
+        name
+        for word in names
+        for name in (datasets_on_disk(root()) if word == _datasets.ON_DISK else [word])
+    ]
+
+
+def _folder_names(varied: list[list[str]]) -> list[str]:
+    """Names that are distinct, and that Hydra and any shell take without quotes."""
+
+    def words(override: str) -> str:
+        key, value = key_of(override), override.partition("=")[2].strip("'\"")
+        value = Path(value).stem if key in PATH_KEYS else value
+        return re.sub(r"[^\w.-]+", "-", f"{key.rpartition('.')[2]} {value}").strip("-.")
+
+    names = ["_".join(map(words, own))[:LONGEST_NAME] or "job" for own in varied]
+    uses = Counter(name.casefold() for name in names)
+    return [
+        name if uses[name.casefold()] == 1 else f"{name}_{digest(own)}"
+        for name, own in zip(names, varied, strict=True)
+    ]

@@ -1,0 +1,40 @@
+"""`otwnet report`: compare the runs under a folder."""
+
+import logging
+from pathlib import Path
+
+from omegaconf import DictConfig
+
+from otwnet._errors import InputError
+from otwnet.commands._run_folder import Record
+from otwnet.reporting._report import Report, write_report
+
+log = logging.getLogger(__name__)
+
+
+def report(cfg: DictConfig) -> None:
+    for key in ("runs", "published", "output_dir"):
+        if not isinstance(cfg[key], str) and (cfg[key] is not None or key == "runs"):
+            raise InputError(f"{key} must be one path, not {cfg[key]}.")
+    root = Path(cfg.runs)
+    folder = Path(cfg.output_dir or root)
+    published = Path(cfg.published) if cfg.published else None
+    written = write_report(root, folder, metric=cfg.metric, published=published)
+    for section in written.sections:
+        log.info("%s. %s\n\n%s\n", section.title, section.note, section.table.as_text())
+    log.info("The report is %s, with summary.csv and the plots beside it.", folder / "report.md")
+    if cfg.logger.name == "wandb":
+        _to_wandb(cfg, written, root, folder)
+
+
+def _to_wandb(cfg: DictConfig, written: Report, root: Path, folder: Path) -> None:
+    from otwnet.commands._wandb import WandbLogger
+
+    record = Record("report", name="report", sweep=root.resolve().name)
+    logger = WandbLogger(cfg.logger, folder, record, {"runs": str(root)})
+    logger.table("summary", written.summary.columns, written.summary.rows)
+    for section in written.sections[1:]:
+        name = section.title.split()[0].lower()
+        logger.table(name, section.table.columns, section.table.rows)
+    logger.results({}, written.pictures)
+    logger.close(failed=False)

@@ -1,0 +1,47 @@
+"""The commands. `name` is the function `name` in `_name.py`, configured by `conf/name.yaml`."""
+
+import gc
+from collections.abc import Callable
+from dataclasses import dataclass
+from importlib import import_module
+from typing import Any
+
+
+@dataclass(frozen=True)
+class Command:
+    name: str
+    summary: str
+    example: str
+    # A run owns a folder that ends up with metrics.json, so it can be swept and resumed.
+    is_run: bool = False
+
+    def load(self) -> Callable[[Any], Any]:
+        """Import the command, which takes seconds: do it once the config is known to be good."""
+        # Importing makes millions of objects and no garbage; looking for some slows it by a fifth.
+        collecting = gc.isenabled()
+        gc.disable()
+        try:
+            return getattr(import_module(f"otwnet.commands._{self.name}"), self.name)
+        finally:
+            if collecting:
+                gc.enable()
+
+
+COMMANDS = {
+    command.name: command
+    for command in (
+        Command("train", "Train a model, then test it once.", "model=otwnet data=GunPoint", True),
+        Command(
+            "predict",
+            "Classify the series in a file.",
+            "checkpoint=model.ckpt input=series.csv output=labels.csv",
+        ),
+        Command(
+            "explain", "Show why a series got its class.", "checkpoint=model.ckpt input=series.csv"
+        ),
+        Command("export", "Write a model as ONNX.", "checkpoint=model.ckpt output=model.onnx"),
+        Command("knn", "Classify by the nearest neighbour.", "data=GunPoint distance=otw", True),
+        Command("cluster", "Cluster a dataset and score it.", "data=GunPoint distance=otw", True),
+        Command("report", "Compare the runs under a folder.", "runs=outputs"),
+    )
+}

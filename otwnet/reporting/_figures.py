@@ -1,0 +1,80 @@
+"""One look for every picture, and one way of saving it."""
+
+import os
+import warnings
+from collections.abc import Iterator
+from contextlib import contextmanager
+from typing import TYPE_CHECKING, Any
+
+from otwnet._atomic import atomic_path
+
+if TYPE_CHECKING:
+    from matplotlib.figure import Figure
+
+# Okabe and Ito's palette, which colour-blind readers can tell apart.
+COLOURS = ("#0072B2", "#D55E00", "#009E73", "#CC79A7", "#E69F00", "#56B4E9", "#000000", "#999999")
+DOTS_PER_INCH = 110
+
+
+@contextmanager
+def style() -> Iterator[None]:
+    """Draw in the common style. Text is taken as it is, so a label may hold dollar signs."""
+    import matplotlib
+
+    settings: Any = {
+        "axes.prop_cycle": matplotlib.cycler(color=COLOURS),
+        "axes.spines.top": False,
+        "axes.spines.right": False,
+        "axes.titlesize": 11,
+        "font.size": 10,
+        "legend.frameon": False,
+        "text.parse_math": False,
+        "text.usetex": False,
+    }
+    with matplotlib.rc_context(settings), warnings.catch_warnings():
+        warnings.filterwarnings("ignore", "Glyph .* missing from")
+        yield
+
+
+@contextmanager
+def figure(path: str | os.PathLike[str], *, size: tuple[float, float]) -> Iterator["Figure"]:
+    """Yield an empty figure of `size` inches, and save it to `path` if the block succeeds."""
+    from matplotlib.figure import Figure
+
+    with style():
+        drawing = Figure(figsize=size, layout="constrained")
+        yield drawing
+        save(drawing, path)
+
+
+def save(drawing: "Figure", path: str | os.PathLike[str], **options: Any) -> None:
+    """Write a figure atomically. Call this within `style()`."""
+    from matplotlib.ticker import LogFormatterSciNotation, StrMethodFormatter
+
+    # Logarithmic axes write their labels as mathematics, which the style has switched off.
+    for axis in (axis for axes in drawing.axes for axis in (axes.xaxis, axes.yaxis)):
+        if isinstance(axis.get_major_formatter(), LogFormatterSciNotation):
+            axis.set_major_formatter(StrMethodFormatter("{x:g}"))
+        if isinstance(axis.get_minor_formatter(), LogFormatterSciNotation):
+            axis.set_minor_formatter(_plain(axis.get_minor_formatter(), axis))
+    with atomic_path(path) as partial:
+        drawing.savefig(partial, dpi=DOTS_PER_INCH, **options)
+
+
+def _plain(formatter: Any, axis: Any) -> Any:
+    """Plain numbers at those minor ticks that `formatter` would have labelled."""
+
+    def label(value: float, position: int) -> str:
+        formatter.set_locs(axis.get_minorticklocs())
+        return f"{value:g}" if formatter(value, position) else ""
+
+    return label
+
+
+def shorten(label: object, width: int = 24) -> str:
+    """`label` on one line of at most `width` characters, cut in the middle."""
+    text = " ".join(str(label).split())
+    if len(text) <= width:
+        return text
+    tail = (width - 1) // 2
+    return f"{text[: width - 1 - tail]}…{text[-tail:]}"

@@ -1,0 +1,133 @@
+"""The comparison of the runs under a folder: its tables, its plots and report.md."""
+
+import os
+from collections.abc import Sequence
+from dataclasses import dataclass
+from pathlib import Path
+
+from otwnet._atomic import write_text
+from otwnet._errors import InputError
+from otwnet.reporting._comparison_plots import plot_comparisons
+from otwnet.reporting._ranking import Ranking, rank, read_published
+from otwnet.reporting._runs import Run, find_runs
+from otwnet.reporting._summary import SCORES, TIME, Estimate, Group, group_runs, is_number
+from otwnet.reporting._tables import Table
+
+
+@dataclass(frozen=True)
+class Section:
+    title: str
+    note: str
+    table: Table
+
+
+@dataclass(frozen=True)
+class Report:
+    sections: list[Section]
+    summary: Table  # the first section with every metric, unrounded
+    pictures: list[Path]
+
+
+def write_report(root: Path, folder: Path, *, metric: str | None, published: Path | None) -> Report:
+    """Compare the runs under `root`, and write summary.csv, report.md and plots to `folder`."""
+    if not root.is_dir():
+        raise InputError(f"runs={root} is not a folder. Give the output_dir of a sweep or a run.")
+    runs = list(find_runs(root))
+    if not runs:
+        raise InputError(f"There are no runs under {root}: no folder there has a metrics.json.")
+    metric = _choose_metric(runs, metric)
+    groups = group_runs(runs)
+    ranking = rank(groups, metric, read_published(published, metric) if published else {})
+
+    sections = [_results(groups, metric)]
+    if ranking is not None:
+        sections.append(_ranking(ranking))
+    if unfinished := [run for run in runs if run.problem]:
+        rows = [[os.path.relpath(run.folder, root), run.problem] for run in unfinished]
+        note = f"{len(unfinished)} of {len(runs)} runs have no result, and count in no mean."
+        sections.append(Section("Failed or unfinished", note, Table(["folder", "cause"], rows)))
+    summary = _summary(groups, metric)
+    write_text(folder / "summary.csv", summary.as_csv())
+
+    pictures = plot_comparisons(folder, groups, ranking)
+    parts = [f"# Runs in {root.resolve().name}"]
+    parts += [f"## {s.title}\n\n{s.note}\n\n{s.table.as_markdown()}" for s in sections]
+    parts += ["## Plots"] if pictures else []
+    parts += [f"{caption}\n\n![{path.stem}]({path.name})" for path, caption in pictures.items()]
+    write_text(folder / "report.md", "\n\n".join(parts) + "\n")
+    return Report(sections, summary, list(pictures))
+
+
+def _choose_metric(runs: Sequence[Run], asked: str | None) -> str:
+    present = {key for run in runs for key, value in run.metrics.items() if is_number(value)}
+    if asked is None:
+        return next((score for score in SCORES if score in present), SCORES[0])
+    if present and asked not in present:
+        raise InputError(
+            f"No run has the metric {asked}. Choose from {', '.join(sorted(present))}."
+        )
+    return asked
+
+
+def _setting_keys(groups: Sequence[Group]) -> list[str]:
+    return list(dict.fromkeys(key for group in groups for key in group.setting))
+
+
+def _results(groups: Sequence[Group], metric: str) -> Section:
+    def text(estimate: Estimate | None, digits: int) -> str | None:
+        if estimate is None:
+            return None
+        interval = "" if estimate.ci95 is None else f" ± {estimate.ci95:.{digits}f}"
+        return f"{estimate.mean:.{digits}f}{interval}"
+
+    keys = _setting_keys(groups)
+    rows = [
+        [
+            group.dataset,
+            *map(group.setting.get, keys),
+            group.seeds,
+            text(group.estimate(metric), 4),
+            text(group.estimate(TIME), 2),
+        ]
+        for group in groups
+    ]
+    note = "Mean over seeds ± half the width of the 95% interval (Student's t)."
+    return Section("Results", note, Table(["dataset", *keys, "seeds", metric, TIME], rows))
+
+
+def _summary(groups: Sequence[Group], metric: str) -> Table:
+    keys = _setting_keys(groups)
+    metrics = [
+        name
+        for name in dict.fromkeys([metric, *SCORES, TIME])
+        if any(group.estimate(name) for group in groups)
+    ]
+    rows = []
+    for group in groups:
+        failed = len(group.runs) - len(group.finished)
+        row: list[object] = [group.dataset, *map(group.setting.get, keys), group.seeds, failed]
+        for estimate in map(group.estimate, metrics):
+            row += [estimate.mean, estimate.ci95] if estimate else [None, None]
+        rows.append(row)
+    statistics = [f"{name}_{part}" for name in metrics for part in ("mean", "ci95")]
+    return Table(["dataset", *keys, "seeds", "failed", *statistics], rows)
+
+
+def _ranking(ranking: Ranking) -> Section:
+    count = len(ranking.datasets)
+    note = f"Over {count} dataset{'s' * (count > 1)}; rank 1 is the best."
+    if ranking.left_out:
+        note += f" Left out, as some method has no result there: {', '.join(ranking.left_out)}."
+    rows = [
+        [
+            method,
+            "these runs" if method in ranking.ours else "published",
+            f"{at:.2f}",
+            f"{mean:.4f}",
+        ]
+        for method, at, mean in zip(
+            ranking.methods, ranking.mean_ranks, ranking.scores.mean(axis=0), strict=True
+        )
+    ]
+    columns = ["method", "source", "mean rank", f"mean {ranking.metric}"]
+    return Section("Ranking", note, Table(columns, rows))

@@ -1,0 +1,33 @@
+"""A table, as text for the terminal, as Markdown and as CSV."""
+
+import csv
+import io
+from dataclasses import dataclass
+from typing import Any
+
+
+@dataclass(frozen=True)
+class Table:
+    columns: list[str]
+    rows: list[list[Any]]  # None is an empty cell
+
+    def as_text(self) -> str:
+        cells = self._cells()
+        widths = [max(map(len, column)) for column in zip(*cells, strict=True)]
+        lines = ["  ".join(map(str.ljust, row, widths)).rstrip() for row in cells]
+        return "\n".join([lines[0], "  ".join("-" * width for width in widths), *lines[1:]])
+
+    def as_markdown(self) -> str:
+        header, *rows = ([cell.replace("|", r"\|") for cell in row] for row in self._cells())
+        return "\n".join(f"| {' | '.join(row)} |" for row in [header, ["---"] * len(header), *rows])
+
+    def as_csv(self) -> str:
+        text = io.StringIO()
+        csv.writer(text, lineterminator="\n").writerows([self.columns, *self.rows])
+        return text.getvalue()
+
+    def _cells(self) -> list[list[str]]:
+        return [
+            ["" if cell is None else " ".join(str(cell).split()) for cell in row]
+            for row in [self.columns, *self.rows]
+        ]
