@@ -27,7 +27,7 @@ class Operands:
 
     def result(self, distances: Tensor) -> Any:
         """The distances in the form in which the series came."""
-        distances = distances.to(self.dtype)
+        distances = _cast(distances, self.dtype)
         if self.single and distances.ndim == 1:
             distances = distances[0]
         return distances.numpy()[()] if self.numpy else distances
@@ -53,7 +53,7 @@ def operands(x: Any, y: Any, *, paired: bool, same_length: bool) -> Operands:
 
     shapes = f"x has shape {tuple(a.shape)} and y has shape {tuple(b.shape)}"
     single = a.ndim == b.ndim == 1
-    a, b = with_channels(a).to(working), with_channels(b).to(working)
+    a, b = _cast(with_channels(a), working), _cast(with_channels(b), working)
     if a.shape[1] != b.shape[1]:
         raise InputError(f"x and y must have the same number of channels, but {shapes}.")
     if same_length and a.shape[2] != b.shape[2]:
@@ -72,7 +72,11 @@ def with_channels(series: Tensor) -> Tensor:
     """View `(T,)`, `(N, T)` or `(N, C, T)` as `(N, C, T)`."""
     if series.ndim == 1:
         return series[None, None]
-    return series[:, None] if series.ndim == 2 else series
+    return series.unsqueeze(1) if series.ndim == 2 else series
+
+
+def _cast(tensor: Tensor, dtype: torch.dtype) -> Tensor:
+    return tensor if tensor.dtype == dtype else tensor.to(dtype)  # even an idle `to` takes 3 µs
 
 
 def _as_tensor(name: str, series: Any) -> Tensor:
@@ -125,10 +129,10 @@ def number(name: str, value: Any, *, positive: bool = False) -> float:
     return float(value)
 
 
-def count(name: str, value: Any) -> int:
-    """Check an int from 1 up."""
-    if isinstance(value, bool) or not isinstance(value, Integral) or int(value) < 1:
-        raise InputError(f"{name} must be an int from 1 up, not {value!r}.")
+def count(name: str, value: Any, *, least: int = 1) -> int:
+    """Check an int from `least` up."""
+    if isinstance(value, bool) or not isinstance(value, Integral) or int(value) < least:
+        raise InputError(f"{name} must be an int from {least} up, not {value!r}.")
     return int(value)
 
 

@@ -36,7 +36,7 @@ class ClassifierModule(LightningModule):
         config = plain(config)
         number("lr", config["lr"], positive=True)
         number("weight_decay", config["weight_decay"])
-        steps = config["steps"] and count("steps", config["steps"])
+        steps = count("steps", config["steps"], least=0)
         data.setup()
         assert data.train is not None
         self.preprocessor, self.classes, self.seed = data.preprocessor, data.classes, seed
@@ -46,7 +46,7 @@ class ClassifierModule(LightningModule):
                 config, *data.train, num_classes=len(data.classes)
             )
         batches = math.ceil(len(data.train.y) / data.batch_size)
-        self.default_epochs = math.ceil(steps / batches) if steps else 0
+        self.default_epochs = math.ceil(steps / batches)
         self._generator = torch.Generator()
 
         # One more class stands for test labels that training never saw; it is never predicted.

@@ -1,0 +1,130 @@
+"""The networks and the LightningModule, with a real Trainer."""
+
+import numpy as np
+import pytest
+import torch
+from lightning import Trainer
+
+from otwnet.data._sources import ArrayDataModule, FileDataModule
+from otwnet.models._config import model_config
+from otwnet.models._fit import fit
+from otwnet.models._module import ClassifierModule
+from otwnet.models._windows import choose_windows
+from tests.models.toy import bumps
+
+WHOLE_SERIES = ["otwnet", "mlp", "dtwnet", "softdtwnet"]
+QUIET = {"logger": False, "enable_checkpointing": False, "enable_progress_bar": False}
+
+
+def small(name="otwnet", **settings):
+    return model_config(name, **{"hidden_sizes": [12, 16], "steps": 60, "lr": 0.01, **settings})
+
+
+@pytest.mark.parametrize("name", WHOLE_SERIES)
+@pytest.mark.parametrize(("scale", "offset"), [(1, 0), (1e-6, 0), (1e4, 1e7)])
+def test_learns_in_any_units(name, scale, offset):
+    (X, y), (X_test, y_test) = bumps(), bumps(seed=1)
+    model = fit(small(name), ArrayDataModule(X * scale + offset, y))
+    assert model.predict(X_test * scale + offset).tolist() == y_test.tolist()
+
+
+def test_the_seed_alone_decides_and_nothing_is_printed_or_written(tmp_path, monkeypatch, capfd):
+    monkeypatch.chdir(tmp_path)
+    X, y = bumps()
+    results = []
+    for seed in (0, 0, 1):
+        torch.rand(1)
+        model = fit(small(steps=5), ArrayDataModule(X, y, batch_size=5), seed=seed)
+        results.append(model.predict_proba(X))
+    np.testing.assert_array_equal(results[0], results[1])
+    assert not np.array_equal(results[0], results[2])
+    assert capfd.readouterr() == ("", "")
+    assert not list(tmp_path.iterdir())
+
+
+@pytest.mark.parametrize("name", WHOLE_SERIES)
+@pytest.mark.parametrize(
+    ("X", "y", "batch_size"),
+    [
+        (bumps(2)[0], [0, 1], 64),
+        (bumps(3)[0], [0, 1, 0], 2),
+        (bumps(3)[0], [0, 1, 0], 1),
+        ([[0.0], [1.0], [0.1]], [0, 1, 0], 64),
+        (np.stack([bumps(4)[0], np.ones((4, 24))], 1), [0, 1, 0, 1], 64),
+    ],
+    ids=["one per class", "last batch of one", "batches of one", "length one", "constant channel"],
+)
+def test_fits_the_smallest_training_sets(name, X, y, batch_size):
+    assert fit(small(name), ArrayDataModule(X, y, batch_size=batch_size)).predict(X).tolist() == y
+
+
+def test_identical_series_give_the_class_shares():
+    model = fit(small(), ArrayDataModule(np.ones((4, 9)), [0, 1, 1, 1]))
+    assert model.predict_proba(np.ones(9))[0] == pytest.approx([0.25, 0.75], abs=0.06)
+
+
+@pytest.mark.parametrize("name", ["otwnet", "dtwnet", "softdtwnet"])
+def test_prototypes_start_from_data_and_are_learned(name):
+    X, y = bumps()
+    start, end = (
+        fit(small(name), ArrayDataModule(X, y), max_epochs=epochs).network for epochs in (0, 3)
+    )
+    series = start.standardize(torch.tensor(X[:, None], dtype=torch.float32))
+    assert (start.layer.prototypes[:, None] == series).all(3).any(1).all()
+    assert (start.layer.prototypes != end.layer.prototypes).any(2).all()
+
+
+def test_auto_picks_the_window_that_the_task_needs():
+    torch.manual_seed(0)
+    y = torch.arange(60) % 2
+    config = model_config("otwnet")
+    # Classes that differ only in the phase of a fast wave, which any even window sums away.
+    fine = 0.4 * torch.randn(60, 1, 100) + 0.2 * (-1) ** (torch.arange(100) + y[:, None, None])
+    assert choose_windows(fine, y, config, 1) == [1]
+    # A spike that is somewhere in the first or in the second half.
+    coarse = torch.eye(400)[torch.randperm(150)[:60] + 250 * y][:, None]
+    assert choose_windows(coarse, y, config, 1)[0] >= 20
+
+
+def test_a_nan_loss_stops_the_run():
+    with pytest.raises(ValueError, match=r"loss became nan in epoch \d.*lower model.lr"):
+        fit(small(lr=1e30), ArrayDataModule(*bumps()))
+
+
+def test_metrics_equal_those_counted_by_hand(tmp_path):
+    X, y = bumps(21)
+    labels = np.unique(y, return_inverse=True)[1]
+    np.savetxt(tmp_path / "train.tsv", np.c_[labels, X], delimiter="\t")
+    labels[:3] = [1, 7, 7]  # one wrong, and two that training never saw
+    np.savetxt(tmp_path / "test.tsv", np.c_[labels, X], delimiter="\t")
+    data = FileDataModule(
+        tmp_path / "train.tsv", tmp_path / "test.tsv", val_fraction=0.3, batch_size=4
+    )
+    module = ClassifierModule(small(), data)
+    trainer = Trainer(max_epochs=module.default_epochs, accelerator="cpu", **QUIET)
+    trainer.fit(module, data)
+    assert trainer.global_step == 60
+    loss = torch.nn.functional.cross_entropy(module(data.val.x), data.val.y)
+    torch.testing.assert_close(trainer.callback_metrics["val_loss"], loss)
+    assert trainer.callback_metrics["val_accuracy"] == 1
+    assert trainer.test(module, data) == [{"test_accuracy": pytest.approx(18 / 21)}]
+    assert module.confusion.tolist() == [[9, 0], [1, 9], [1, 1]]
+
+
+@pytest.mark.parametrize(
+    ("settings", "message"),
+    [
+        ({"hidden_sizes": []}, "hidden_sizes must be a list"),
+        ({"hidden_sizes": 5}, "hidden_sizes must be a list"),
+        ({"hidden_sizes": [4, 0]}, "each of hidden_sizes must"),
+        ({"lr": 0}, "lr must"),
+        ({"steps": -1}, "steps must"),
+        ({"steps": None}, "steps must"),
+        ({"window": "wide"}, "window must"),
+        ({"layer": "Conv"}, "layer must be one of"),
+        ({"windw": 3}, "Did you mean 'window'"),
+    ],
+)
+def test_a_wrong_setting_is_named(settings, message):
+    with pytest.raises(ValueError, match=message):
+        fit(small(**settings), ArrayDataModule(*bumps()))

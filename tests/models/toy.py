@@ -1,0 +1,12 @@
+"""A tiny task that any working model solves."""
+
+import numpy as np
+
+
+def bumps(count=16, length=24, seed=0):
+    """Noisy series `(count, length)` with a bump that is "early" or "late", and those labels."""
+    late = np.arange(count) % 2
+    time = np.linspace(0, 1, length)
+    clean = 3 * np.exp(-(((time - 0.3 - 0.4 * late[:, None]) / 0.1) ** 2))
+    noise = np.random.default_rng(seed).normal(0, 0.2, clean.shape)
+    return clean + noise, np.array(["early", "late"])[late]
