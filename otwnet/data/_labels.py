@@ -15,6 +15,8 @@ Label = int | float | str
 UNSEEN = -1  # the index of a label that training did not have
 
 _NUMBER = re.compile(r"[+-]?(\d{1,30}\.?\d{0,30}|\.\d{1,30})([eE][+-]?\d{1,3})?", re.ASCII)
+# Full-width digits and signs, and the typographic minus.
+PLAIN_DIGITS = str.maketrans("０１２３４５６７８９．＋－−", "0123456789.+--")
 _ZERO_PADDED = re.compile(r"0\d+")
 
 
@@ -22,9 +24,10 @@ _ZERO_PADDED = re.compile(r"0\d+")
 def parse_label(text: str) -> Label:
     """The label that `text` spells: `1`, `1.0` and `1e0` are the int 1, and `007` stays text."""
     text = unicodedata.normalize("NFC", text.strip())
-    if not _NUMBER.fullmatch(text) or _ZERO_PADDED.fullmatch(text):
+    digits = text.translate(PLAIN_DIGITS)
+    if not _NUMBER.fullmatch(digits) or _ZERO_PADDED.fullmatch(digits):
         return text
-    number = Decimal(text)
+    number = Decimal(digits)
     if abs(number) >= 2**63:
         return text
     return int(number) if number == int(number) else float(number)
@@ -33,6 +36,21 @@ def parse_label(text: str) -> Label:
 def label_text(label: Any) -> str:
     """How a label is written: a whole number has no decimal point."""
     return str(int(label) if isinstance(label, float) and label.is_integer() else label)
+
+
+def spreadsheet_text(label: Any) -> str:
+    """`label_text` for a CSV cell: text that a spreadsheet would run gets a leading apostrophe."""
+    text = label_text(label)
+    return f"'{text}" if _is_formula(text) else text
+
+
+def from_spreadsheet(cell: str) -> str:
+    """The inverse of `spreadsheet_text`."""
+    return cell[1:] if cell.startswith("'") and _is_formula(cell[1:]) else cell
+
+
+def _is_formula(text: str) -> bool:
+    return len(text) > 1 and text[0] in "=+-@" and not _NUMBER.fullmatch(text)
 
 
 def identity(label: Any) -> Label:

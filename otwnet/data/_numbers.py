@@ -7,6 +7,7 @@ from collections.abc import Iterable, Sequence
 import numpy as np
 
 from otwnet.data._input import DECIMALS, Source
+from otwnet.data._labels import PLAIN_DIGITS
 
 BLANK = frozenset({"", "?", "nan", "NaN"})  # these cannot be labels either
 MISSING = frozenset({"", "?", "nan", "-nan", "na", "n/a", "#n/a", "<na>", "null", "none"})
@@ -27,7 +28,7 @@ _NAMES = {".": "point", ",": "comma"}
 
 
 def _tidy(cell: str) -> str:
-    return _GROUP_GAP.sub("", cell.strip().replace("−", "-"))
+    return _GROUP_GAP.sub("", cell if cell.isascii() else cell.translate(PLAIN_DIGITS)).strip()
 
 
 def _marks(cell: str) -> list[str]:

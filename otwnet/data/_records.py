@@ -1,20 +1,17 @@
 """Series that a reader has parsed one at a time, gathered into blocks."""
 
-import re
 from collections.abc import Iterable, Iterator, Sequence
 from typing import NamedTuple
 
 import numpy as np
 
 from otwnet.data._input import Source
-from otwnet.data._labels import label_array, parse_label
+from otwnet.data._labels import from_spreadsheet, label_array, parse_label
 from otwnet.data._numbers import BLANK
 from otwnet.data._series import SeriesSet, stack_padded
 from otwnet.data._summary import counted
 
 BLOCK_VALUES = 400_000
-
-_GUARD = re.compile(r"^'(?=[=+@-])")  # keeps a spreadsheet from taking text for a formula
 
 
 class Record(NamedTuple):
@@ -26,7 +23,7 @@ class Record(NamedTuple):
 def parse_labels(cells: Iterable[str]) -> np.ndarray:
     """The labels that `cells` spell, with "" for one that is missing."""
     return label_array(
-        ["" if cell in BLANK else parse_label(_GUARD.sub("", cell)) for cell in cells]
+        ["" if cell in BLANK else parse_label(from_spreadsheet(cell)) for cell in cells]
     )
 
 

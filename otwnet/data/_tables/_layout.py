@@ -90,11 +90,11 @@ def _is_long(columns: Columns) -> bool:
             _refuse_if_long(columns)
             return False
     others = [column for column in columns.free if column not in times]
-    if "id" in keys and columns.plain_names[keys["id"]] in words.ROW_NUMBERS and columns.named:
-        if not columns.repeats(keys["id"]):
-            del keys["id"]
-            columns.settled.discard("id")
-            columns.layout.id_name = "id"
+    row_numbers = "id" in keys and columns.plain_names[keys["id"]] in words.ROW_NUMBERS
+    if row_numbers and not columns.repeats(keys["id"]):  # these count rows, not series
+        del keys["id"]
+        columns.settled.discard("id")
+        columns.layout.id_name = "id"
     if "id" not in columns.settled and len(others) > 1 and _could_be_key(columns, others[0]):
         columns.assign("id", others.pop(0))
 

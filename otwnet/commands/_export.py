@@ -1,0 +1,27 @@
+"""`otwnet export`: a checkpoint as an ONNX model."""
+
+import logging
+from pathlib import Path
+
+from omegaconf import DictConfig
+
+from otwnet.commands._output_file import output_file
+from otwnet.models._checkpoint import load
+from otwnet.models._onnx import INPUT, OUTPUT, export_onnx
+
+logger = logging.getLogger(__name__)
+
+
+def export(cfg: DictConfig) -> None:
+    """Write the model in `cfg.checkpoint` to `cfg.output`."""
+    checkpoint = Path(cfg.checkpoint).expanduser()
+    output = output_file(cfg.output, checkpoint=checkpoint)
+    model = load(checkpoint)
+    export_onnx(model, output)
+    shape = model.preprocessor
+    logger.info(
+        "Wrote %s: %s (batch, %d, %d) float32, without NaN -> %s (batch, %d)",
+        *(output, INPUT, shape.channels, shape.length, OUTPUT, len(model.classes)),
+    )
+    if not shape.fixed_length:
+        logger.info("The graph takes one length: %s other series to it first.", shape.unequal)

@@ -1,0 +1,95 @@
+"""A trained model as an ONNX graph, which runs without this package."""
+
+import json
+import logging
+import os
+import warnings
+from collections.abc import Iterator
+from contextlib import contextmanager
+from importlib.util import find_spec
+
+import torch
+from torch import Tensor, nn
+
+from otwnet import __version__
+from otwnet._atomic import atomic_path
+from otwnet._errors import InputError
+from otwnet.data._preprocessing import CONSTANT
+from otwnet.models._predictor import Predictor
+
+INPUT, OUTPUT = "series", "probabilities"
+OPSET = 18
+RECURRENT_LAYERS = ("DTWLayer", "SoftDTWLayer")
+
+
+class _Graph(nn.Module):
+    """The scaling of the `Preprocessor`, the network, and the softmax."""
+
+    mean: Tensor
+    std: Tensor
+
+    def __init__(self, model: Predictor) -> None:
+        super().__init__()
+        self.network, self.scale = model.network, model.preprocessor.scale
+        if self.scale == "standard":
+            for name in ("mean", "std"):
+                moment = getattr(model.preprocessor, name)
+                self.register_buffer(name, torch.tensor(moment, dtype=torch.float64)[:, None])
+
+    def forward(self, series: Tensor) -> Tensor:
+        if self.scale == "standard":
+            series = ((series.double() - self.mean) / self.std).float()
+        elif self.scale == "series":
+            mean = series.double().mean(-1, keepdim=True)
+            centred = series.double() - mean
+            std = (centred * centred).mean(-1, keepdim=True).sqrt()
+            series = (centred / torch.where(std > CONSTANT * mean.abs(), std, 1.0)).float()
+        return self.network(series).softmax(1)
+
+
+def export_onnx(model: Predictor, path: str | os.PathLike[str]) -> None:
+    """Write a graph from float32 `(batch, C, T)` to probabilities `(batch, classes)`."""
+    config, shape = model.network.config, model.preprocessor
+    if config["layer"] in RECURRENT_LAYERS:
+        raise InputError(
+            f"A {config['name']} model cannot be exported: ONNX has no operator for the recurrence "
+            "of DTW. Use otwnet.load, or train model=otwnet, sliding_otwnet or mlp."
+        )
+    if not (find_spec("onnx") and find_spec("onnxscript")):
+        raise InputError("Exporting needs the onnx extra: pip install 'otwnet[onnx]'")
+
+    with _quiet_exporter(), torch.no_grad():
+        program = torch.onnx.export(
+            _Graph(model).eval(),
+            (torch.zeros(2, shape.channels, shape.length),),  # a batch of 1 would be made fixed
+            input_names=[INPUT],
+            output_names=[OUTPUT],
+            dynamic_shapes=({0: torch.export.Dim("batch")},),
+            opset_version=OPSET,
+            dynamo=True,
+            verbose=False,
+        )
+    assert program is not None
+    proto = program.model_proto
+    proto.producer_name, proto.producer_version = "otwnet", __version__
+    for node in proto.graph.node:  # stack traces, with the paths of this machine
+        del node.metadata_props[:]
+    for key, value in (("classes", model.classes), ("preprocessing", shape.state())):
+        proto.metadata_props.add(key=key, value=json.dumps(value, ensure_ascii=False))
+    with atomic_path(path) as partial:
+        partial.write_bytes(proto.SerializeToString())
+
+
+@contextmanager
+def _quiet_exporter() -> Iterator[None]:
+    """Hold back the exporter's notes on torchvision and on its own deprecations."""
+    loggers = [logging.getLogger(name) for name in ("torch.onnx", "onnxscript", "onnx_ir")]
+    levels = [logger.level for logger in loggers]
+    try:
+        for logger in loggers:
+            logger.setLevel(logging.ERROR)
+        with warnings.catch_warnings(action="ignore"):
+            yield
+    finally:
+        for logger, level in zip(loggers, levels, strict=True):
+            logger.setLevel(level)
