@@ -13,12 +13,12 @@ from typing import Any
 
 import numpy as np
 import torch
-from numba import prange
 from torch import Tensor
 
-from otwnet.kernels.dtw_tile import REGISTERS, spread, sweep, trace
-from otwnet.kernels.jit import WORK_PER_THREAD, inner, jit, run, share
+from otwnet.kernels.dtw_tile import REGISTERS, along_paths, spread, sweep, trace
+from otwnet.kernels.jit import inner, jit
 from otwnet.kernels.simd import REGISTER_BYTES, load, splat, store
+from otwnet.kernels.threads import WORK_PER_THREAD, run, share
 
 VECTOR_BYTES = REGISTERS * REGISTER_BYTES
 BUDGET = 1 << 23  # bytes for a chunk's gradients, which then stay in cache until they are summed
@@ -48,9 +48,13 @@ def _copy(source: Any, target: Any) -> None:
 
 
 @jit
-def _tiles(part: int, parts: int, gamma: float | None, *arrays: Any) -> None:
-    all_x, all_y, all_pairs, extremes, bands, cursors, out, x_slopes, y_slopes = arrays[:9]
-    xs, ys, tables, all_kept, all_flows, paths = arrays[9:]
+def _tiles(
+    part: int, parts: int, gamma: float | None, inputs: Any, outputs: Any, scratch: Any
+) -> None:
+    """Solve a share of the tiles. The first axis is the tile or, in `scratch`, the thread."""
+    all_x, all_y, all_pairs, extremes, bands, cursors = inputs
+    out, x_slopes, y_slopes = outputs
+    xs, ys, tables, all_kept, all_flows, paths = scratch
     x, y, table, kept, flows = xs[part], ys[part], tables[part], all_kept[part], all_flows[part]
     keep = int(len(table) > 1)
     for tile in share(len(all_pairs), part, parts):
@@ -78,15 +82,11 @@ def _tiles(part: int, parts: int, gamma: float | None, *arrays: Any) -> None:
             if returning:
                 x_sums, y_sums = x_slopes[tile], y_slopes[tile]
                 if gamma is None:
-                    trace(x, y, table, first, shape[2], cursors[tile], paths[part], x_sums, y_sums)
+                    trace(table, first, shape[2], cursors[tile], paths[part])
+                    if block == 0:
+                        along_paths(x, y, cursors[tile], paths[part], x_sums, y_sums)
                 else:
                     spread(x, y, table, first, stop, shape, pairs, gamma, flows, x_sums, y_sums)
-
-
-@jit(parallel=True)
-def _tiles_threaded(parts: int, gamma: float | None, *arrays: Any) -> None:
-    for part in prange(parts):
-        _tiles(np.intp(part), parts, gamma, *arrays)
 
 
 def pairs_at_once(x: Tensor, y: Tensor, reach: int, slopes: bool) -> int:
@@ -107,13 +107,12 @@ def solve(
 
 def best_path(x: Tensor, y: Tensor, pair: Tensor) -> Tensor:
     """The cells (i, j) of DTW's path for one pair, first to last: (steps, 2)."""
-    rows = _run(x, y, pair, 0.0, True)[3][0, :, 0].long()
-    (diagonals,) = torch.where(rows >= 0)
-    return torch.stack([rows[diagonals], diagonals - rows[diagonals]], 1)
+    cells = _run(x, y, pair, 0.0, True)[3].flip(0)
+    return torch.stack([cells >> 32, cells & 0xFFFFFFFF], 1)
 
 
 def _run(x: Tensor, y: Tensor, pairs: Tensor, gamma: float, slopes: bool) -> tuple[Tensor, ...]:
-    """Distances and gradients with the lane as last axis, and each thread's last paths."""
+    """Distances and gradients with the lane as last axis, and the path of a lone DTW pair."""
     (_, channels, n), m, lanes = x.shape, y.shape[2], VECTOR_BYTES // x.element_size()
     count = -(-len(pairs) // lanes)
     # Spare lanes repeat the last pair.
@@ -127,7 +126,7 @@ def _run(x: Tensor, y: Tensor, pairs: Tensor, gamma: float, slopes: bool) -> tup
     out = x.new_empty(count, lanes)
     x_slopes = x.new_zeros(count * slopes, n, channels, lanes)
     y_slopes = x.new_zeros(count * slopes, m, channels, lanes)
-    paths = torch.full((threads, (n + m) * slopes, lanes), -1, dtype=torch.int32)
+    paths = x.new_empty(threads, lanes, (n + m) * slopes, dtype=torch.int64)
     # From torch, which aligns them to cache lines.
     scratch = (
         x.new_empty(threads, n, channels, lanes),
@@ -135,12 +134,13 @@ def _run(x: Tensor, y: Tensor, pairs: Tensor, gamma: float, slopes: bool) -> tup
         x.new_empty(threads, height * slopes + 1, width, lanes),
         x.new_empty(threads, n // height * slopes, width, lanes),
         x.new_empty(threads, (m + 1) * slopes, lanes),
+        paths,
     )
     series = x.detach().contiguous().numpy(), y.detach().contiguous().numpy()
-    bands, cursors = shapes[:, 2:].astype(series[0].dtype), tiles[:, :, 2:4] - 1
-    buffers = (buffer.numpy() for buffer in (out, x_slopes, y_slopes, *scratch, paths))
+    bands = shapes[:, 2:].astype(series[0].dtype)
+    cursors = np.concatenate([shapes[:, :2] - 1, np.zeros_like(shapes[:, :1])], 1)
+    buffers = (tuple(map(Tensor.numpy, group)) for group in ((out, x_slopes, y_slopes), scratch))
     # A tile repays one thread at most, and there is scratch for no more.
     work = count * min(n * width * lanes * (SOFT_COST if gamma else 1), WORK_PER_THREAD)
-    arrays = *series, tiles, extremes, bands, cursors, *buffers
-    run(_tiles, _tiles_threaded, work, gamma or None, *arrays)
-    return out, x_slopes, y_slopes, paths
+    run(_tiles, work, gamma or None, (*series, tiles, extremes, bands, cursors), *buffers)
+    return out, x_slopes, y_slopes, paths[0, 0, : cursors[0, 2, 0]]

@@ -13,8 +13,10 @@ numba's cache does not watch this file: after editing it, delete `__pycache__` h
 import math
 from typing import Any
 
+from numpy import uintp
+
 from otwnet.kernels.jit import inner
-from otwnet.kernels.simd import fma, load, maximum, minimum, splat, store, where
+from otwnet.kernels.simd import fma, lanes, load, maximum, minimum, splat, store, where
 from otwnet.kernels.softmin import exp2, flush, log1p
 
 REGISTERS = 4  # per vector: enough independent work to hide the latency of a cell
@@ -77,37 +79,46 @@ def sweep(
 
 
 @inner
-def trace(
-    x: Any,
-    y: Any,
-    table: Any,
-    first: int,
-    below: int,
-    cursors: Any,
-    paths: Any,
-    x_slopes: Any,
-    y_slopes: Any,
-) -> None:
-    """Follow each lane's best path back from its cursor to row `first`, adding up gradients.
+def trace(table: Any, first: int, below: int, cursors: Any, paths: Any) -> None:
+    """Follow each lane's best path back to row `first`, listing its cells in `paths[lane]`.
 
-    `paths[i + j, lane]` becomes i for every cell on the way.
+    A cell is listed as `i << 32 | j`. `cursors[:, lane]` is the next cell (i, j), and the number
+    of cells so far.
     """
-    for lane in range(len(cursors)):
-        i, j = cursors[lane, 0], cursors[lane, 1]
-        while i >= first and j >= 0:
-            paths[i + j, lane] = i
-            for c in range(x.shape[1]):
-                gap = x[i, c, lane] - y[j, c, lane]
-                x_slopes[i, c, lane] += gap + gap
-                y_slopes[j, c, lane] -= gap + gap
-            before = j - max(0, i - 1 - below)
-            corner, up = table[i - first, before, lane], table[i - first, before + 1, lane]
-            left = table[i - first + 1, j - max(0, i - below), lane]
-            # Ties go to the corner, then up. Strict tests also keep to the band after an overflow.
+    count, width, cells = lanes(table) * REGISTERS, table.shape[1], table.flat
+    walking = True
+    while walking:
+        walking = False
+        for lane in range(count):  # the lanes take turns, as each step waits for the last
+            i, j, steps = cursors[0, lane], cursors[1, lane], cursors[2, lane]
+            if i < first or j < 0:
+                continue
+            walking = True
+            paths[lane, uintp(steps)] = i << 32 | j
+            place = ((i - first) * width + j - max(0, i - 1 - below)) * count + lane
+            corner, up = cells[place], cells[place + count]
+            left = cells[place + (width - (i > below)) * count]
+            # Ties go to the corner, then up. Strict tests keep to the band even among NaNs.
             goes_left = (left < corner) & (left < up)
-            i -= 1 - goes_left
-            j -= goes_left | (not up < corner)
-        cursors[lane, 0], cursors[lane, 1] = i, j
+            cursors[0, lane] = i - 1 + goes_left
+            cursors[1, lane] = j - (goes_left | (not up < corner))
+            cursors[2, lane] = steps + 1
+
+
+@inner
+def along_paths(x: Any, y: Any, cursors: Any, paths: Any, x_slopes: Any, y_slopes: Any) -> None:
+    """Add up the gradients of the squared differences at the cells that `trace` listed."""
+    count = lanes(x) * REGISTERS
+    stride = x.shape[1] * count
+    x, y, x_slopes, y_slopes = x.flat, y.flat, x_slopes.flat, y_slopes.flat
+    for place in range(stride):  # a lane of a channel
+        lane = place % count
+        for step in range(cursors[2, lane]):
+            cell = paths[lane, uintp(step)]
+            i, j = (cell >> 32) * stride + place, (cell & 0xFFFFFFFF) * stride + place
+            gap = x[i] - y[j]
+            x_slopes[i] += gap + gap
+            y_slopes[j] -= gap + gap
 
 
 @inner
