@@ -83,7 +83,7 @@ def add_frame_gradient(
     slopes: ndarray,
     out: ndarray,
 ) -> None:
-    """Add to `out`, shaped like `running`, what follows from `slopes`, the gradient of frame `p`."""
+    """Add to `out`, shaped like `running`, the effect of `slopes`, the gradient of frame `p`."""
     taps, step, window = plan[group, TAPS], plan[group, STEP], plan[group, WINDOW]
     for channel in range(plan.shape[1] - STARTS):
         first = channel * taps

@@ -11,8 +11,8 @@ from torch import Tensor
 from torch.nn import functional
 
 PENALTIES = (0.01, 0.03, 0.1, 0.3, 1.0, 3.0)
-FACTORS = (8.0, 1 / 8)  # what the training data may do to the weight of a kind
-EVIDENCE = 0.8  # ...if that brings the leave-one-out error down to this share
+PROMOTION = 1.0  # is added to the weight of a kind, the weights having a sum of 1,
+EVIDENCE = 0.95  # if that brings the leave-one-out error down to this share
 EXACT_SERIES = 2048  # up to here, all series take part in the tuning and the solution is direct
 TOLERANCE, MOST_ITERATIONS = 1e-3, 300  # of conjugate gradients, beyond that
 BLOCK = 256
@@ -68,7 +68,7 @@ def _gram(features: Tensor) -> Tensor:
 
 
 def _tune(grams: Tensor, targets: Tensor, judged: Tensor, prior: Tensor) -> _Trial:
-    """Walk the penalty downhill, then let each kind gain or lose weight on clear evidence."""
+    """Walk the penalty downhill, then let each kind gain weight on clear evidence."""
 
     def trial(penalty: float, weights: Tensor) -> _Trial:
         weights = weights / weights.sum()
@@ -90,6 +90,10 @@ def _tune(grams: Tensor, targets: Tensor, judged: Tensor, prior: Tensor) -> _Tri
             best = other
         if best.penalty != PENALTIES[start]:
             break
+    for kind in torch.eye(len(prior)):
+        other = trial(best.penalty, best.weights + PROMOTION * kind)
+        if other.error < EVIDENCE * best.error:
+            best = other
     return best
 
 

@@ -15,7 +15,7 @@ from otwnet.models._network import Network, hidden_sizes, perceptron
 from otwnet.models._ridge import fit_ridge
 from otwnet.nn import SlidingOTWLayer
 
-PRIOR = {"nearest": 1.0, "matches": 1.0, "wins": 0.7, "place": 0.1}  # weight of each kind
+PRIOR = {"nearest": 0.43, "matches": 0.33, "wins": 0.23, "place": 0.01}  # weight of each kind
 CONSTANT = 1e-4  # a feature that varies less than this is left out
 BATCH_VALUES = 1 << 18  # of the series whose features are made at once
 HIDDEN_LAYER_STEPS = 200  # what `steps: auto` means where there are hidden layers
