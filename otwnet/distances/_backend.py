@@ -37,12 +37,23 @@ def choose(backend: str, series: Tensor, probe: Probe | None = None) -> str:
         )
     if kernel != "triton":
         return kernel or "torch"
+    return _checked_triton(backend, probe, series.device, series.dtype)
+
+
+def _checked_triton(
+    backend: str, probe: Probe | None, device: torch.device, dtype: torch.dtype
+) -> str:
     if backend == "auto":
-        return "triton" if probe and _triton_works(probe, series.device, series.dtype) else "torch"
-    fault = _triton_fault(probe, series.device, series.dtype) if probe else "there is no kernel"
+        return "triton" if probe and _triton_works(probe, device, dtype) else "torch"
+    fault = _triton_fault(probe, device, dtype) if probe else "there is no kernel"
     if fault:
         raise InputError(f"backend='triton' cannot be used: {fault}. Use backend='auto'.")
     return "triton"
+
+
+# Keeps torch.compile out of the self-check. This is `torch.compiler.assume_constant_result`
+# without its import of the compiler.
+vars(_checked_triton)["_dynamo_marked_constant"] = True
 
 
 def is_exporting() -> bool:

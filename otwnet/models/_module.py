@@ -36,7 +36,6 @@ class ClassifierModule(LightningModule):
         config = plain(config)
         number("lr", config["lr"], positive=True)
         number("weight_decay", config["weight_decay"])
-        steps = count("steps", config["steps"], least=0)
         data.setup()
         assert data.train is not None
         self.preprocessor, self.classes, self.seed = data.preprocessor, data.classes, seed
@@ -45,6 +44,7 @@ class ClassifierModule(LightningModule):
             self.network = network_class(config).from_data(
                 config, *data.train, num_classes=len(data.classes)
             )
+        steps = count("steps", self.network.config["steps"], least=0)
         batches = math.ceil(len(data.train.y) / data.batch_size)
         self.default_epochs = math.ceil(steps / batches)
         self._generator = torch.Generator()

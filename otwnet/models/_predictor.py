@@ -41,7 +41,8 @@ class Predictor:
 
     def predict_proba(self, X: Any) -> np.ndarray:
         """The probability of each class for each series, `(N, classes)`."""
-        return self.probabilities(torch.from_numpy(self.preprocessor.transform(as_values(X))))
+        values = self.preprocessor.transform(as_values(X, self.preprocessor))
+        return self.probabilities(torch.from_numpy(values))
 
     @torch.no_grad()
     def probabilities(self, x: torch.Tensor) -> np.ndarray:
