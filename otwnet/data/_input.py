@@ -1,6 +1,5 @@
 """A file being read: the user's settings for it, and what is known of its content beforehand."""
 
-import codecs
 import logging
 from collections.abc import Sequence
 from dataclasses import dataclass, field
@@ -45,7 +44,7 @@ class ReadOptions:
                 f"got {self.delimiter!r}."
             )
         try:
-            codecs.lookup(str(self.encoding or "utf-8"))
+            "text".encode(str(self.encoding or "utf-8"))
         except LookupError:
             raise InputError(
                 f"data.encoding={self.encoding} is unknown. Examples: utf-8, cp1252, cp1251, gbk."

@@ -6,6 +6,7 @@ from collections.abc import Iterator
 from functools import partial
 
 from otwnet.data import _limits
+from otwnet.data._code_pages import guess_code_page
 from otwnet.data._input import Source
 
 _BYTE_ORDER_MARKS = (
@@ -21,7 +22,6 @@ _BINARY_FORMATS = {
     b"\x93NUMPY": "a .npy file",
     b"\xd0\xcf\x11\xe0": "an old .xls workbook",
 }
-_CODE_PAGES = ["cp1250", "cp1251", "cp1253", "cp1254", "cp932", "gb18030", "cp949", "cp950"]
 _CHUNK = 1 << 20
 _NON_ASCII_LINE = re.compile(rb"(?:^|(?<=[\r\n]))[^\r\n\x80-\xff]*+[\x80-\xff][^\r\n]*")
 _CELL_BREAK = re.compile(rb"[,;:\t\"]")
@@ -115,7 +115,7 @@ def _eight_bit_encoding(source: Source) -> str:
         )
     cells = (cell.strip() for _, line in invalid for cell in _CELL_BREAK.split(line))
     words = list(dict.fromkeys(cell for cell in cells if not cell.isascii()))
-    encoding = _code_page(b" ".join(words))
+    encoding = guess_code_page(b" ".join(words))
     if encoding is None:
         raise source.error(
             "the text is not UTF-8, and its code page is unclear. Set data.encoding, as in cp1252 "
@@ -127,16 +127,3 @@ def _eight_bit_encoding(source: Source) -> str:
         f"{words[0].decode(encoding, 'replace')[:40]!r}, set data.encoding."
     )
     return encoding
-
-
-def _code_page(text: bytes) -> str | None:
-    # Western text has single accents among plain letters; other scripts have runs of high bytes.
-    western = text.decode("cp1252", "replace")
-    odd = r"[^\0-\x7f]{3}|[\ufffdƒˆ‹›‚„†‡‰]|[a-z][³¹¿¾¼½][a-z]"
-    if not re.search(odd, western):
-        return "cp1252"
-
-    from charset_normalizer import from_bytes
-
-    best = from_bytes(text, cp_isolation=_CODE_PAGES).best()
-    return best.encoding if best else None

@@ -2,10 +2,11 @@
 
 from collections import Counter
 from collections.abc import Iterable, Sequence
+from itertools import islice
 
 from otwnet.data._input import Column, Source
 from otwnet.data._labels import UNSEEN, encode, name_some
-from otwnet.data._numbers import BLANK, is_number, is_text
+from otwnet.data._numbers import BLANK, is_missing, is_number
 from otwnet.data._tables._rows import Layout, Row
 from otwnet.data._tables._vocabulary import plain
 
@@ -33,11 +34,10 @@ class Columns:
 
     def has_text(self, column: int) -> bool:
         """Whether words outnumber numbers. NA and None are words if there is nothing else."""
-        cells = self.cells(column)[:50]
-        words, numbers = sum(map(is_text, cells)), sum(map(is_number, cells))
-        if words or numbers:
-            return words > numbers
-        return len(set(self.cells(column)) - BLANK) > (column != 0)
+        cells = self.cells(column)
+        if present := list(islice((cell for cell in cells if not is_missing(cell)), 50)):
+            return 2 * sum(map(is_number, present)) < len(present)
+        return len({cell.upper() for cell in set(cells) - BLANK}) > (column != 0)
 
     def repeats(self, column: int) -> bool:
         return len(set(self.cells(column))) < len(self.rows)

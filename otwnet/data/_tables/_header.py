@@ -120,7 +120,7 @@ def _steps(row: Row) -> np.ndarray | None:
     numbers = np.array([rough_value(cell) for cell in row.cells[:SAMPLE]])
     numbers = numbers[np.isfinite(numbers)]
     # pandas also calls an unnamed column of labels 0, before or after the others.
-    trimmed = [numbers[1:]] * (row.cells[0] == "0") + [numbers[:-1]] * (row.cell(-1) == "0")
+    trimmed = [numbers[1:]] * ("0" in row.cells[:2]) + [numbers[:-1]] * (row.cell(-1) == "0")
     for run in (numbers, *trimmed):
         gaps = np.diff(run)
         if len(run) > 1 and gaps[0] and np.allclose(gaps, gaps[0], rtol=0.02, atol=0):

@@ -27,9 +27,11 @@ def find_layout(rows: list[Row], names: list[str] | None, source: Source, *, war
         _wide_layout(columns, chosen, wary)
     layout = columns.layout
     if not layout.values:
+        raise source.error("the row has no values. Check data.delimiter.", rows[0].line)
+    if layout.width == 1 and len(rows) > 1:
         raise source.error(
-            "the row has no values. A row needs a whole series, or an id, a time and a value; "
-            "if it has them, set data.delimiter.",
+            "each row has one value. Put a whole series in each row, or add columns of ids and "
+            "times; if a row has more, set data.delimiter.",
             rows[0].line,
         )
     return layout

@@ -1,0 +1,32 @@
+"""One small dataset, and the means to write it in many ways."""
+
+import numpy as np
+
+X = np.random.default_rng(0).normal(size=(8, 6)).round(3)
+NUMBERS = [1, 2, 1, 2, 2, 1, 1, 2]
+WORDS = ["walk", "run", "walk", "run", "run", "walk", "walk", "run"]
+IDS = [f"s{i}" for i in range(8)]
+NAMES = [f"t{i}" for i in range(6)]
+
+
+def rows(*, before=(), after=(), values=X):
+    """Rows of cells: the columns in `before`, the values, the columns in `after`."""
+    return [
+        [*(column[i] for column in before), *row, *(column[i] for column in after)]
+        for i, row in enumerate(np.asarray(values).tolist())
+    ]
+
+
+def text(table, delimiter=",", end="\n"):
+    return "".join(delimiter.join(map(str, row)) + end for row in table)
+
+
+def long_rows(times=range(6), labels=WORDS):
+    return [[IDS[i], time, X[i, t], labels[i]] for i in range(8) for t, time in enumerate(times)]
+
+
+def assert_read(result, values=X, labels=NUMBERS):
+    found, y = result
+    values = np.asarray(values, dtype=float)
+    np.testing.assert_array_equal(found, values if values.ndim == 3 else values[:, None])
+    assert (y if y is None else y.tolist()) == labels

@@ -1,0 +1,124 @@
+import numpy as np
+import pytest
+
+from otwnet._errors import InputError
+from otwnet.data import read_series
+from otwnet.data._input import Source
+from otwnet.data._read import read_whole
+from tests.data.samples import IDS, NUMBERS, WORDS, X, assert_read, long_rows, text
+
+HEADER = ["id", "time", "value", "label"]
+DAYS = [(12, 30), (12, 31), (1, 1), (1, 2), (1, 13), (2, 1)]
+
+
+def dates(pattern):
+    return [pattern.format(y=2023 + (month < 12), m=month, d=day) for month, day in DAYS]
+
+
+TIMES = {
+    "numbers": [-1, 2, 9, 10, 10.5, 100],
+    "nanoseconds": [1_700_000_000_000_000_000 + step for step in range(6)],
+    "iso": dates("{y}-{m:02}-{d:02}"),
+    "day first": dates("{d}/{m}/{y}"),
+    "month first": dates("{m}/{d}/{y} 8:05"),
+    "dots": dates("{d:02}.{m:02}.{y}"),
+    "month names": ["30 Dec 2023", "31 Dec 2023", *(f"{day} Jan 2024" for day in (1, 2, 13, 20))],
+    "clock": ["9:58", "9:59:30", "10:00", "10:00:00.5", "23:00", "25:00"],
+    "end of summer time": [f"2024-10-27T02:{m}0+0{zone}:00" for zone in (2, 1) for m in (0, 2, 4)],
+}
+
+
+def shuffled(table):
+    """In random order, but for one row of each series first, to keep the order of the series."""
+    rest = [row for i, row in enumerate(table) if i % 6 != 3]
+    return table[3::6] + [rest[i] for i in np.random.default_rng(0).permutation(len(rest))]
+
+
+@pytest.mark.parametrize("kind", TIMES)
+def test_rows_out_of_order(write, kind):
+    path = write(text([HEADER, *shuffled(long_rows(TIMES[kind]))]))
+    assert_read(read_series(path), labels=WORDS)
+
+
+@pytest.mark.parametrize(
+    "header",
+    [
+        ["Series ID", "Time (s)", "Voltage", "Class"],
+        ["sensor", "timestamp", "reading", "state"],
+        ["unique_id", "ds", "y", "kind"],
+        ["id", "t", "value", "y"],
+    ],
+)
+@pytest.mark.parametrize("labels", [NUMBERS, WORDS])
+@pytest.mark.parametrize("index", [False, True])
+def test_usual_names(write, header, labels, index):
+    table = [header, *long_rows(labels=labels)]
+    table = [[i - 1 if i else "", *row] for i, row in enumerate(table)] if index else table
+    assert_read(read_series(write(text(table))), labels=labels)
+    assert read_whole(Source(write(text(table)))).ids == IDS
+
+
+@pytest.mark.parametrize("header", [[], [["who", "when", "what", "why"]]])
+def test_other_names_need_their_keys(write, header):
+    path = write(text([*header, *long_rows()]))
+    with pytest.raises(InputError, match=r"long form.*data\.time_column"):
+        read_series(path)
+    assert_read(read_series(path, id_column=0, time_column=1), labels=WORDS)
+
+
+def test_without_labels_and_with_a_label_in_one_row(write):
+    assert_read(read_series(write(text(row[:3] for row in [HEADER, *long_rows()]))), labels=None)
+    sparse = [[*row[:3], row[3] if row[1] == 2 else ""] for row in long_rows()]
+    assert_read(read_series(write(text([HEADER, *sparse]))), labels=WORDS)
+
+
+def test_channels_in_columns_or_in_rows(write):
+    both = np.stack([X, -X], axis=1)
+    columns = [[i, t, x, -x, label] for i, t, x, label in long_rows()]
+    assert_read(read_series(write(text([["id", "t", "x", "y", "label"], *columns]))), both, WORDS)
+    melted = [[*row, "x"] for row in long_rows()] + [[i, t, y, c, "y"] for i, t, _, y, c in columns]
+    assert_read(
+        read_series(write(text([[*HEADER, "channel"], *melted[::-1]]))), both[::-1], WORDS[::-1]
+    )
+
+
+def test_unequal_lengths_and_uneven_times(write, caplog):
+    path = write("id,time,value\na,0,1\nb,5,3\na,1,\na,4,2\n")
+    assert_read(read_series(path), [[1, np.nan, 2], [3, np.nan, np.nan]], None)
+    assert "unevenly spaced" in caplog.text
+
+
+def test_date_and_time_in_two_columns(write):
+    path = write("id,date,time,value\na,2024-01-02,01:00,2\na,2024-01-01,23:00,1\n")
+    assert_read(read_series(path), [[1, 2]], None)
+
+
+def test_one_series_needs_no_id(write):
+    assert_read(read_series(write("time,value\n2,0.5\n1,0.25\n")), [[0.25, 0.5]], None)
+
+
+def test_day_or_month_first_is_asked_only_if_it_matters(write):
+    assert_read(
+        read_series(write("id,date,value\na,02/01/2024,2\na,01/01/2024,1\n")), [[1, 2]], None
+    )
+    path = write("id,date,value\na,01/02/2024,1\na,02/01/2024,2\n")
+    with pytest.raises(InputError, match=r"data\.date_format"):
+        read_series(path)
+    assert_read(read_series(path, date_format="%d/%m/%Y"), [[2, 1]], None)
+
+
+@pytest.mark.parametrize(
+    ("last", "message"),
+    [
+        ("s0,3,0.5,walk", "series 's0' has the time '3' already in line 5"),
+        ("s0,6,0.5,run", "series 's0' has the label 'run' here and 'walk' before"),
+        ("s0,,0.5,walk", "the time is missing"),
+        ("s0,soon,0.5,walk", "'soon' is not a number"),
+        (",6,0.5,walk", "the row has no id"),
+        ("s0,6,inf,walk", "the value is infinity"),
+        ("s9,0,,walk", "the series has no values"),
+    ],
+)
+def test_bad_rows(write, last, message):
+    with pytest.raises(InputError, match=f"series.csv, line 50: {message}"):
+        read_series(write(text([HEADER, *long_rows(), [last]])))
