@@ -1,5 +1,6 @@
-"""OTW against a linear layer, against other ways to the same numbers, and against DTW."""
+"""OTW against a linear layer, and against other ways to the same numbers."""
 
+import sys
 from collections.abc import Callable, Iterator
 from functools import partial
 
@@ -9,7 +10,7 @@ from scipy.spatial.distance import cdist
 from sklearn.metrics import pairwise_distances
 from torch import Tensor, nn
 
-from benchmarks.timing import Ratio, side_by_side
+from benchmarks.timing import Ratio, peak_memory, side_by_side
 from otwnet import pairwise_otw
 from otwnet.nn import OTWLayer
 
@@ -102,6 +103,34 @@ def matrix() -> Iterator[Ratio]:
         yield Ratio(work, f"L1 matrix of {peer}", ours, min(scipy, sklearn), at_least=10)
 
 
+def memory() -> Iterator[Ratio]:
+    if sys.platform == "win32":
+        return
+    batch, length = 10 * BATCH, 5120
+    for backend in ("numba", "torch"):
+        program = (
+            "import torch, otwnet.nn\n"
+            f"layer = otwnet.nn.OTWLayer({length}, {PROTOTYPES}, backend={backend!r})\n"
+            f"layer(torch.randn({batch}, {length}, requires_grad=True)).sum().backward()"
+        )
+        yield Ratio(
+            f"peak memory of a process with OTWLayer, batch {batch}, length {length:,}, {backend}",
+            "one N × K × T tensor",
+            peak_memory([sys.executable, "-c", program]),
+            4 * batch * PROTOTYPES * length / 1e9,
+            at_most=0.2,
+            unit="GB",
+        )
+
+
+def peak() -> Iterator[Ratio]:
+    """A matrix product runs near the processor's peak, at one instruction to OTW's three."""
+    x, y = torch.randn(2, 1000, 512)
+    calls = partial(pairwise_otw, x, y, window=WINDOW), partial(torch.mm, x, y.T)
+    seconds = side_by_side(*(with_threads(1, call) for call in calls), rounds=11)
+    yield Ratio("pairwise_otw, 1,000 × 1,000 × 512, one thread", "torch.mm", *seconds)
+
+
 def measure() -> Iterator[Ratio]:
-    for group in (layer, growth, threads, matrix):
+    for group in (layer, growth, threads, matrix, peak, memory):
         yield from group()

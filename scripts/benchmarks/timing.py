@@ -2,12 +2,20 @@
 
 import statistics
 import subprocess
+import sys
 import time
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 from typing import Any
 
 SHORTEST_ROUND = 0.05  # seconds; quick calls are repeated to fill it
+
+# A child starts out with its parent's peak memory, so a small process stands between.
+_GO_BETWEEN = """
+import resource, subprocess, sys
+subprocess.run(sys.argv[1:], check=True, capture_output=True)
+print(resource.getrusage(resource.RUSAGE_CHILDREN).ru_maxrss)
+"""
 
 
 @dataclass(frozen=True)
@@ -24,6 +32,22 @@ class Ratio:
     at_most: float | None = None
     at_least: float | None = None
     unit: str = "s"
+
+    @property
+    def value(self) -> float:
+        """The ratio in the direction of its target; without one, a gain if we are ahead."""
+        return self.theirs / self.ours if self.is_gain else self.ours / self.theirs
+
+    @property
+    def is_gain(self) -> bool:
+        return self.at_least is not None or (self.at_most is None and self.ours < self.theirs)
+
+    @property
+    def margin(self) -> float | None:
+        """By what factor the target is beaten; below 1 it is missed."""
+        if self.at_least is not None:
+            return self.value / self.at_least
+        return None if self.at_most is None else self.at_most / self.value
 
 
 def side_by_side(*calls: Callable[[], Any], rounds: int = 7) -> list[float]:
@@ -44,3 +68,9 @@ def side_by_side(*calls: Callable[[], Any], rounds: int = 7) -> list[float]:
 def process(command: Sequence[str], *, check: bool = True, **options: Any) -> Callable[[], Any]:
     """A call that runs `command` as a whole process, silently."""
     return lambda: subprocess.run(command, check=check, capture_output=True, **options)
+
+
+def peak_memory(command: Sequence[str], **options: Any) -> float:
+    """The most memory, in GB, that `command` holds as a whole process. Not for Windows."""
+    peak = int(process([sys.executable, "-c", _GO_BETWEEN, *command], **options)().stdout)
+    return peak * (1 if sys.platform == "darwin" else 1024) / 1e9
