@@ -34,18 +34,23 @@ def prepare(argument: str) -> str:
     left, equals, value = argument.partition("=")
     left = _ALIASES.get(left, left)
     key = key_of(left)
-    if not equals and not argument.startswith("~"):
+    if left.startswith("~"):
+        raise InputError(f"{key} cannot be removed. Give it another value: {key}=...")
+    if not equals:
         raise InputError(
             f"{argument!r} is not of the form key=value. If it is part of a path with spaces, "
             "put the whole argument in quotes."
         )
-    if key in PATH_KEYS and equals and not value:
+    if key in PATH_KEYS and not value:
         raise InputError(f"{key}= is empty. Give it a path.")
+
+    if key == "data" and "" in value.split(","):
+        raise InputError(f"{argument} lacks a name. Give a dataset, as in data=GunPoint.")
 
     whole = f"{left}={quoted(value)}"
     each = f"{left}={','.join(quoted(piece) for piece in value.split(','))}"
-    if not equals or _GRAMMAR.fullmatch(value) or value.startswith(("'", '"')):
-        candidates = [f"{left}{equals}{value}"]
+    if _GRAMMAR.fullmatch(value) or value.startswith(("'", '"')):
+        candidates = [f"{left}={value}"]
     elif key in PATH_KEYS:
         is_one_path = key in _PATHS_WRITTEN or Path(value).expanduser().exists()
         candidates = [whole if is_one_path else each]

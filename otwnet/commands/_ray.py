@@ -1,6 +1,7 @@
 """Ray for a sweep: the user's cluster, or else a private instance that stays on this machine."""
 
 import os
+import secrets
 from collections.abc import Iterator
 from contextlib import contextmanager
 from typing import Any
@@ -15,6 +16,8 @@ _PRIVATE = {
     # Despite its name this holds on Linux too. Without it Ray takes "127.0.0.1" to mean the
     # machine's outward address, which it finds by connecting a socket to a public DNS server.
     "RAY_ENABLE_WINDOWS_OR_OSX_CLUSTER": "0",
+    # Only this sweep's processes need it. Otherwise Ray would write one to the home folder.
+    "RAY_AUTH_TOKEN": secrets.token_hex(32),
 }
 
 

@@ -5,6 +5,7 @@ import logging
 import netrc
 import os
 import shlex
+import sys
 from collections.abc import Callable, Mapping, Sequence
 from contextlib import suppress
 from pathlib import Path
@@ -32,8 +33,15 @@ def _guarded(method: Callable[..., None]) -> Callable[..., None]:
             run, self._run = self._run, None
             with suppress(Exception):
                 run.finish(exit_code=1)
+            _stop_service()
 
     return call
+
+
+def _stop_service() -> None:
+    """After a failure the service may be dead, or hold the run's id. The next run starts anew."""
+    with suppress(Exception):
+        sys.modules["wandb"].teardown()
 
 
 class WandbLogger(RunLogger):
@@ -51,6 +59,7 @@ class WandbLogger(RunLogger):
             except Exception as error:
                 remedy = "Logging offline" if mode == "online" else "The run goes on without it"
                 log.warning("W&B could not start %s (%s). %s.", mode, _brief(error), remedy)
+                _stop_service()
 
     @_guarded
     def epochs(self, rows: Sequence[Mapping[str, float]]) -> None:

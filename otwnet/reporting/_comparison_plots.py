@@ -4,8 +4,10 @@ import itertools
 import math
 import warnings
 from collections.abc import Callable, Sequence
+from contextlib import nullcontext
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
+from unittest import mock
 
 import numpy as np
 
@@ -38,7 +40,7 @@ def plot_comparisons(
         _critical_difference(diagram, ranking)
         pictures[diagram] = (
             "Mean ranks. A bar joins methods that these datasets do not tell apart "
-            f"(Wilcoxon tests with aeon's Holm correction, α = {_ALPHA})."
+            f"(one-sided Wilcoxon tests with aeon's Holm correction, α = {_ALPHA})."
         )
         for number, pair in enumerate(_pairs(ranking), start=1):
             path = folder / f"pairwise_{number}.png"
@@ -116,18 +118,21 @@ def _critical_difference(path: Path, ranking: Ranking) -> None:
 
     longest = max(map(len, ranking.methods))
     margin = 0.6 + 0.11 * longest
-    _save_from_aeon(
-        path,
-        lambda: plot_critical_difference(
-            ranking.scores,
-            ranking.methods,
-            highlight=dict.fromkeys(ranking.ours, COLOURS[0]),
-            lower_better=lower_is_better(ranking.metric),
-            alpha=_ALPHA,
-            width=4 + 2 * margin,
-            textspace=margin,
-        ),
-    )
+    # Aeon starts with Friedman's test, which needs three methods. For two, Wilcoxon's is enough.
+    friedman = f"{plot_critical_difference.__module__}.check_friedman"
+    with mock.patch(friedman, return_value=0.0) if len(ranking.methods) == 2 else nullcontext():
+        _save_from_aeon(
+            path,
+            lambda: plot_critical_difference(
+                ranking.scores,
+                ranking.methods,
+                highlight=dict.fromkeys(ranking.ours, COLOURS[0]),
+                lower_better=lower_is_better(ranking.metric),
+                alpha=_ALPHA,
+                width=4 + 2 * margin,
+                textspace=margin,
+            ),
+        )
 
 
 def _pairwise(path: Path, ranking: Ranking, first: str, second: str) -> None:
