@@ -115,14 +115,7 @@ def _is_whole_archive(path: Path) -> bool:
         try:
             with zipfile.ZipFile(file) as archive:
                 whole = archive.testzip() is None
-        except (
-            zipfile.BadZipFile,
-            EOFError,
-            NotImplementedError,
-            OSError,
-            RuntimeError,
-            ValueError,
-        ):
+        except (zipfile.BadZipFile, EOFError, OSError, RuntimeError, ValueError):
             whole = False
     if not whole:
         raise InputError(f"{path} is cut off or damaged. Copy it again from where it was written.")

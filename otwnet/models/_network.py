@@ -21,6 +21,7 @@ class Network(nn.Module):
 
     layer: nn.Module
     head: nn.Module
+    batch_series: int = 512  # the most to predict at once
 
     def __init__(self, config: Config, *, channels: int, length: int, num_classes: int) -> None:
         super().__init__()

@@ -12,7 +12,6 @@ from otwnet.data._preprocessing import Preprocessor
 from otwnet.data._series import as_values
 from otwnet.models._network import Network
 
-BATCH_SERIES = 512
 BATCH_VALUES = 1 << 22
 
 
@@ -47,7 +46,7 @@ class Predictor:
     @torch.no_grad()
     def probabilities(self, x: torch.Tensor) -> np.ndarray:
         """`predict_proba` for series `(N, C, T)` that are already preprocessed."""
-        size = max(1, min(BATCH_SERIES, BATCH_VALUES // x[0].numel()))
+        size = max(1, min(self.network.batch_series, BATCH_VALUES // x[0].numel()))
         logits = [self._head(self.network.features(batch).double()) for batch in x.split(size)]
         probabilities = torch.cat(logits).softmax(1).numpy()
         if (failed := np.isnan(probabilities).any(1)).any():
