@@ -1,0 +1,23 @@
+"""OTW for scikit-learn and aeon."""
+
+from typing import TYPE_CHECKING
+
+from otwnet._lazy import lazy_exports
+
+if TYPE_CHECKING:
+    from otwnet.estimators._aeon import aeon_distance
+    from otwnet.estimators._clustering import OTWClustering
+    from otwnet.estimators._neighbours import KNeighborsOTWClassifier
+    from otwnet.estimators._network import OTWNetClassifier
+
+__all__ = ["KNeighborsOTWClassifier", "OTWClustering", "OTWNetClassifier", "aeon_distance"]
+
+__getattr__, __dir__ = lazy_exports(
+    __name__,
+    {
+        "KNeighborsOTWClassifier": "._neighbours",
+        "OTWClustering": "._clustering",
+        "OTWNetClassifier": "._network",
+        "aeon_distance": "._aeon",
+    },
+)

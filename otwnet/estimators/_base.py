@@ -1,0 +1,84 @@
+"""What the estimators share: series in any of the package's forms, by scikit-learn's rules."""
+
+from numbers import Integral
+from typing import Any
+
+import numpy as np
+import pandas as pd
+import torch
+from sklearn.base import BaseEstimator
+from sklearn.utils import Tags, check_array, check_consistent_length, check_random_state
+from sklearn.utils.multiclass import check_classification_targets
+from sklearn.utils.validation import check_is_fitted, column_or_1d, validate_data
+
+from otwnet._errors import InputError
+from otwnet.data._preprocessing import Preprocessor
+from otwnet.data._series import as_values
+
+
+class SeriesEstimator(BaseEstimator):
+    """An estimator with the options `scale` and `unequal`, whose features are time steps."""
+
+    scale: str
+    unequal: str
+    _preprocessor: Preprocessor
+
+    def __sklearn_tags__(self) -> Tags:
+        tags = super().__sklearn_tags__()
+        tags.input_tags.allow_nan = tags.input_tags.three_d_array = True
+        return tags
+
+    def _training_values(self, X: Any) -> np.ndarray:
+        """`X` as `(N, C, T)`. Fits the preprocessing."""
+        values = self._values(X)
+        self._check_features(X, values, reset=True)
+        self._preprocessor = Preprocessor.fit(values, scale=self.scale, unequal=self.unequal)
+        return values
+
+    def _new_values(self, X: Any) -> np.ndarray:
+        """`X` as `(N, C, T)`, if it is like the training series."""
+        check_is_fitted(self)
+        values = self._values(X)
+        if self._preprocessor.fixed_length:
+            self._check_features(X, values, reset=False)
+        return values
+
+    def _prepared(self, values: np.ndarray) -> np.ndarray:
+        """Preprocessed values. Those that need nothing done are not copied, and keep their dtype."""
+        self._preprocessor.check(values)
+        is_whole = values.shape[2] == self._preprocessor.length and not np.isnan(values.max())
+        if is_whole and self._preprocessor.scale == "none":
+            return values
+        return self._preprocessor.transform(values)
+
+    def _encoded(self, y: Any, values: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+        """The classes in `y`, and the index of each series' class."""
+        if y is None:
+            name = type(self).__name__
+            raise InputError(f"{name} requires y to be passed, but the target y is None.")
+        y = check_array(column_or_1d(y, warn=True), ensure_2d=False, dtype=None, input_name="y")
+        check_consistent_length(values, y)
+        check_classification_targets(y)
+        return np.unique(y, return_inverse=True)
+
+    def _values(self, X: Any) -> np.ndarray:
+        if not isinstance(X, pd.DataFrame | torch.Tensor) and not _holds_series(X):
+            options = {"allow_nd": True, "ensure_all_finite": "allow-nan", "input_name": "X"}
+            X = check_array(X, dtype=[np.float64, np.float32], estimator=self, **options)
+        return as_values(X)
+
+    def _check_features(self, X: Any, values: np.ndarray, *, reset: bool) -> None:
+        table = X if isinstance(X, pd.DataFrame) else values[:, 0]
+        validate_data(self, table, reset=reset, skip_check_array=True)
+
+
+def as_seed(random_state: Any) -> int:
+    """An int is its own seed; from anything else that scikit-learn allows, one is drawn."""
+    random = check_random_state(random_state)
+    return int(random_state if isinstance(random_state, Integral) else random.randint(2**31 - 1))
+
+
+def _holds_series(X: Any) -> bool:
+    """Whether `X` lists series one by one, so that their lengths may differ."""
+    is_list = isinstance(X, list | tuple | pd.Series) or (isinstance(X, np.ndarray) and X.ndim == 1)
+    return is_list and np.ndim(next(iter(X), None)) > 0

@@ -1,0 +1,118 @@
+"""Nearest neighbours under OTW."""
+
+from dataclasses import astuple
+from functools import partial
+from typing import Any, Literal, Self
+
+import numpy as np
+from sklearn.base import ClassifierMixin
+from sklearn.utils.validation import check_is_fitted
+
+from otwnet._errors import InputError
+from otwnet.distances._arguments import Span, count
+from otwnet.estimators._base import SeriesEstimator, as_seed
+from otwnet.estimators._selection import (
+    check_selection,
+    nearest_others,
+    otw_candidates,
+    validation_error,
+    votes,
+)
+
+
+class KNeighborsOTWClassifier(ClassifierMixin, SeriesEstimator):
+    """A vote of the nearest training series under OTW.
+
+    The search is exact and never holds the distance matrix. Of equally near series the earlier
+    counts, and a tied vote goes to the first class. Training series that need no preprocessing
+    are not copied, so do not change them after `fit`.
+
+    Args:
+        n_neighbors: How many series vote.
+        window, waste_cost, beta, split_sign: As for `otwnet.otw`. Those that are "auto" are
+            chosen together, by the error on the training set.
+        selection: How that error is taken: "loo" leaves out each series in turn, and "holdout"
+            a random fifth, as the paper does.
+        scale, unequal: The preprocessing, as for the DataModules.
+        random_state: Fixes the split of "holdout".
+
+    Attributes:
+        classes_: The labels, in the order of the columns of `predict_proba`.
+        window_, waste_cost_, beta_, split_sign_: The settings in use; the window is in samples.
+    """
+
+    def __init__(
+        self,
+        n_neighbors: int = 1,
+        *,
+        window: Span | Literal["auto"] = "auto",
+        waste_cost: float | Literal["auto"] = "auto",
+        beta: float | Literal["auto"] = "auto",
+        split_sign: bool | Literal["auto"] = "auto",
+        selection: str = "loo",
+        scale: str = "none",
+        unequal: str = "auto",
+        random_state: int | np.random.RandomState | None = None,
+    ) -> None:
+        self.n_neighbors = n_neighbors
+        self.window = window
+        self.waste_cost = waste_cost
+        self.beta = beta
+        self.split_sign = split_sign
+        self.selection = selection
+        self.scale = scale
+        self.unequal = unequal
+        self.random_state = random_state
+
+    def fit(self, X: Any, y: Any) -> Self:
+        """Keep series `X`, `(N, T)`, `(N, C, T)` or a list, with labels `y`, and settle "auto"."""
+        check_selection(self.selection)
+        x = self._prepared(self._training_values(X))
+        classes, labels = self._encoded(y, x)
+        neighbours = _checked_count(self.n_neighbors, len(x))
+        candidates = otw_candidates(x, self.window, self.waste_cost, self.beta, self.split_sign)
+        self._measure = candidates[0]
+        if len(candidates) > 1 and len(classes) > 1:
+            options: Any = {"selection": self.selection, "neighbours": neighbours}
+            seed = as_seed(self.random_state) if self.selection == "holdout" else 0
+            error = partial(validation_error, x=x, y=labels, seed=seed, **options)
+            self._measure = min(candidates, key=error)
+        self.classes_, self._series, self._labels = classes, x, labels
+        self.window_, self.waste_cost_, self.beta_, self.split_sign_ = astuple(self._measure)
+        return self
+
+    def kneighbors(
+        self, X: Any = None, n_neighbors: int | None = None, return_distance: bool = True
+    ) -> Any:
+        """The distances and the indices of the nearest training series, each `(N, n_neighbors)`.
+
+        Without `X`, the neighbours of each training series among the others.
+        """
+        check_is_fitted(self)
+        wanted = self.n_neighbors if n_neighbors is None else n_neighbors
+        wanted = _checked_count(wanted, len(self._series) - (X is None))
+        if X is None:
+            matches = nearest_others(self._measure, self._series, wanted)
+        else:
+            queries = self._prepared(self._new_values(X))
+            matches = self._measure.nearest(queries, self._series, wanted)
+        return matches if return_distance else matches[1]
+
+    def predict_proba(self, X: Any) -> np.ndarray:
+        """The share of each class in the vote for each series, `(N, classes)`."""
+        indices = self.kneighbors(X, return_distance=False)
+        return votes(self._labels[indices], len(self.classes_))
+
+    def predict(self, X: Any) -> np.ndarray:
+        """The label with the most votes for each series, `(N,)`."""
+        best = self.predict_proba(X).argmax(1)
+        return self.classes_[best]
+
+
+def _checked_count(n_neighbors: Any, available: int) -> int:
+    if count("n_neighbors", n_neighbors) > available:
+        raise InputError(
+            f"n_neighbors={n_neighbors} exceeds the n_samples={available} series to choose from. "
+            "Ask for fewer."
+        )
+    return int(n_neighbors)

@@ -1,0 +1,93 @@
+"""Choosing a distance's settings on the training set, by the error of nearest neighbours."""
+
+from collections.abc import Sequence
+from itertools import product
+from typing import Any
+
+import numpy as np
+import torch
+
+from otwnet._errors import InputError
+from otwnet.distances._arguments import flag, number, samples
+from otwnet.distances._otw_plain import windowed_sums
+from otwnet.estimators._measures import DTW, OTW, Measure
+
+WINDOWS = (1, 0.02, 0.05, 0.1, 0.2, 0.5, 1.0)
+BANDS = (0, 0.01, 0.02, 0.05, 0.1, 0.2, 1.0)
+SELECTIONS = ("loo", "holdout")
+HELD_OUT = 0.2
+MOST_QUERIES = 1000  # keeps the time of a choice linear in the number of series
+SAMPLE = 200  # series from which the scale of the smoothing is taken
+
+
+def otw_candidates(
+    x: np.ndarray,
+    window: Any = "auto",
+    waste_cost: Any = "auto",
+    beta: Any = "auto",
+    split_sign: Any = "auto",
+) -> list[OTW]:
+    """Every combination of the values that "auto" stands for on `x`, the plainest first."""
+    sample = torch.tensor(x[:: -(-len(x) // SAMPLE)], dtype=torch.float64)
+    candidates = []
+    for span in WINDOWS if _is_auto(window) else [window]:
+        size = samples("window", span, x.shape[2])
+        spread = float(windowed_sums(sample, size).std(0, correction=0).mean())
+        signs = [False, True] if _is_auto(split_sign) else [flag("split_sign", split_sign)]
+        betas = [0.0, float(f"{spread:.3g}")] if _is_auto(beta) else [number("beta", beta)]
+        costs = [1.0, float(size)] if _is_auto(waste_cost) else [number("waste_cost", waste_cost)]
+        candidates += [OTW(size, m, b, split) for split, b, m in product(signs, betas, costs)]
+    return list(dict.fromkeys(candidates))
+
+
+def dtw_candidates(x: np.ndarray, band: Any = "auto") -> list[DTW]:
+    """The bands that "auto" stands for on `x`, the narrowest first."""
+    spans = BANDS if _is_auto(band) else [band]
+    return list(dict.fromkeys(DTW(samples("band", span, x.shape[2], least=0)) for span in spans))
+
+
+def validation_error(
+    measure: Measure,
+    x: np.ndarray,
+    y: np.ndarray,
+    *,
+    selection: str,
+    seed: int | Sequence[int],
+    neighbours: int = 1,
+) -> float:
+    """The error on training series: each left out in turn, or a fifth that `seed` picks."""
+    order = np.random.default_rng(0 if selection == "loo" else seed).permutation(len(x))
+    if selection == "loo":
+        held = order[:MOST_QUERIES]
+        found = nearest_others(measure, x, min(neighbours, len(x) - 1), held)[1]
+    else:
+        held, kept = np.split(order, [max(1, round(HELD_OUT * len(x)))])
+        held = held[:MOST_QUERIES]
+        found = kept[measure.nearest(x[held], x[kept], min(neighbours, len(kept)))[1]]
+    return float((votes(y[found], y.max() + 1).argmax(1) != y[held]).mean())
+
+
+def check_selection(selection: Any) -> None:
+    if selection not in SELECTIONS:
+        raise InputError(f"selection must be one of {', '.join(SELECTIONS)}, not {selection!r}.")
+
+
+def nearest_others(
+    measure: Measure, x: np.ndarray, count: int, rows: np.ndarray | slice = slice(None)
+) -> tuple[np.ndarray, np.ndarray]:
+    """`measure.nearest` for the series `x[rows]`, none of which counts as its own neighbour."""
+    distances, indices = measure.nearest(x[rows], x, count + 1)
+    is_other = indices != np.arange(len(x))[rows, None]
+    is_other[is_other.all(1), -1] = False  # copies of the series have crowded it out
+    return distances[is_other].reshape(-1, count), indices[is_other].reshape(-1, count)
+
+
+def votes(labels: np.ndarray, classes: int) -> np.ndarray:
+    """The share of each class among the neighbours: class indices `(Q, k)` to `(Q, classes)`."""
+    counts = np.zeros((len(labels), classes))
+    np.add.at(counts, (np.arange(len(labels))[:, None], labels), 1)
+    return counts / labels.shape[1]
+
+
+def _is_auto(value: Any) -> bool:
+    return isinstance(value, str) and value == "auto"
