@@ -1,0 +1,110 @@
+"""Which prototypes made a network choose a class for one preprocessed series, `(C, T)`."""
+
+from collections.abc import Sequence
+
+import numpy as np
+import torch
+from torch import Tensor
+
+from otwnet.distances._dtw import alignment
+from otwnet.distances._otw import sign_parts
+from otwnet.distances._otw_plain import windowed_sums
+from otwnet.models._prototype_network import PrototypeNetwork
+from otwnet.models._sliding_network import SlidingNetwork
+from otwnet.nn import OTWLayer
+from otwnet.reporting._explanation_plots import (
+    Explanation,
+    Panel,
+    Stretch,
+    Support,
+    Transport,
+    Warping,
+)
+
+SHADING = 200  # the most influential prototypes, whose matches shade the overview
+PATH_STEPS = 256  # of the integral of the gradient
+
+
+def explain_sliding(
+    network: SlidingNetwork, series: Tensor, label: int, count: int, names: Sequence[str]
+) -> Explanation:
+    """The `count` prototypes that add most to class `label`, where they come nearest."""
+    parts = network.contributions(series, label)
+    weights, panels = np.zeros(series.shape[1]), []
+    for index in parts.argsort(descending=True)[: max(count, SHADING)].tolist():
+        match = network.match(series, index)
+        present = match.distance <= match.threshold
+        if present and match.view != "spectrum" and parts[index] > 0:
+            stretch = weights[match.starts.min() : match.starts.max() + match.window]
+            stretch += float(parts[index]) / len(stretch)
+        if len(panels) < count:
+            verdict = "a shape that the series has" if present else "a shape that the series lacks"
+            panels.append(
+                Stretch(
+                    f"{_heading(index, parts)}\n{verdict}",
+                    match.view,
+                    [names[channel] for channel in match.channels],
+                    match.curves.numpy(),
+                    match.starts.numpy(),
+                    match.window,
+                    match.series_values.numpy(),
+                    match.prototype_values.numpy(),
+                )
+            )
+    return Explanation(panels, Support(names, series.numpy(), weights))
+
+
+@torch.no_grad()
+def explain_whole(
+    network: PrototypeNetwork, series: Tensor, label: int, count: int, names: Sequence[str]
+) -> Explanation:
+    """The `count` prototypes that add most to class `label`, and how each distance arises."""
+    distances = network.features(series[None])
+    scaled = network.head[0](distances)[0]  # 0 at the mean over the training series
+    parts = integrated_gradients(network.head[1:], scaled, label)
+    layer, standardize = network.layer, network.standardize
+    seen = standardize(series)
+
+    def panel(index: int) -> Panel:
+        prototype = layer.prototypes[index].detach()
+        verdict = "nearer" if scaled[index] < 0 else "farther"
+        title = (
+            f"{_heading(index, parts)}\ndistance {distances[0, index]:.4g}: {verdict} than usual"
+        )
+        curves = series.numpy(), (prototype * standardize.std + standardize.mean).numpy()
+        if not isinstance(layer, OTWLayer):
+            path = alignment(seen, prototype, band=network.config["band"])
+            return Warping(title, names, *curves, path)
+        window = int(np.repeat(layer.windows, layer._run_sizes())[index])
+        sums = (_signed_sums(one, window, layer.split_sign) for one in (seen, prototype))
+        return Transport(title, names, *curves, window, *sums)
+
+    return Explanation([panel(index) for index in parts.argsort(descending=True)[:count].tolist()])
+
+
+def integrated_gradients(head: torch.nn.Module, features: Tensor, label: int) -> Tensor:
+    """What each of `features`, `(K,)`, adds to the lead of `label` over the mean logit.
+
+    The parts add up to the change in that lead on the way from zero to `features`.
+    """
+    shares = (torch.arange(PATH_STEPS) + 0.5) / PATH_STEPS
+    with torch.enable_grad():
+        path = (shares[:, None] * features).requires_grad_()
+        logits = head(path)
+        (slopes,) = torch.autograd.grad((logits[:, label] - logits.mean(1)).sum(), path)
+    return slopes.mean(0) * features
+
+
+def _signed_sums(series: Tensor, window: int, split_sign: bool) -> np.ndarray:
+    """Windowed sums as `(C, parts, T)`, with those of a negative part below zero."""
+    if not split_sign:
+        return windowed_sums(series, window)[:, None].numpy()
+    positive, negative = windowed_sums(sign_parts(series[None])[0], window).chunk(2)
+    return torch.stack([positive, -negative], 1).numpy()
+
+
+def _heading(index: int, parts: Tensor) -> str:
+    if parts[index] <= 0:
+        return f"Prototype {index}: no support"
+    share = float(parts[index] / parts.clamp(min=0).sum())
+    return f"Prototype {index}: {share:.1%} of the support"

@@ -1,0 +1,101 @@
+"""`otwnet knn`: classify the test set by the nearest training series."""
+
+import logging
+import time
+from collections import Counter
+from collections.abc import Sequence
+from dataclasses import astuple
+from pathlib import Path
+
+import numpy as np
+from omegaconf import DictConfig
+from scipy.special import stdtrit
+from tqdm import tqdm
+
+from otwnet._errors import InputError
+from otwnet.commands._data import build_data
+from otwnet.commands._distances import candidates, describe, settings_of
+from otwnet.commands._loggers import run_logger
+from otwnet.commands._run_folder import save_metrics
+from otwnet.data._labels import label_text
+from otwnet.distances._arguments import count
+from otwnet.estimators._measures import Measure
+from otwnet.estimators._selection import check_selection, validation_error
+from otwnet.reporting._distance_plots import plot_selection
+from otwnet.reporting._training_plots import plot_confusion
+
+log = logging.getLogger(__name__)
+
+
+def knn(cfg: DictConfig) -> None:
+    """Choose the settings on the training set, once or for each random split, then test them."""
+    check_selection(cfg.selection)
+    count("repeats", cfg.repeats)
+    data = build_data(cfg)
+    if data.train is None or data.test is None:
+        raise InputError("`otwnet knn` needs a test set to classify. Set data.test.")
+    x, y, queries, truth = (tensor.numpy() for tensor in (*data.train, *data.test))
+    tried = candidates(cfg.distance, x, cfg)
+    tried[0].nearest(x[:1], x[:1], 1)  # loads the kernel before the clock starts
+
+    with run_logger(cfg):
+        start = time.perf_counter()
+        validation = _validate(cfg, tried, x, y)
+        chosen = [tried[best] for best in validation.argmin(1)]
+        fitted = time.perf_counter()
+        predicted = {one: y[one.nearest(queries, x, 1)[1][:, 0]] for one in set(chosen)}
+        tested = time.perf_counter()
+        errors = np.array([(predicted[one] != truth).mean() for one in chosen])
+        usual = Counter(chosen).most_common(1)[0][0]
+
+        folder, method = Path(cfg.output_dir), describe(cfg.distance, usual)
+        title = f"{data.name}: 1-NN with {method}"
+        confusion = np.zeros((len(data.classes) + 1, len(data.classes)), int)
+        np.add.at(confusion, (truth, predicted[usual]), 1)  # an unseen label, -1, is the last row
+        names = list(map(label_text, data.classes))
+        plot_confusion(folder / "confusion.png", confusion, names, title=title)
+        if len(tried) > 1:
+            plot_selection(
+                folder / "selection.png",
+                [astuple(one)[0] for one in tried],
+                validation.mean(0),
+                tried.index(usual),
+                name=next(iter(settings_of(cfg.distance, usual))),
+                title=title,
+            )
+        metrics = {
+            "dataset": data.name,
+            "distance": cfg.distance,
+            "selection": cfg.selection,
+            "test_accuracy": 1 - float(errors.mean()),
+            "test_error": float(errors.mean()),
+            **settings_of(cfg.distance, usual),
+            "fit_seconds": fitted - start,
+            "test_seconds": (tested - fitted) / len(predicted),
+        }
+        summary = f"Test error {errors.mean():.4f} with {method}"
+        if len(errors) > 1:
+            half = stdtrit(len(errors) - 1, 0.975) * errors.std(ddof=1) / len(errors) ** 0.5
+            metrics |= {"test_error_ci95": float(half), "test_errors": errors.tolist()}
+            summary = (
+                f"Test error {errors.mean():.4f} ± {half:.4f} (95%, {len(errors)} splits), "
+                f"most often with {method}"
+            )
+        save_metrics(cfg, metrics)
+    log.info("%s\nFiles are in %s", summary, folder)
+
+
+def _validate(
+    cfg: DictConfig, tried: Sequence[Measure], x: np.ndarray, y: np.ndarray
+) -> np.ndarray:
+    """The validation errors, `(splits, candidates)`."""
+    if len(tried) == 1:
+        return np.zeros((1, 1))
+    splits = cfg.repeats if cfg.selection == "holdout" else 1
+    errors = np.empty((splits, len(tried)))
+    steps = np.ndindex(errors.shape)
+    for split, index in tqdm(steps, "Choosing", errors.size, leave=False, disable=None, delay=1):
+        errors[split, index] = validation_error(
+            tried[index], x, y, selection=cfg.selection, seed=[cfg.seed, split]
+        )
+    return errors
