@@ -172,7 +172,10 @@ class _Distances(torch.autograd.Function):
     def forward(
         ctx: Any, x: Tensor, y: Tensor, x_lengths: Any, y_lengths: Any, settings: Any, keep: bool
     ) -> Tensor:
-        out, x_slopes, y_slopes = _dtw_forward(x, y, x_lengths, y_lengths, *settings, keep)
+        band, gamma, layout, backend = settings
+        out, x_slopes, y_slopes = _dtw_forward(
+            x, y, x_lengths, y_lengths, band, gamma, layout, backend, keep
+        )
         ctx.save_for_backward(x, y, x_lengths, y_lengths, x_slopes, y_slopes, out.isnan())
         ctx.settings, ctx.keep = settings, keep
         return out
@@ -199,7 +202,8 @@ def _differentiable_gradients(grad: Tensor, inputs: list[Any], settings: Any) ->
         part.view_as(part) if part.requires_grad else part.detach().requires_grad_()
         for part in inputs[:2]
     )
-    out = _dtw_forward(x, y, *inputs[2:], *settings[:-1], "torch", False)[0]
+    band, gamma, layout, _ = settings
+    out = _dtw_forward(x, y, inputs[2], inputs[3], band, gamma, layout, "torch", False)[0]
     if not out.numel():
         return torch.zeros_like(x), torch.zeros_like(y)
     return torch.autograd.grad(out, (x, y), grad, create_graph=True)

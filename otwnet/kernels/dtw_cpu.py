@@ -23,6 +23,7 @@ from otwnet.kernels.threads import WORK_PER_THREAD, run, share
 VECTOR_BYTES = REGISTERS * REGISTER_BYTES
 BUDGET = 1 << 23  # bytes for a chunk's gradients, which then stay in cache until they are summed
 BLOCK_BYTES = 1 << 22  # for a thread's rows of the table
+MOST_CELLS = 1 << 31  # to a chunk: seconds of work, and Ctrl-C takes effect between chunks
 SOFT_COST = 10  # of a Soft-DTW cell, in DTW cells
 
 
@@ -93,7 +94,8 @@ def pairs_at_once(x: Tensor, y: Tensor, reach: int, slopes: bool) -> int:
     """How many pairs fit in the budget; at least a tile for each thread."""
     per_pair = 128 + slopes * (x[0].nbytes + y[0].nbytes)
     turn = torch.get_num_threads() * VECTOR_BYTES // x.element_size()
-    return max(BUDGET // per_pair // turn, 1) * turn
+    cells = x.shape[2] * min(y.shape[2], reach + 1)
+    return max(min(BUDGET // per_pair, MOST_CELLS // cells) // turn, 1) * turn
 
 
 def solve(

@@ -26,7 +26,7 @@ def _bits(vector: Any) -> int:
     return 32 if isinstance(vector.type.element, ir.FloatType) else 64
 
 
-def _constant(like: Any, value: float) -> Any:
+def _constant(like: Any, value: Any) -> Any:
     return like.type([like.type.element(float(value))] * like.type.count)
 
 
@@ -35,7 +35,7 @@ def _polynomial(
 ) -> Any:
     """Emit the polynomial that meets `function` at the Chebyshev points of `domain`."""
     fit = Chebyshev.interpolate(function, degree, domain).convert(kind=Polynomial)
-    terms = [_constant(x, coefficient) for coefficient in fit.coef]
+    terms = [_constant(x, coefficient) for coefficient in fit.coef.tolist()]
     # Estrin's scheme: the recurrence waits for the result, and Horner's chain is twice as long.
     while len(terms) > 1:
         pairs = zip(terms[::2], terms[1::2], strict=False)
