@@ -1,11 +1,10 @@
-"""DTW and Soft-DTW on the CPU against other libraries, and the memory that training takes."""
+"""DTW, Soft-DTW and OTW against the DTW of other libraries, and DTW's memory in training."""
 
 import sys
 import time
 import warnings
 from collections.abc import Callable, Iterator
 from functools import partial
-from pathlib import Path
 from typing import Any
 
 import numba
@@ -14,9 +13,8 @@ import torch
 from torch import Tensor
 
 import otwnet
-from benchmarks.timing import Ratio, process, side_by_side
+from benchmarks.timing import Ratio, peak_memory, side_by_side
 
-# The peak is read from /proc, because getrusage would count the parent's memory too.
 TRAINING_STEP = """
 import sys, torch, otwnet.nn
 torch.set_num_threads(int(sys.argv[3]))
@@ -25,7 +23,6 @@ model = torch.nn.Sequential(layer, torch.nn.LayerNorm(500), torch.nn.Linear(500,
 x = torch.randn(int(sys.argv[2]), 1000)
 torch.nn.functional.cross_entropy(model(x), torch.arange(len(x)) % 2).backward()
 torch.optim.Adam(model.parameters()).step()
-print(open("/proc/self/status").read().split("VmHWM:")[1].split()[0])
 """
 
 
@@ -35,9 +32,9 @@ def measure() -> Iterator[Ratio]:
     torch.set_num_threads(threads)  # starting numba's threads resets torch's
     with warnings.catch_warnings(action="ignore"):  # tslearn's, about optional packages
         import tslearn.metrics  # noqa: F401
-    yield from _distance_matrix(threads)
+    yield from _distance_matrix()
     yield from _soft_dtw()
-    if Path("/proc/self/status").exists():
+    if sys.platform != "win32":
         yield from _memory(threads)
 
 
@@ -57,33 +54,47 @@ def _fastest(peers: dict[str, Callable[..., Any]], *small: Any, expected: Any) -
     return min(seconds, key=seconds.__getitem__)
 
 
-def _distance_matrix(threads: int) -> Iterator[Ratio]:
+def _fastest_dtw(x: np.ndarray, y: np.ndarray, band: float | None) -> tuple[str, Callable[[], Any]]:
+    """A description of the quickest peer's DTW, and its call on `x` and `y`."""
     from aeon.distances import dtw_pairwise_distance
     from dtaidistance.dtw import distance_matrix_fast
     from tslearn.metrics import cdist_dtw
 
+    threads, radius = torch.get_num_threads(), band and round(band * x.shape[1])
+
     def dtaidistance(x: np.ndarray, y: np.ndarray) -> np.ndarray:
         block = (0, len(x)), (len(x), len(x) + len(y))
-        roots = distance_matrix_fast(np.vstack([x, y]), block, compact=True, parallel=threads > 1)
+        options = {"compact": True, "parallel": threads > 1, "window": radius and radius + 1}
+        roots = distance_matrix_fast(np.vstack([x, y]), block, **options)
         return np.reshape(roots, (len(x), len(y))) ** 2
 
     peers = {
-        "aeon": partial(dtw_pairwise_distance, n_jobs=threads),
+        "aeon": partial(dtw_pairwise_distance, window=band, n_jobs=threads),
         "dtaidistance": dtaidistance,
-        "tslearn": lambda x, y: cdist_dtw(x, y, n_jobs=threads) ** 2,
+        "tslearn": lambda x, y: cdist_dtw(x, y, sakoe_chiba_radius=radius, n_jobs=threads) ** 2,
     }
+    name = _fastest(peers, x[:20], y[:20], expected=otwnet.pairwise_dtw(x[:20], y[:20], band=band))
+    kind = f"DTW in a {band:.0%} band" if band else "DTW"
+    description = f"{name}'s {kind} (float64), the fastest of aeon, dtaidistance and tslearn"
+    return description, partial(peers[name], x, y)
+
+
+def _distance_matrix() -> Iterator[Ratio]:
     x, y = _walks(100, 512, 0), _walks(100, 512, 1)
-    name = _fastest(peers, x[:20], y[:20], expected=otwnet.pairwise_dtw(x[:20], y[:20]))
-    theirs, *ours = side_by_side(
-        partial(peers[name], x, y),
-        partial(otwnet.pairwise_dtw, x, y),
-        partial(otwnet.pairwise_dtw, x.astype("float32"), y.astype("float32")),
-        rounds=3,
-    )
-    against = f"{name}, the fastest of aeon, dtaidistance and tslearn (float64)"
-    for dtype, seconds in zip(("float64", "float32"), ours, strict=True):
-        work = f"pairwise_dtw, 100 × 100, length 512, {dtype}"
-        yield Ratio(work, against, seconds, theirs, at_least=5)
+    (full, full_call), (banded, banded_call) = (_fastest_dtw(x, y, band) for band in (None, 0.1))
+    calls = {"full": full_call, "banded": banded_call}
+    for dtype in ("float64", "float32"):
+        series = x.astype(dtype), y.astype(dtype)
+        calls[f"dtw {dtype}"] = partial(otwnet.pairwise_dtw, *series)
+        calls[f"otw {dtype}"] = partial(otwnet.pairwise_otw, *series, window=0.05)
+    seconds = dict(zip(calls, side_by_side(*calls.values(), rounds=3), strict=True))
+    for dtype in ("float64", "float32"):
+        dtw, otw = seconds[f"dtw {dtype}"], seconds[f"otw {dtype}"]
+        size = f"100 × 100, length 512, {dtype}"
+        yield Ratio(f"pairwise_dtw, {size}", full, dtw, seconds["full"], at_least=5)
+        yield Ratio(f"pairwise_otw, {size}", full, otw, seconds["full"], at_least=5000)
+        yield Ratio(f"pairwise_otw, {size}", banded, otw, seconds["banded"])
+        yield Ratio(f"pairwise_otw, {size}", "our own pairwise_dtw", otw, dtw)
 
 
 def _soft_dtw() -> Iterator[Ratio]:
@@ -116,7 +127,6 @@ def _soft_dtw() -> Iterator[Ratio]:
 def _memory(threads: int) -> Iterator[Ratio]:
     # Both batches are past the size from which work goes in chunks and memory stops growing.
     for layer, batch in ("DTWLayer", 64), ("SoftDTWLayer", 10):
-        step = process([sys.executable, "-c", TRAINING_STEP, layer, str(batch), str(threads)])
-        peak = int(step().stdout) * 1024 / 1e9
+        peak = peak_memory([sys.executable, "-c", TRAINING_STEP, layer, str(batch), str(threads)])
         work = f"peak memory of a process that trains {layer}, batch {batch}, 500 × 1,000"
         yield Ratio(work, "a budget of 2 GB", peak, 2.0, at_most=1, unit="GB")
