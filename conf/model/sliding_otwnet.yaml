@@ -1,10 +1,10 @@
 # Sliding OTW-Net: short prototypes slid along the series at many scales, then a ridge head.
 name: sliding_otwnet
 layer: SlidingOTWLayer
-hidden_sizes: [3072]  # prototypes (rounded up to a multiple of 32), then any hidden layers
+hidden_sizes: [2304]  # prototypes (rounded up to a multiple of 32), then any hidden layers
 taps: 7  # values in a prototype
 max_window: null  # limit on the OTW windows: samples, a share of the length, or null for none
-steps: 0  # optimiser steps after the closed-form fit; auto is 0, or 200 with hidden layers
+steps: auto  # optimiser steps after the closed-form fit; auto is 0, or 200 with hidden layers
 lr: 0.001
 weight_decay: 0.01
 prototype_lr: 0.003  # in standard deviations of the data; 0 keeps the prototypes as they start

@@ -66,7 +66,6 @@ def make_plan(
     lengths = view_lengths(length)
     offsets = dict(zip(VIEWS, accumulate(lengths.values(), initial=0), strict=False))
     total = sum(lengths.values())
-    rounds = -(-groups // len(RECIPES))
     plan = []
     for index, chosen in zip(range(groups), _channel_sets(channels, groups), strict=False):
         turn, entry = divmod(index, len(RECIPES))
@@ -74,7 +73,8 @@ def make_plan(
         if length < 3:  # too short to have a shape
             view, normalisation = "series", "raw"
         size = lengths[view]
-        fraction = (turn + (0.5 + entry * GOLDEN) % 1) / rounds
+        turns = len(range(entry, groups, len(RECIPES)))
+        fraction = (turn + (0.5 + entry * GOLDEN) % 1) / turns
         dilation = max(1, int((size / max(1, taps - 1 + share)) ** fraction))
         window = min(max(1, int(dilation * share)), max_window)
         # Means of overlapping windows change slowly, so most positions can be left out.

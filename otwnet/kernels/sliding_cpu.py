@@ -40,6 +40,7 @@ from otwnet.kernels.threads import run, share
 
 GROUP, RIVALS = 32, 4
 NEAREST, MATCHES, WINS, PLACE = range(4)
+BLOCK = 96  # positions whose distances wait in the L1 cache to be pooled
 RAMP = 0.25  # a match fades out over this share of its threshold
 WINS_FLOOR = 1e-3  # keeps the slope of the square root finite
 PLACE_PRIOR = 0.1  # matches imagined at the centre, so that the place exists without any
@@ -50,7 +51,7 @@ def forward(
 ) -> ndarray:
     """The features of each series."""
     out = np.empty((len(running), 4, thresholds.size), prototypes.dtype)
-    model = (plan, _with_half_sums(prototypes), thresholds, margins)
+    model = (plan, _with_sums(prototypes), thresholds, margins)
     run(_pool, _work(running, plan), running, *model, *_room(plan), out)
     return out
 
@@ -67,14 +68,16 @@ def backward(
 ) -> ndarray:
     """The gradient of `running` if `of_series`, else of `prototypes`, given that of `features`."""
     outs = np.zeros_like(running[: None if of_series else 0]), np.zeros_like(prototypes)
-    model = (plan, _with_half_sums(prototypes), thresholds, margins)
+    model = (plan, _with_sums(prototypes), thresholds, margins)
     work = _work(running, plan)
     run(_slopes, work, running, *model, *_room(plan), features, grad, *outs)
     return outs[0 if of_series else 1]
 
 
-def _with_half_sums(prototypes: ndarray) -> ndarray:
-    return np.concatenate([prototypes, prototypes.sum(1, keepdims=True) / 2], 1)
+def _with_sums(prototypes: ndarray) -> ndarray:
+    groups, rows, _ = prototypes.shape
+    out = _aligned(groups * (rows + 1), GROUP, prototypes).reshape(groups, rows + 1, GROUP)
+    return np.concatenate([prototypes, prototypes.sum(1, keepdims=True)], 1, out=out)
 
 
 def _work(running: ndarray, plan: ndarray) -> int:
@@ -84,7 +87,8 @@ def _work(running: ndarray, plan: ndarray) -> int:
 def _room(plan: ndarray) -> tuple[int, int]:
     """The lengths of the scratch rows for means and for frames."""
     means = plan[:, MEANS] + (plan[:, TAPS] - 1) * plan[:, STEP]
-    return int(means.max()) + SLACK, int(plan[:, POSITIONS].max()) + SLACK
+    vectors = int(plan[:, POSITIONS].max()) // SLACK + 1
+    return int(means.max()) + SLACK, (vectors | 1) * SLACK  # odd, so rows share no cache set
 
 
 def _group(array: ndarray, index: Any) -> Any:
@@ -117,6 +121,35 @@ _least_of_rivals = _among_rivals(lambda ll, a, b: ll.select(ll.fcmp_ordered("<",
 _sum_of_rivals = _among_rivals(lambda ll, a, b: ll.fadd(a, b))
 
 
+@inner
+def _distances(
+    prototypes: ndarray, group: int, frames: ndarray, start: int, count: int, out: ndarray
+) -> None:
+    """Write the distances at `count` positions from `start` on to the rows of `out`.
+
+    `|a - b| = a + b - 2 min(a, b)` leaves two instructions a tap, one for the adders and one for
+    the multipliers. The last row of `prototypes` and of `frames` holds their sum.
+    """
+    rows = len(frames) - 1
+    for p in range(start, start + count, 2):
+        a = _group(prototypes, (group, rows, 0)) + item(frames, (rows, p))
+        b = _group(prototypes, (group, rows, 0)) + item(frames, (rows, p + 1))
+        for row in range(rows):
+            taps = _group(prototypes, (group, row, 0))
+            a = fma(minimum(taps, item(frames, (row, p))), -2.0, a)
+            b = fma(minimum(taps, item(frames, (row, p + 1))), -2.0, b)
+        store(out, (p - start, 0), a)
+        store(out, (p - start + 1, 0), b)
+
+
+@jit
+def _aligned(rows: int, columns: int, like: ndarray) -> ndarray:
+    """Zeros that start on a cache line; a vector that straddles two costs twice as much."""
+    room = np.zeros(rows * columns + 16, like.dtype)
+    skip = -np.intp(room.ctypes.data) % 64 // room.itemsize
+    return room[skip : skip + rows * columns].reshape(rows, columns)
+
+
 @jit
 def _pool(
     part: int,
@@ -132,42 +165,34 @@ def _pool(
 ) -> None:
     rows = prototypes.shape[1] - 1
     means = np.zeros(means_room, prototypes.dtype)
-    frames = np.zeros((rows + 1, frames_room), prototypes.dtype)
+    frames = _aligned(rows + 1, frames_room, prototypes)
+    profile = _aligned(BLOCK, GROUP, prototypes)
     for series in share(len(running), part, parts):
         for group in range(len(plan)):
             build_frames(running, series, plan, group, means, frames)
             positions = plan[group, POSITIONS]
-            # All in half distances: |a - b| / 2 = (a + b) / 2 - min(a, b) is two instructions a
-            # tap, which most processors run side by side.
-            ramp = _group(thresholds, (group, 0)) * (RAMP / 2)
-            edge = _group(thresholds, (group, 0)) * ((1 + RAMP / 2) / 2)
-            margin = margins[group] / 2
-            matches = wins = moment = ramp * 0.0
-            nearest = matches + np.inf
-            for p in range(0, positions, 2):
-                a = _group(prototypes, (group, rows, 0)) + item(frames, (rows, p))
-                b = _group(prototypes, (group, rows, 0)) + item(frames, (rows, p + 1))
-                for row in range(rows):
-                    taps = _group(prototypes, (group, row, 0))
-                    a -= minimum(taps, item(frames, (row, p)))
-                    b -= minimum(taps, item(frames, (row, p + 1)))
-                match = minimum(ramp, maximum(0.0, edge - a))
-                win = maximum(0.0, _least_of_rivals(a) + margin - a)
-                if p + 1 < positions:
-                    second = minimum(ramp, maximum(0.0, edge - b))
-                    win += maximum(0.0, _least_of_rivals(b) + margin - b)
-                    a = minimum(a, b)
-                    match += second
-                    moment += second
-                nearest = minimum(nearest, a)
-                matches += match
-                wins += win
-                moment = fma(match, p - (positions - 1) / 2, moment)
+            slope = (-1 / RAMP) / _group(thresholds, (group, 0))
+            margin = margins[group]
+            matches = moment = slope * 0.0
+            nearest, wins = matches + np.inf, matches + WINS_FLOOR
+            for start in range(0, positions, BLOCK):
+                count = min(BLOCK, positions - start)
+                _distances(prototypes, group, frames, start, count, profile)
+                # Two loops, because the registers hold the sums of only one.
+                for p in range(count):
+                    distance = _group(profile, (p, 0))
+                    nearest = minimum(nearest, distance)
+                    win = maximum(0.0, _least_of_rivals(distance) + margin - distance)
+                    wins = fma(win, 1 / (margin * positions), wins)
+                for p in range(count):
+                    match = fma(_group(profile, (p, 0)), slope, 1 / RAMP + 0.5)
+                    matches += minimum(1.0, maximum(0.0, match))
+                    moment += matches  # so each match counts once for every position from it on
             first = group * GROUP
-            place = moment / (fma(ramp, PLACE_PRIOR, matches) * positions)
-            store(out, (series, NEAREST, first), maximum(0.0, nearest * 2.0))
-            store(out, (series, MATCHES, first), matches / (ramp * positions))
-            store(out, (series, WINS, first), sqrt(fma(wins, 1 / (margin * positions), WINS_FLOOR)))
+            place = (matches * ((positions + 1) / 2) - moment) / (matches + PLACE_PRIOR) / positions
+            store(out, (series, NEAREST, first), maximum(0.0, nearest))
+            store(out, (series, MATCHES, first), matches * (1 / positions))
+            store(out, (series, WINS, first), sqrt(wins))
             store(out, (series, PLACE, first), place)
 
 
@@ -198,7 +223,8 @@ def _slopes(
     """Fill `running_out` or, if that is empty, `prototypes_out`. The profiles are made anew."""
     rows = prototypes.shape[1] - 1
     means = np.zeros(means_room, prototypes.dtype)
-    frames = np.zeros((rows + 1, frames_room), prototypes.dtype)
+    frames = _aligned(rows + 1, frames_room, prototypes)
+    profile = _aligned(BLOCK, GROUP, prototypes)
     slopes, spread = np.zeros(rows, prototypes.dtype), np.zeros(GROUP, prototypes.dtype)
     # Threads share out whichever axis the result has, so that no two add to one number.
     of_series = len(running_out) > 0
@@ -208,32 +234,32 @@ def _slopes(
         for group in all_groups:
             build_frames(running, series, plan, group, means, frames)
             positions, first = plan[group, POSITIONS], group * GROUP
-            ramp = _group(thresholds, (group, 0)) * (RAMP / 2)
-            edge = _group(thresholds, (group, 0)) * ((1 + RAMP / 2) / 2)
-            margin, zero = margins[group] / 2, ramp * 0.0
+            ramp = _group(thresholds, (group, 0)) * RAMP
+            edge = _group(thresholds, (group, 0)) * (1 + RAMP / 2)
+            margin, zero = margins[group], ramp * 0.0
 
             # What a unit of distance is worth through each feature, where that feature feels it.
             nearest = _group(features, (series, NEAREST, first))
             by_nearest = _group(grad, (series, NEAREST, first))
             matches = fma(_group(features, (series, MATCHES, first)), positions, PLACE_PRIOR)
-            by_offset = _group(grad, (series, PLACE, first)) / (matches * ramp * -2.0)
-            by_match = _group(grad, (series, MATCHES, first)) / (ramp * (-2.0 * positions))
+            by_offset = _group(grad, (series, PLACE, first)) / -(matches * ramp)
+            by_match = _group(grad, (series, MATCHES, first)) / (ramp * -positions)
             by_match -= by_offset * _group(features, (series, PLACE, first))
-            by_win = _group(grad, (series, WINS, first)) * (-0.25 / (margin * positions))
+            by_win = _group(grad, (series, WINS, first)) * (-0.5 / (margin * positions))
             by_win /= _group(features, (series, WINS, first))
 
             for p in range(positions):
-                half = _group(prototypes, (group, rows, 0)) + item(frames, (rows, p))
-                for row in range(rows):
-                    half -= minimum(_group(prototypes, (group, row, 0)), item(frames, (row, p)))
-                least = _least_of_rivals(half)
-                weight = where(half < least + margin, by_win, zero)
-                winner = where(half == least, zero + 1.0, zero)
+                if p % BLOCK == 0:
+                    _distances(prototypes, group, frames, p, min(BLOCK, positions - p), profile)
+                distance = _group(profile, (p % BLOCK, 0))
+                least = _least_of_rivals(distance)
+                weight = where(distance < least + margin, by_win, zero)
+                winner = where(distance == least, zero + 1.0, zero)
                 weight -= winner * _sum_of_rivals(weight) / _sum_of_rivals(winner)
-                fading = (half < edge) & (half > edge - ramp)
+                fading = (distance < edge) & (distance > edge - ramp)
                 offset = (p - (positions - 1) / 2) / positions
                 weight += where(fading, fma(by_offset, offset, by_match), zero)
-                found = half * 2.0 <= nearest
+                found = distance <= nearest
                 weight += where(found, by_nearest, zero)
                 by_nearest = where(found, zero, by_nearest)
 

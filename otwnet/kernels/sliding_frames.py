@@ -46,7 +46,7 @@ def _read_means(
 def build_frames(
     running: ndarray, series: int, plan: ndarray, group: int, means: ndarray, frames: ndarray
 ) -> None:
-    """Fill `frames`, whose extra last row gets half the sum of each frame. `means` is scratch."""
+    """Fill `frames`, whose extra last row gets the sum of each frame. `means` is scratch."""
     taps, step, last = plan[group, TAPS], plan[group, STEP], len(frames) - 1
     centre, scale, weight = plan[group, CENTRE], plan[group, SCALE], 1.0 / taps
     zero = splat(frames, 0.0, 2)
@@ -64,12 +64,12 @@ def build_frames(
                     gap = load(means, p + tap * step, 2) - mean
                     squares = fma(gap, gap, squares)
                 factor = 1.0 / sqrt(fma(squares, weight, FLAT * FLAT))
-            half = load(frames, (last, p), 2) if channel else zero
+            total = load(frames, (last, p), 2) if channel else zero
             for tap in range(taps):
                 value = (load(means, p + tap * step, 2) - mean) * factor
                 store(frames, (channel * taps + tap, p), value)
-                half = fma(value, 0.5, half)
-            store(frames, (last, p), half)
+                total += value
+            store(frames, (last, p), total)
 
 
 @inner

@@ -17,7 +17,7 @@ from otwnet.nn import SlidingOTWLayer
 
 PRIOR = {"nearest": 0.43, "matches": 0.33, "wins": 0.23, "place": 0.01}  # weight of each kind
 CONSTANT = 1e-4  # a feature that varies less than this is left out
-BATCH_VALUES = 1 << 18  # of the series whose features are made at once
+BATCH_VALUES, BATCH_FEATURES = 1 << 15, 1 << 19  # a batch without gradients stays in the cache
 HIDDEN_LAYER_STEPS = 200  # what `steps: auto` means where there are hidden layers
 
 
@@ -72,6 +72,10 @@ class SlidingNetwork(Network):
         self.register_buffer("scale", torch.ones(self.layer.out_features))
         self.register_buffer("shift", torch.zeros(self.layer.out_features))
         self.head = Head([self.layer.out_features, *widths, num_classes])
+        fitting = min(
+            BATCH_VALUES // (channels * length), BATCH_FEATURES // self.layer.out_features
+        )
+        self.batch_series = max(fitting, torch.get_num_threads())
 
     @classmethod
     @torch.no_grad()
@@ -82,7 +86,7 @@ class SlidingNetwork(Network):
         return network
 
     def _solve_head(self, x: Tensor, y: Tensor) -> None:
-        size = max(GROUP, BATCH_VALUES // x[0].numel())
+        size = self.batch_series
         features = x.new_empty(len(x), self.layer.out_features)
         for rows, batch in zip(features.split(size), x.split(size), strict=True):
             rows.copy_(self.layer(batch))

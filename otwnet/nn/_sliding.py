@@ -11,7 +11,7 @@ from otwnet.distances._sliding_plain import KINDS
 from otwnet.distances._sliding_plan import GROUP, make_plan
 from otwnet.distances._sliding_views import VIEWS, running_sums, views
 
-SOURCE_VALUES = 1 << 21  # of the training set, from which prototypes are cut
+SOURCE_VALUES = 1 << 19  # of the training set, from which prototypes are cut
 PROBES = 64  # random frames of each group, whose distances set the thresholds
 RANKS = (3, 7)  # a threshold is the distance of the fourth to seventh nearest of those
 LEAST_THRESHOLD = 0.01

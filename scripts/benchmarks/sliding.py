@@ -11,7 +11,7 @@ import torch
 from aeon.classification.convolution_based import MiniRocketClassifier
 from aeon.classification.shapelet_based import RDSTClassifier
 
-from benchmarks.timing import Ratio, process, side_by_side
+from benchmarks.timing import Ratio, peak_memory, side_by_side
 from otwnet.data._archive import load_archive
 from otwnet.data._sources import ArrayDataModule
 from otwnet.models._config import model_config
@@ -19,16 +19,6 @@ from otwnet.models._fit import fit
 
 DATASETS = ("ItalyPowerDemand", "GunPoint", "SwedishLeaf", "OSULeaf", "HouseTwenty")
 LARGE_DATASETS = ("ElectricDevices", "FordA")
-GIGABYTE = 1e9
-
-# Runs a command and prints the most memory that it held. The go-between is there because a child
-# starts out with its parent's peak, and this process is large.
-PEAK = """
-import resource, subprocess, sys
-subprocess.run(sys.argv[1:], check=True, capture_output=True)
-peak = resource.getrusage(resource.RUSAGE_CHILDREN).ru_maxrss
-print(peak if sys.platform == "darwin" else peak * 1024)
-"""
 
 Fit = Callable[[np.ndarray, np.ndarray], Any]
 
@@ -63,11 +53,11 @@ def against_peers(name: str) -> Iterator[Ratio]:
     yield Ratio(work, "aeon's MiniRocket", compact, rocket, at_least=3)
 
 
-def peak_memory(name: str) -> Ratio:
+def memory(name: str) -> Ratio:
     with tempfile.TemporaryDirectory() as folder:
         settings = ["model=sliding_otwnet", f"data={name}", f"output_dir={folder}", "logger=none"]
         command = [sys.executable, "-m", "otwnet", "train", *settings]
-        peak = int(process([sys.executable, "-c", PEAK, *command])().stdout) / GIGABYTE
+        peak = peak_memory(command)
     work = f"peak memory of `otwnet train model=sliding_otwnet data={name}`"
     return Ratio(work, "4 GB", peak, 4.0, at_most=1, unit="GB")
 
@@ -86,4 +76,4 @@ def measure() -> Iterator[Ratio]:
         yield from against_peers(name)
     yield growth()
     if sys.platform != "win32":
-        yield from map(peak_memory, LARGE_DATASETS)
+        yield from map(memory, LARGE_DATASETS)
