@@ -11,6 +11,7 @@ import shutil
 import textwrap
 from http.client import HTTPException
 from pathlib import Path
+from urllib.error import URLError
 from urllib.request import urlopen
 
 from filelock import FileLock
@@ -64,7 +65,9 @@ def _fetch(name: str, cache: Path) -> None:
 def _root_cause(error: BaseException) -> str:
     while error.__cause__ is not None:
         error = error.__cause__
-    return str(error) if isinstance(error, OSError) else f"cut off or damaged: {error}"
+    # aeon's parser raises OSError as well, but without a number.
+    outside = isinstance(error, URLError | TimeoutError) or getattr(error, "errno", None)
+    return str(error) if outside else f"it arrived cut off or damaged ({error})"
 
 
 def _verify(files: tuple[Path, Path], record: int) -> None:

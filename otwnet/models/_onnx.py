@@ -17,6 +17,8 @@ from otwnet._errors import InputError
 from otwnet.data._preprocessing import CONSTANT
 from otwnet.models._predictor import Predictor
 
+logger = logging.getLogger(__name__)
+
 INPUT, OUTPUT = "series", "probabilities"
 OPSET = 18
 RECURRENT_LAYERS = ("DTWLayer", "SoftDTWLayer")
@@ -58,6 +60,7 @@ def export_onnx(model: Predictor, path: str | os.PathLike[str]) -> None:
     if not (find_spec("onnx") and find_spec("onnxscript")):
         raise InputError("Exporting needs the onnx extra: pip install 'otwnet[onnx]'")
 
+    logger.info("Exporting the %s model...", config["name"])
     with _quiet_exporter(), torch.no_grad():
         program = torch.onnx.export(
             _Graph(model).eval(),
@@ -84,12 +87,12 @@ def export_onnx(model: Predictor, path: str | os.PathLike[str]) -> None:
 def _quiet_exporter() -> Iterator[None]:
     """Hold back the exporter's notes on torchvision and on its own deprecations."""
     loggers = [logging.getLogger(name) for name in ("torch.onnx", "onnxscript", "onnx_ir")]
-    levels = [logger.level for logger in loggers]
+    levels = [noisy.level for noisy in loggers]
     try:
-        for logger in loggers:
-            logger.setLevel(logging.ERROR)
+        for noisy in loggers:
+            noisy.setLevel(logging.ERROR)
         with warnings.catch_warnings(action="ignore"):
             yield
     finally:
-        for logger, level in zip(loggers, levels, strict=True):
-            logger.setLevel(level)
+        for noisy, level in zip(loggers, levels, strict=True):
+            noisy.setLevel(level)

@@ -48,9 +48,12 @@ def frame_values(frame: Any, model: Preprocessor | None) -> np.ndarray:
     has_keys = frame.index.nlevels > 1 or any(words.plain(name) in words.KNOWN for name in names)
     if not frame.size or (_is_numeric(frame) and not has_keys and prefixes <= {""}):
         return as_floats(frame.to_numpy(dtype=np.float64, na_value=np.nan), "X")[:, None]
-    source = Source(Path("X"), ReadOptions(), model, unit="row")
-    if _is_numeric(frame) and not has_keys:
-        source.options = ReadOptions(label_column="none", id_column="none", time_column="none")
+    found = {words.plain(str(name)) for name in [*names, *frame.index.names]}
+    options = ReadOptions(
+        label_column=None if found.intersection(words.LABELS) else "none",
+        id_column=None if has_keys else "none",
+    )
+    source = Source(Path("X"), options, model, unit="row")
     blocks = (match_channels(block, source) for block in _read_frame(frame, source))
     return join_blocks(blocks, source).values
 

@@ -35,6 +35,7 @@ class Edge:
         inner = inward[: max(1, len(inward) - 1) : max(1, len(inward) // 8)]
         self.beside_decimals = not all(_is_whole(row.cell(i)) for row in rows[:50] for i in inner)
         beside = {row.cell(inward[0]) for row in rows} - BLANK
+        self.same_as_neighbour = beside == set(filled)
         self.less_varied = 2 * self.distinct <= min(len(beside), len(filled))
 
     @property
@@ -44,12 +45,12 @@ class Edge:
             return Evidence.POSSIBLE if fractions else Evidence.NONE
         if self.distinct > 1 and (self.beside_decimals or self.less_varied):
             return Evidence.CLEAR
-        if self.beside_decimals and self.plainly_whole:
+        # Many series start at zero, or stay at their first value for a while.
+        like_a_start = (self.count > 4 and self.cells[0] == "0") or self.same_as_neighbour
+        if self.beside_decimals and self.plainly_whole and not like_a_start:
             return Evidence.LIKELY
-        repeats = self.distinct <= self.count / 2 or (
-            self.count < 20 and self.distinct < self.count
-        )
-        return Evidence.POSSIBLE if repeats or self.count <= 2 else Evidence.NONE
+        few = self.distinct <= 5 if self.count >= 20 else self.distinct < max(self.count, 3)
+        return Evidence.POSSIBLE if few else Evidence.NONE
 
     @property
     def counts_rows(self) -> bool:
