@@ -1,7 +1,6 @@
 """One model on two CPU processes, over gloo on the loopback interface."""
 
 import os
-import socket
 import subprocess
 import sys
 from pathlib import Path
@@ -54,29 +53,22 @@ def test_a_process_that_dies_ends_the_run_and_resuming_completes_it(train):
 
 @pytest.mark.skipif(sys.platform != "linux", reason="names the loopback interface")
 def test_two_nodes_started_from_outside():
-    """The variables are torchrun's, and so is the store, which here listens on loopback alone."""
-    from torch.distributed import TCPStore
-
-    listener = socket.create_server(("127.0.0.1", 0))
-    port = listener.getsockname()[1]
-    store = TCPStore(
-        "127.0.0.1",
-        port,
-        is_master=True,
-        wait_for_workers=False,
-        master_listen_fd=listener.detach(),
+    """With torchrun's variables. The nodes meet through a file, as a TCP store would ask DNS."""
+    program = (
+        "import os, sys, torch.distributed as d; from otwnet.commands import main\n"
+        "store = d.FileStore('meeting', 2)\n"
+        "d.init_process_group('gloo', store=store, rank=int(os.environ['RANK']), world_size=2)\n"
+        "sys.exit(main())"
     )
     shared = {
         "MASTER_ADDR": "127.0.0.1",
-        "MASTER_PORT": str(store.port),
+        "MASTER_PORT": "0",
         "WORLD_SIZE": "2",
         "LOCAL_RANK": "0",
-        "TORCHELASTIC_USE_AGENT_STORE": "True",
-        "TORCHELASTIC_RESTART_COUNT": "0",
         "GLOO_SOCKET_IFNAME": "lo",
         "PYTHONPATH": str(CHECKOUT),
     }
-    command = [sys.executable, "-m", "otwnet", "train", *QUICK, WATCHED, "trainer.num_nodes=2"]
+    command = [sys.executable, "-c", program, "train", *QUICK, WATCHED, "trainer.num_nodes=2"]
     nodes = [
         subprocess.Popen(command, env={**os.environ, **shared, "RANK": rank, "GROUP_RANK": rank})
         for rank in "01"

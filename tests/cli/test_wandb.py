@@ -132,9 +132,10 @@ class Server(BaseHTTPRequestHandler):
         self.server.received.append((self.path, body.decode(errors="replace")))
         project = {"name": "otwnet", "entity": {"name": "me"}}
         bucket = {"id": "1", "name": "run", "displayName": "run", "project": project}
-        data = {"viewer": {"entity": "me"}, "upsertBucket": {"bucket": bucket}}
+        data = {"viewer": {"entity": "me"}, "project": None, "upsertBucket": {"bucket": bucket}}
         artifact = {"id": "2", "state": "COMMITTED", "artifactSequence": {}}
         data["createArtifact"] = {"artifact": artifact}
+        data["createRunFiles"] = {"runID": "1", "uploadHeaders": [], "files": []}
         data["createArtifactManifest"] = {"artifactManifest": {"id": "3", "file": {}}}
         answer = json.dumps({"data": data}).encode()
         self.send_response(self.server.status)

@@ -1,0 +1,147 @@
+"""What the commands cost beyond their work: start-up, Lightning's loop, and sweeps."""
+
+import contextlib
+import csv
+import io
+import os
+import re
+import statistics
+import subprocess
+import sys
+import tempfile
+import time
+from collections.abc import Callable, Iterator
+from pathlib import Path
+from typing import Any
+
+from benchmarks.timing import Ratio, process, side_by_side
+
+OTWNET = (sys.executable, "-m", "otwnet")
+MOTE_STRAIN = ("train", "model=otwnet", "data=MoteStrain")
+OFFLINE = {**os.environ, "WANDB_MODE": "offline"}
+ROUNDS = 3
+
+
+def measure() -> Iterator[Ratio]:
+    with tempfile.TemporaryDirectory() as scratch:
+        folder = Path(scratch)
+        yield from epoch(folder)
+        yield from start_up(folder)
+        yield from training(folder)
+        yield from memory(folder)
+
+
+def _command(folder: Path, *arguments: str, check: bool = True) -> Callable[[], Any]:
+    return process([*OTWNET, *arguments], check=check, cwd=folder, env=OFFLINE)
+
+
+def _importing(module: str) -> Callable[[], Any]:
+    return process([sys.executable, "-c", f"import {module}"])
+
+
+def epoch(folder: Path) -> Iterator[Ratio]:
+    """Epochs of `otwnet train`, with all its callbacks, by its own history. Leaves a model."""
+    from otwnet.commands import main
+
+    ours, bare = [], []
+    for round_ in range(ROUNDS):
+        run = folder / f"epochs-{round_}"
+        with contextlib.redirect_stdout(io.StringIO()):
+            code = main(
+                [*MOTE_STRAIN, "logger=none", "trainer.accelerator=cpu", f"output_dir={run}"]
+            )
+        if code:
+            raise RuntimeError("Training on MoteStrain failed.")
+        with (run / "history.csv").open() as file:
+            seconds = [float(row["seconds"]) for row in csv.DictReader(file)]
+        ours.append((seconds[-1] - seconds[0]) / (len(seconds) - 1))
+        bare.append(_bare_epoch(len(seconds)))
+    yield Ratio(
+        "an epoch of `otwnet train` on MoteStrain",
+        "a bare PyTorch loop of the same steps",
+        statistics.median(ours),
+        statistics.median(bare),
+        at_most=2,
+    )
+
+
+def _bare_epoch(epochs: int) -> float:
+    import torch
+
+    from otwnet.data import UCRDataModule
+    from otwnet.models._config import model_config
+    from otwnet.models._module import ClassifierModule, make_optimizer
+
+    data = UCRDataModule("MoteStrain")
+    network = ClassifierModule(model_config("otwnet"), data).network
+    optimizer = make_optimizer(network)
+    schedule = torch.optim.lr_scheduler.CosineAnnealingLR(optimizer, epochs)
+    generator = torch.Generator()
+    x, y = data.train  # twenty series: one batch
+    ends = []
+    for _ in range(epochs):
+        order = torch.randperm(len(y))
+        logits = network(network.augment(x[order], generator))
+        optimizer.zero_grad()
+        torch.nn.functional.cross_entropy(logits, y[order]).backward()
+        optimizer.step()
+        schedule.step()
+        ends.append(time.perf_counter())
+    return (ends[-1] - ends[0]) / (epochs - 1)
+
+
+def start_up(folder: Path) -> Iterator[Ratio]:
+    from otwnet.data._names import find_on_disk
+
+    series = find_on_disk("MoteStrain")[0]
+    files = ("checkpoint=epochs-0/model.ckpt", f"input={series}", "output=labels.csv")
+    cases = {
+        "`otwnet predict` on 20 series, whole process": (_command(folder, "predict", *files), 2),
+        "`otwnet --help`": (_command(folder, "--help"), 0.5),
+        "`otwnet train --help`": (_command(folder, "train", "--help"), 0.5),
+        "a mistyped key": (_command(folder, "train", "model.windw=5", check=False), 0.5),
+    }
+    calls = [call for call, _ in cases.values()]
+    torch, *times = side_by_side(_importing("torch"), *calls, rounds=ROUNDS)
+    for (work, (_, limit)), seconds in zip(cases.items(), times, strict=True):
+        yield Ratio(work, "`import torch`", seconds, torch, at_most=limit)
+
+
+def training(folder: Path) -> Iterator[Ratio]:
+    """With the default logger, W&B, offline."""
+    lightning, one = side_by_side(
+        _importing("lightning"), _command(folder, *MOTE_STRAIN), rounds=ROUNDS
+    )
+    work = "`otwnet train data=MoteStrain`, whole process"
+    yield Ratio(work, "`import lightning`", one, lightning, at_most=2)
+
+    start = time.perf_counter()
+    _command(folder, *MOTE_STRAIN, "-m", "seed=range(20)")()
+    yield Ratio(
+        "twenty MoteStrain jobs in one sweep, with its report",
+        "twenty times the median of that one command",
+        time.perf_counter() - start,
+        20 * one,
+        at_least=3,
+    )
+
+
+def memory(folder: Path, jobs: int = 200) -> Iterator[Ratio]:
+    """Resident memory as each job of a sweep starts. The jobs are short, and log to W&B."""
+    command = [*OTWNET, *MOTE_STRAIN, "-m", f"seed=range({jobs})", "trainer.max_epochs=2"]
+    megabytes = []
+    with subprocess.Popen(command, cwd=folder, env=OFFLINE, stdout=subprocess.PIPE) as sweep:
+        for line in sweep.stdout:
+            if re.match(rb"\[\d+/\d+\]", line):
+                kilobytes = subprocess.check_output(["ps", "-o", "rss=", "-p", str(sweep.pid)])
+                megabytes.append(int(kilobytes) / 1024)
+    if sweep.returncode:
+        raise RuntimeError("The sweep failed.")
+    yield Ratio(
+        f"memory in the last ten of {jobs} jobs of a sweep",
+        "memory in jobs 11 to 20",
+        statistics.median(megabytes[-10:]),
+        statistics.median(megabytes[10:20]),
+        at_most=1.05,
+        unit="MB",
+    )
