@@ -3,5 +3,6 @@ name: mlp
 layer: Linear
 hidden_sizes: [384, 128]  # the width of each hidden layer
 steps: 300  # optimiser steps, where trainer.max_epochs is null
-lr: 0.002
-weight_decay: 0.01
+lr: 0.002  # the peak learning rate
+weight_decay: 0.01  # of AdamW
+label_smoothing: 0.1  # of the cross-entropy

@@ -34,11 +34,19 @@ Config = dict[str, Any]  # resolved, in plain values
 _LAUNCHER_EXTRAS = {"joblib": "joblib", "ray": "ray", "submitit": "slurm"}
 
 
+class UnknownKeyError(InputError):
+    def __init__(self, message: str, key: str) -> None:
+        super().__init__(message)
+        self.key = key
+
+
 class Composer:
     """Composes the configs of one command."""
 
-    def __init__(self, command: Command, config_dir: str | None = None) -> None:
-        self.command = command
+    def __init__(
+        self, command: Command, config_dir: str | None = None, config_name: str | None = None
+    ) -> None:
+        self.command, self._config_name = command, config_name or command.name
         version.setbase("1.3")
         setup_globals()
         JobRuntime().set("name", command.name)
@@ -127,14 +135,17 @@ class Composer:
     def load(self, overrides: list[str], mode: RunMode = RunMode.RUN) -> DictConfig:
         """Hydra's config, unresolved and with its `hydra` section."""
         try:
-            return self.loader.load_configuration(self.command.name, overrides, mode)
+            return self.loader.load_configuration(self._config_name, overrides, mode)
         except MissingConfigException as error:
             group, _, name = (error.missing_cfg_file or "").rpartition("/")
             if group == "data" and _datasets.register(name, self.options("data")):
                 return self.load(overrides, mode)
             raise InputError(self._missing_option(error)) from None
         except HydraException as error:
-            raise InputError(self._explain(error, overrides, mode)) from None
+            if match := re.match(r"Could not override '(.*?)'", str(error)):
+                message = self._unknown_key(match[1], overrides, mode)
+                raise UnknownKeyError(message, match[1]) from None
+            raise InputError(_explain(error)) from None
         except (yaml.YAMLError, ValueError) as error:
             raise InputError(f"Cannot read the config: {error}") from None
 
@@ -152,19 +163,8 @@ class Composer:
             if not installed:
                 return f"The launcher {name} is not installed. Run `pip install 'otwnet[{extra}]'`."
         if not error.options:
-            return f"{_first_line(error)} Check the name, and --config-dir."
+            return f"There is no config named {path}. Check the name, and --config-dir."
         return f"There is no {group}={name}. {suggest(name, error.options)}"
-
-    def _explain(self, error: HydraException, overrides: list[str], mode: RunMode) -> str:
-        text = str(error)
-        if match := re.match(r"(?:Ambiguous value for argument|Sweep parameters) '(.*)'", text):
-            key = key_of(match[1])
-            return f"{key} has several values. Add -m to sweep them; a list is '{key}=[a,b]'."
-        if match := re.match(r"Could not override '(.*?)'", text):
-            return self._unknown_key(match[1], overrides, mode)
-        cause = error.__cause__ or error.__context__
-        detail = f": {_first_line(cause)}" if isinstance(cause, OmegaConfBaseException) else ""
-        return f"{_first_line(error).rstrip('.') or 'Cannot compose the config'}{detail}."
 
     def _unknown_key(self, key: str, overrides: list[str], mode: RunMode) -> str:
         groups = self.loader.list_groups("")
@@ -189,6 +189,16 @@ class Composer:
         if section == "trainer":
             advice += f" Other arguments of Lightning's Trainer take a plus: +{key}=..."
         return f"{owner or f'`otwnet {self.command.name}`'} has no key {key}. {advice}"
+
+
+def _explain(error: HydraException) -> str:
+    text = str(error)
+    if match := re.match(r"(?:Ambiguous value for argument|Sweep parameters) '(.*)'", text):
+        key = key_of(match[1])
+        return f"{key} has several values. Add -m to sweep them; a list is '{key}=[a,b]'."
+    cause = error.__cause__ or error.__context__
+    detail = f": {_first_line(cause)}" if isinstance(cause, OmegaConfBaseException) else ""
+    return f"{_first_line(error).rstrip('.') or 'Cannot compose the config'}{detail}."
 
 
 def _first_line(error: BaseException) -> str:

@@ -48,7 +48,8 @@ def user_message(error: BaseException) -> str | None:
     if isinstance(error, InputError):
         return str(error)
     if isinstance(error, OSError):
-        where = f": {error.filename}" if error.filename else ""
+        # The temporary name of an atomic write would mean nothing to the user.
+        where = f": {error.filename}".partition(".partial-")[0] if error.filename else ""
         return (
             f"{error.strerror or error}{where}. "
             "Check the path, its permissions and the free space on the disk."

@@ -21,6 +21,8 @@ class StopEarly(Callback):
         self.best_epoch = 0
 
     def on_train_epoch_end(self, trainer: Trainer, module: LightningModule) -> None:
+        if self._monitor not in trainer.callback_metrics:  # validation may skip epochs
+            return
         value = float(trainer.callback_metrics[self._monitor])
         loss = -value if self._monitor.endswith("accuracy") else value
         self._waited += 1

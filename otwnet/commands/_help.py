@@ -16,6 +16,7 @@ _KEY_WIDTH = 36
 _FLAGS = (
     ("--cfg job [--resolve]", "print the config instead of running"),
     ("--config-dir FOLDER", "look for config files in a folder of your own too"),
+    ("--config-name NAME", "start from another file there, such as a run's config.yaml"),
 )
 
 

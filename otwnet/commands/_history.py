@@ -93,5 +93,5 @@ class History(Callback):
         return {"rows": self.rows, "seconds": self._clock.seconds}
 
     def load_state_dict(self, state: dict[str, Any]) -> None:
-        self.rows, self._published = state["rows"], len(state["rows"])
+        self.rows = state["rows"]  # the logger gets them again: a kill may have cost it the last
         self._clock.set(state["seconds"])

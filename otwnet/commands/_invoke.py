@@ -29,13 +29,14 @@ def _parse(command: Command, arguments: list[str]) -> argparse.Namespace:
     parser.add_argument("--resolve", action="store_true")
     parser.add_argument("--package", "-p")
     parser.add_argument("--config-dir", "-cd")
+    parser.add_argument("--config-name", "-cn")
     return parser.parse_intermixed_args(arguments)
 
 
 def invoke(command: Command, arguments: list[str]) -> int:
     """Carry out `otwnet <command> <arguments>` and return the exit code."""
     flags = _parse(command, arguments)
-    composer = Composer(command, flags.config_dir)
+    composer = Composer(command, flags.config_dir, flags.config_name)
     overrides = composer.prepare(flags.overrides)
     if flags.help:
         from otwnet.commands._help import command_help

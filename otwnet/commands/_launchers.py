@@ -5,8 +5,7 @@ import gc
 import logging
 import os
 import shutil
-from collections.abc import Iterator
-from contextlib import AbstractContextManager, contextmanager, nullcontext
+from contextlib import AbstractContextManager, nullcontext
 from dataclasses import dataclass
 from pathlib import Path
 
@@ -81,25 +80,13 @@ def launch(
 def _one_by_one(command: Command, jobs: dict[Path, str]) -> dict[Path, str]:
     """Hydra's own basic launcher would compose each config again and keep them all in memory."""
     failures = {}
-    command.load()
-    with _long_lived_objects_frozen():
-        for number, (folder, name) in enumerate(jobs.items(), start=1):
-            log.info("\n[%d/%d] %s", number, len(jobs), name)
-            if (cause := run_in_sweep(command, folder)) is not None:
-                log.warning("Failed: %s", cause)
-                failures[folder] = cause
-            gc.collect()  # a Trainer and a figure are cycles that hold large arrays
+    for number, (folder, name) in enumerate(jobs.items(), start=1):
+        log.info("\n[%d/%d] %s", number, len(jobs), name)
+        if (cause := run_in_sweep(command, folder)) is not None:
+            log.warning("Failed: %s", cause)
+            failures[folder] = cause
+        gc.collect()  # a Trainer and a figure are cycles that hold large arrays
     return failures
-
-
-@contextmanager
-def _long_lived_objects_frozen() -> Iterator[None]:
-    """Hide the libraries' objects from the garbage collector, which makes collecting cheap."""
-    gc.freeze()
-    try:
-        yield
-    finally:
-        gc.unfreeze()
 
 
 def _jobs_at_once(kind: str, launcher: DictConfig, jobs: int) -> int | None:

@@ -1,8 +1,10 @@
 """The jobs of a sweep: their overrides, names and configs."""
 
 import itertools
+import logging
 import re
 from collections import Counter
+from collections.abc import Iterator
 from dataclasses import dataclass
 from pathlib import Path
 
@@ -12,12 +14,15 @@ from omegaconf import DictConfig
 
 from otwnet._errors import InputError
 from otwnet.commands import _datasets, _overrides
-from otwnet.commands._compose import Composer, Config
+from otwnet.commands._compose import Composer, Config, UnknownKeyError
 from otwnet.commands._overrides import PATH_KEYS, key_of, quoted
 from otwnet.commands._run_folder import digest
-from otwnet.data._names import datasets_on_disk
+from otwnet.data._names import data_root, datasets_on_disk
+
+log = logging.getLogger(__name__)
 
 LONGEST_NAME = 100
+MOST_CHECKED_SILENTLY = 20
 
 
 @dataclass
@@ -48,14 +53,34 @@ def plan(composer: Composer, engine: DictConfig, overrides: list[str]) -> list[J
 
     combinations = [list(combination) for combination in itertools.product(*axes.values())]
     varied = [[o for o in combination if len(axes[key_of(o)]) > 1] for combination in combinations]
-    jobs = []
-    for combination, own, folder in zip(combinations, varied, _folder_names(varied), strict=True):
-        name = " ".join(own).replace("'", "") or composer.command.name
+    if len(combinations) > MOST_CHECKED_SILENTLY:
+        log.info("Checking the configs of %d jobs...", len(combinations))
+    names = [" ".join(own).replace("'", "") or composer.command.name for own in varied]
+    outcomes = _compose_each(composer, combinations)
+    return [
+        Job(name, folder, *outcome)
+        for name, folder, outcome in zip(names, _folder_names(varied), outcomes, strict=True)
+    ]
+
+
+def _compose_each(
+    composer: Composer, combinations: list[list[str]]
+) -> Iterator[tuple[Config | None, InputError | None]]:
+    # A key exists or not by the choice of its group, so a typo need not be found once per job.
+    hopeless: dict[frozenset[str], InputError] = {}
+    for overrides in combinations:
+        if known := next((hopeless[cause] for cause in hopeless if cause <= {*overrides}), None):
+            yield None, known
+            continue
         try:
-            jobs.append(Job(name, folder, composer.job(combination), None))
+            yield composer.job(overrides), None
+        except UnknownKeyError as error:
+            section, dot, _ = error.key.partition(".")
+            groups = ("experiment", section if dot else None)
+            hopeless[frozenset(o for o in overrides if key_of(o) in groups)] = error
+            yield None, error
         except InputError as error:
-            jobs.append(Job(name, folder, None, error))
-    return jobs
+            yield None, error
 
 
 def _values(composer: Composer, override: str, by_key: dict[str, str]) -> list[str]:
@@ -81,7 +106,10 @@ def _dataset_names(composer: Composer, parsed: Override, by_key: dict[str, str])
     def root() -> str | None:
         given = [by_key[key] for key in ("experiment", "data.root") if key in by_key]
         single = [o for o in given if not _overrides.parse(o).is_sweep_override()]
-        return composer.load([*single, "data=GunPoint"]).data.root
+        folder = data_root(composer.load([*single, "data=GunPoint"]).data.root)
+        if folder is not None and not folder.is_dir():
+            raise InputError(f"{folder} is not a folder. Check data.root and $OTWNET_DATA.")
+        return str(folder) if folder else None
 
     value = parsed.value()
     if isinstance(value, Glob):

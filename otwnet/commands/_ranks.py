@@ -24,6 +24,7 @@ from otwnet.commands._cores import THREAD_VARIABLES, threads_each
 from otwnet.commands._devices import choose_devices, processes_per_node
 
 _POLL_SECONDS = 0.1
+_REPORTED = 70  # the exit code of a rank that has written down its error
 
 
 def is_distributed(config: Mapping[str, Any]) -> bool:
@@ -92,11 +93,10 @@ def _environment(count: int, nodes: int) -> dict[str, str]:
 
 def _first_failure(scratch: Path, codes: list[int | None]) -> Exception:
     """The error that came first; the others only follow from losing that process."""
-    reports = sorted(scratch.glob("*.failure"))
-    if reports and min(code or 0 for code in codes) >= 0:
-        report = json.loads(reports[0].read_text())
+    code = next((code for code in codes if code and code != _REPORTED), None)
+    if code is None:
+        report = json.loads(min(scratch.glob("[0-9]*.failure")).read_text())
         return InputError(report["message"]) if report["message"] else RuntimeError(report["trace"])
-    code = min(code for code in codes if code)
     return InputError(
         f"The process of device {codes.index(code)} died with code {code}, perhaps for lack of "
         "memory. resume=true continues from the last checkpoint."
@@ -126,7 +126,7 @@ def serve() -> None:
         except Exception as error:
             report = {"message": user_message(error), "trace": traceback.format_exc()}
             write_text(scratch / f"{time.time_ns()}.failure", json.dumps(report))
-            sys.exit(1)
+            sys.exit(_REPORTED)
 
 
 def _join(file: Path, trainer: Mapping[str, Any]) -> None:

@@ -6,6 +6,7 @@ A run has finished when metrics.json exists, and has failed when failure.txt doe
 import hashlib
 import itertools
 import json
+import logging
 import math
 import uuid
 from collections.abc import Iterator, Mapping
@@ -24,6 +25,8 @@ from otwnet._errors import InputError
 from otwnet.commands._overrides import key_of
 from otwnet.reporting._runs import CONFIG, METRICS, RECORD
 from otwnet.reporting._settings import flatten, is_setting
+
+log = logging.getLogger(__name__)
 
 DEFAULT_PARENT = Path("outputs")
 _RESULTS = (METRICS, "*.ckpt", "history.csv", "curves.png", "confusion.png", "summary.csv")
@@ -61,6 +64,8 @@ def choose_folder(command: str, config: Mapping[str, Any], overrides: list[str])
     mark = f"{command}_{digest(typed)}"
     if config["resume"] and (earlier := sorted(DEFAULT_PARENT.glob(f"*_{mark}*"))):
         return earlier[-1]
+    if config["resume"]:
+        log.info("No folder under %s/ is from this command, so it starts anew.", DEFAULT_PARENT)
     name = f"{datetime.now():%Y-%m-%d_%H-%M-%S}_{mark}"
     for count in itertools.count(1):
         folder = DEFAULT_PARENT / (name if count == 1 else f"{name}_{count}")

@@ -1,6 +1,7 @@
 """The commands. `name` is the function `name` in `_name.py`, configured by `conf/name.yaml`."""
 
 import gc
+import sys
 from collections.abc import Callable
 from dataclasses import dataclass
 from importlib import import_module
@@ -17,14 +18,17 @@ class Command:
 
     def load(self) -> Callable[[Any], Any]:
         """Import the command, which takes seconds: do it once the config is known to be good."""
-        # Importing makes millions of objects and no garbage; looking for some slows it by a fifth.
-        collecting = gc.isenabled()
-        gc.disable()
-        try:
-            return getattr(import_module(f"otwnet.commands._{self.name}"), self.name)
-        finally:
-            if collecting:
+        module = f"otwnet.commands._{self.name}"
+        if module not in sys.modules and gc.isenabled():
+            # Importing makes a million objects that live to the end. Hiding them from the garbage
+            # collector speeds up the import, every later collection, and the exit.
+            gc.disable()
+            try:
+                import_module(module)
+                gc.freeze()
+            finally:
                 gc.enable()
+        return getattr(import_module(module), self.name)
 
 
 COMMANDS = {

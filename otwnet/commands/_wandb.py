@@ -64,7 +64,8 @@ class WandbLogger(RunLogger):
     @_guarded
     def epochs(self, rows: Sequence[Mapping[str, float]]) -> None:
         for row in rows:
-            self._run.log(dict(row))
+            if row["epoch"] >= self._run.starting_step:  # online, a resumed run has the others
+                self._run.log(dict(row), step=int(row["epoch"]), commit=True)
 
     @_guarded
     def table(self, name: str, columns: Sequence[str], rows: Sequence[Sequence[Any]]) -> None:

@@ -44,7 +44,7 @@ class SeriesEstimator(BaseEstimator):
         return values
 
     def _prepared(self, values: np.ndarray) -> np.ndarray:
-        """Preprocessed values. Those that need nothing done are not copied, and keep their dtype."""
+        """Preprocessed values. If nothing is to be done, they are neither copied nor cast."""
         self._preprocessor.check(values)
         is_whole = values.shape[2] == self._preprocessor.length and not np.isnan(values.max())
         if is_whole and self._preprocessor.scale == "none":

@@ -10,13 +10,14 @@ from typing import Any
 
 import numpy as np
 from llvmlite import ir
-from numba import prange, types
+from numba import types
 from numba.extending import intrinsic
 from numpy import ndarray
 
-from otwnet.kernels.jit import inner, jit, run, share
+from otwnet.kernels.jit import inner, jit
 from otwnet.kernels.panels import REGISTERS, gather, scatter, width, windowed_sums
 from otwnet.kernels.simd import fma, item, load, minimum, splat, store
+from otwnet.kernels.threads import run, share
 
 STEPS = 128  # between two chances to drop out; checking more often costs more than it saves
 MARGIN = 1.01  # a bound must exceed the best by this factor, which is far more than rounding
@@ -60,7 +61,7 @@ class Search:
         work = len(self.distances) * references.size // 4  # most of it is skipped
         found = self._added, self.distances, self.indices
         arguments = *self._queries, references, width(references), *self._settings, *found
-        run(_search, _search_threaded, work, *arguments)
+        run(_search, work, *arguments)
         self._added += len(references)
 
 
@@ -228,9 +229,3 @@ def _search(
                     _insert(totals[query, lane], index, distances[query], indices[query])
             tight[query] = distances[query, -1]
             loose[query] = MARGIN * tight[query] + slack[query]
-
-
-@jit(parallel=True)
-def _search_threaded(parts: int, *args: Any) -> None:
-    for part in prange(parts):
-        _search(np.intp(part), parts, *args)

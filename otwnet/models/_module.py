@@ -36,6 +36,9 @@ class ClassifierModule(LightningModule):
         config = plain(config)
         number("lr", config["lr"], positive=True)
         number("weight_decay", config["weight_decay"])
+        self._smoothing = number("label_smoothing", config.get("label_smoothing", 0.0))
+        if self._smoothing >= 1:
+            raise InputError(f"label_smoothing must be below 1, not {self._smoothing:g}.")
         data.setup()
         assert data.train is not None
         self.preprocessor, self.classes, self.seed = data.preprocessor, data.classes, seed
@@ -77,10 +80,6 @@ class ClassifierModule(LightningModule):
         if self.trainer.is_last_batch:
             self._log_epoch()
         return loss
-
-    @property
-    def _smoothing(self) -> float:
-        return self.network.config.get("label_smoothing", 0.0)
 
     def _log_epoch(self) -> None:
         sums: Any = self.trainer.strategy.reduce(self._sums, reduce_op="sum")

@@ -8,7 +8,8 @@ from torch import Tensor, nn
 from otwnet.distances._arguments import number
 from otwnet.models._config import Config
 from otwnet.models._network import Network, Standardize, hidden_sizes, perceptron
-from otwnet.models._windows import choose_windows
+from otwnet.models._auto import choose_shift, choose_windows
+from otwnet._errors import InputError
 from otwnet.nn import DTWLayer, OTWLayer, SoftDTWLayer
 from otwnet.nn._prototypes import PrototypeLayer
 
@@ -52,6 +53,9 @@ class PrototypeNetwork(Network):
         super().__init__(config, channels=channels, length=length, num_classes=num_classes)
         sizes = hidden_sizes(config)
         layer, keys = LAYERS[config["layer"]]
+        if number("shift", config["shift"]) > 0.5:
+            raise InputError(f"shift must be a share of the length up to 0.5, not {config['shift']}.")
+        self.reach = round(config["shift"] * length)
         self.standardize = Standardize(channels, 1)
         self.layer = layer(length, sizes[0], channels=channels, **{k: config[k] for k in keys})
         self.head = nn.Sequential(DistanceScale(sizes[0]), *perceptron([*sizes, num_classes]))
@@ -61,17 +65,29 @@ class PrototypeNetwork(Network):
     def from_data(cls, config: Config, x: Tensor, y: Tensor, *, num_classes: int) -> Self:
         standardize = Standardize(x.shape[1], 1).fit(x)
         x = standardize(x)
+        if config["shift"] == "auto":
+            config = {**config, "shift": choose_shift(x, y, config)}
         if config.get("window") == "auto":
             config = {**config, "window": choose_windows(x, y, config, hidden_sizes(config)[0])}
         network = cls(config, channels=x.shape[1], length=x.shape[2], num_classes=num_classes)
         network.standardize = standardize
         network.layer.initialize(x)
+        prototypes, generator = network.layer.prototypes, torch.default_generator
+        prototypes.copy_(network.augment(prototypes, generator))
         scale: Any = network.head[0]
-        scale.fit(network.layer(x[torch.randperm(len(x))[:SAMPLE]]))
+        scale.fit(network.layer(network.augment(x[torch.randperm(len(x))[:SAMPLE]], generator)))
         return network
 
     def features(self, x: Tensor) -> Tensor:
         return self.layer(self.standardize(x))
+
+    def augment(self, x: Tensor, generator: torch.Generator) -> Tensor:
+        """Rotate each series in time by up to `shift` of its length."""
+        if not self.reach:
+            return x
+        offsets = torch.randint(-self.reach, self.reach + 1, (len(x), 1, 1), generator=generator)
+        steps = (torch.arange(x.shape[-1]) + offsets) % x.shape[-1]
+        return x.gather(-1, steps.to(x.device).expand_as(x))
 
     def parameter_groups(self) -> list[dict[str, Any]]:
         lr = number("prototype_lr", self.config["prototype_lr"])

@@ -1,6 +1,5 @@
 """Neighbour search: memory on a million series, and what each shortcut gains."""
 
-import subprocess
 import sys
 from collections.abc import Iterator
 from functools import partial
@@ -8,7 +7,7 @@ from pathlib import Path
 
 import numpy as np
 
-from benchmarks.timing import Ratio, side_by_side
+from benchmarks.timing import Ratio, peak_memory, side_by_side
 from otwnet.estimators import KNeighborsOTWClassifier
 from otwnet.estimators._measures import OTW
 
@@ -34,19 +33,10 @@ def every_distance(queries: np.ndarray, references: np.ndarray) -> np.ndarray:
     return np.min([OTW(WINDOW).pairwise(queries, block).min(1) for block in blocks], 0)
 
 
-def _resident(key: str) -> int:
-    return 1024 * int(Path("/proc/self/status").read_text().split(f"{key}:")[1].split()[0])
-
-
-def _search_a_million() -> None:
-    """Print the bytes of the data, and the peak that the data and the search add to the process."""
+def _classify(count: int) -> None:
     model = KNeighborsOTWClassifier(window=WINDOW, waste_cost=1, beta=0, split_sign=False)
-    queries = series(QUERIES, walks=True, seed=0)
-    model.fit(queries, np.arange(QUERIES) % 2).predict(queries)
-    before = _resident("VmRSS")
-    references = series(1_000_000, walks=True, seed=1)
-    model.fit(references, np.arange(len(references)) % 2).predict(queries)
-    print(references.nbytes, _resident("VmHWM") - before)
+    model.fit(series(count, walks=True, seed=1), np.arange(count) % 2)
+    model.predict(series(QUERIES, walks=True, seed=0))
 
 
 def measure() -> Iterator[Ratio]:
@@ -65,13 +55,13 @@ def measure() -> Iterator[Ratio]:
         yield Ratio(work, "itself without the lower bound", ours, unbounded)
         yield Ratio(work, "itself, abandoning every 32 steps", ours, eager)
 
-    if sys.platform == "linux":
-        command = [sys.executable, "-m", "benchmarks.neighbours"]
-        output = subprocess.check_output(command, cwd=Path(__file__).parents[1])
-        size, peak = (int(number) / 1e6 for number in output.split())
-        work = "peak memory of data, fit and 1,000 queries, 1,000,000 series of length 128"
-        yield Ratio(work, "the data alone", peak, size, at_most=2, unit="MB")
+    command, folder = [sys.executable, "-m", "benchmarks.neighbours"], Path(__file__).parents[1]
+    idle, peak = (peak_memory([*command, str(count)], cwd=folder) for count in (16, 1_000_000))
+    size = 1_000_000 * LENGTH * 4 / 1e9
+    work = "peak memory of 1,000 queries in 1,000,000 series of length 128, float32"
+    yield Ratio(f"{work}: data and search", "the data", peak - idle, size, at_most=2, unit="GB")
+    yield Ratio(f"{work}: with Python and the libraries", "the data", peak, size, unit="GB")
 
 
 if __name__ == "__main__":
-    _search_a_million()
+    _classify(int(sys.argv[1]))

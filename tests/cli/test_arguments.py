@@ -64,6 +64,7 @@ def jobs(*arguments):
         ("train -m seed=interval(0,1)", "not a list of values"),
         ("train -m seed=0,1 sed=1", "Did you mean seed?"),
         ("train -m seed=0,1 hydra/launcher=jobilb", "jobilb"),
+        ("train data=on_disk data.root=nowhere", "nowhere is not a folder"),
         ("report -m runs=a,b", "cannot be swept"),
         ("report", "needs runs=..."),
     ],
@@ -117,6 +118,11 @@ def test_the_sweep_of_the_manual_has_a_job_for_each_combination():
     assert len({job.folder_name for job in planned}) == 8
     assert planned[-1].folder_name == "model-dtwnet_hidden_sizes-500-500-500_max_epochs-500"
     assert planned[-1].config["model"]["hidden_sizes"] == [500, 500, 500]
+
+
+def test_a_key_that_one_model_lacks_fails_only_that_models_jobs():
+    planned = jobs("model=mlp,otwnet", "model.window=3", "seed=0,1")
+    assert [job.error is None for job in planned] == [False, False, True, True]
 
 
 def test_values_that_would_share_a_folder_name_do_not():

@@ -59,6 +59,12 @@ def test_the_seed_decides_the_result(train, no_plots):
     assert not same_weights("a/model.ckpt", "c/model.ckpt")
 
 
+def test_a_run_can_be_repeated_from_its_config_file(train, otwnet, no_plots):
+    train("seed=3").succeeded()
+    otwnet("train", "--config-dir=run", "--config-name=config", "output_dir=again").succeeded()
+    assert same_weights("run/model.ckpt", "again/model.ckpt")
+
+
 def test_without_max_epochs_the_models_steps_decide(train, no_plots):
     train("trainer.max_epochs=null", "model.steps=8", "data.batch_size=9").succeeded()
     assert (metrics("run")["epochs"], metrics("run")["steps"]) == (4, 8)

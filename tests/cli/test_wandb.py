@@ -102,7 +102,7 @@ def test_a_resumed_run_continues_the_same_wandb_run(train, no_plots, monkeypatch
     train("logger=wandb", "resume=true").succeeded()
     first, second = logged("run")
     assert first[0].run_id == second[0].run_id
-    assert [[row["epoch"] for row in part[2]] for part in (first, second)] == [[1, 2], [3]]
+    assert [[row["epoch"] for row in part[2]] for part in (first, second)] == [[1, 2], [1, 2, 3]]
     assert (first[4], second[4]) == (1, 0)
 
 

@@ -9,7 +9,7 @@ from otwnet.data._sources import ArrayDataModule, FileDataModule
 from otwnet.models._config import model_config
 from otwnet.models._fit import fit
 from otwnet.models._module import ClassifierModule
-from otwnet.models._windows import choose_windows
+from otwnet.models._auto import choose_shift, choose_windows
 from tests.models.toy import bumps
 
 WHOLE_SERIES = ["otwnet", "mlp", "dtwnet", "softdtwnet"]
@@ -59,8 +59,8 @@ def test_fits_the_smallest_training_sets(name, X, y, batch_size):
 
 
 def test_identical_series_give_the_class_shares():
-    model = fit(small(), ArrayDataModule(np.ones((4, 9)), [0, 1, 1, 1]))
-    assert model.predict_proba(np.ones(9))[0] == pytest.approx([0.25, 0.75], abs=0.06)
+    model = fit(small(label_smoothing=0), ArrayDataModule(np.ones((4, 9)), [0, 1, 1, 1]))
+    assert model.predict_proba(np.ones(9))[0] == pytest.approx([0.25, 0.75], abs=0.02)
 
 
 @pytest.mark.parametrize("name", ["otwnet", "dtwnet", "softdtwnet"])
@@ -84,6 +84,27 @@ def test_auto_picks_the_window_that_the_task_needs():
     # A spike that is somewhere in the first or in the second half.
     coarse = torch.eye(400)[torch.randperm(150)[:60] + 250 * y][:, None]
     assert choose_windows(coarse, y, config, 1)[0] >= 20
+
+
+def test_auto_shifts_only_series_without_a_common_phase():
+    torch.manual_seed(0)
+    y, config = torch.arange(24) % 2, model_config("otwnet")
+    time = torch.arange(65)
+    shapes = torch.stack([time < 5, (time < 3) | ((time > 7) & (time < 10))]).float()
+    aligned = shapes[y, None] + 0.05 * torch.randn(24, 1, 65)
+    assert choose_shift(aligned, y, config) == 0
+    anywhere = torch.stack([series.roll(5 * (i // 2), -1) for i, series in enumerate(aligned)])
+    assert choose_shift(anywhere, y, config) == 0.5
+
+
+def test_shift_rotates_the_channels_of_a_series_together_and_within_reach():
+    x = torch.arange(40.0).reshape(2, 20).expand(200, 2, 20)
+    network = fit(small(shift=0.1), ArrayDataModule(x[:2], [0, 1]), max_epochs=0).network
+    shifted = network.augment(x, torch.Generator().manual_seed(0))
+    rotations = torch.stack([x[0].roll(offset, -1) for offset in range(-2, 3)])
+    matches = (shifted[:, None] == rotations).all((2, 3))
+    assert matches.any(1).all()
+    assert matches.any(0).all()
 
 
 def test_a_nan_loss_stops_the_run():
@@ -117,6 +138,8 @@ def test_metrics_equal_those_counted_by_hand(tmp_path):
         ({"hidden_sizes": []}, "hidden_sizes must be a list"),
         ({"hidden_sizes": 5}, "hidden_sizes must be a list"),
         ({"hidden_sizes": [4, 0]}, "each of hidden_sizes must"),
+        ({"shift": 0.7}, "shift must"),
+        ({"label_smoothing": 1}, "label_smoothing must"),
         ({"lr": 0}, "lr must"),
         ({"steps": -1}, "steps must"),
         ({"steps": None}, "steps must"),

@@ -1,0 +1,57 @@
+"""`window=auto` and `shift=auto`, settled by leave-one-out 1-NN on the training series."""
+
+import math
+
+import torch
+from torch import Tensor
+
+from otwnet.distances._arguments import samples
+from otwnet.distances._otw import pairwise_otw
+from otwnet.models._config import Config
+
+WINDOWS = (0.05, 0.02, 0.1, 1, 0.25, 0.01, 0.5, 1.0)  # of two that tie, the earlier wins
+CHOSEN_WINDOWS = 3
+SHIFTS = (0.05, 0.5)  # slightly out of step, and with no common phase at all
+SHIFT_STEPS = 6  # tried in each direction
+# Samples of these sizes keep the choices quick on any training set.
+SERIES_FOR_WINDOWS, SERIES_FOR_SHIFT = 1000, 200
+
+
+def choose_windows(x: Tensor, y: Tensor, config: Config, most: int) -> list[int]:
+    """Up to `most` windows, in samples, the best first."""
+    x, y = _sample(x, y, SERIES_FOR_WINDOWS)
+    windows = sorted(_in_samples(WINDOWS, x), key=lambda w: _errors(x, y, config, w, [0]))
+    # Without a common phase, neighbours say little about windows: let training weigh them all.
+    return windows[: most if config["shift"] == SHIFTS[-1] else min(most, CHOSEN_WINDOWS)]
+
+
+def choose_shift(x: Tensor, y: Tensor, config: Config) -> float:
+    """How far to rotate series in training: not at all, unless that clearly finds better matches."""
+    x, y = _sample(x, y, SERIES_FOR_SHIFT)
+
+    def errors(shift: float) -> int:
+        stride = shift * x.shape[-1] / (SHIFT_STEPS + 0.5)
+        offsets = sorted({round(k * stride) for k in range(-SHIFT_STEPS, SHIFT_STEPS + 1)})
+        return min(_errors(x, y, config, window, offsets) for window in _in_samples(WINDOWS[:5], x))
+
+    unshifted = errors(0.0)
+    fewest, best = min((errors(shift), shift) for shift in SHIFTS)
+    # The root is about the standard deviation of a count.
+    return best if fewest < unshifted - math.sqrt(unshifted) else 0.0
+
+
+def _sample(x: Tensor, y: Tensor, most: int) -> tuple[Tensor, Tensor]:
+    picks = torch.randperm(len(x))[:most]
+    return x[picks], y[picks]
+
+
+def _in_samples(windows: tuple[float, ...], x: Tensor) -> list[int]:
+    return list(dict.fromkeys(samples("window", window, x.shape[-1]) for window in windows))
+
+
+def _errors(x: Tensor, y: Tensor, config: Config, window: int, offsets: list[int]) -> int:
+    """How many series are nearest to one of another class, when those may rotate by `offsets`."""
+    options = {key: config[key] for key in ("waste_cost", "beta", "split_sign") if key in config}
+    matrices = [pairwise_otw(x, x.roll(k, -1), window=window, **options) for k in offsets]
+    nearest = torch.stack(matrices).amin(0).fill_diagonal_(torch.inf).argmin(1)
+    return int((y[nearest] != y).sum())
