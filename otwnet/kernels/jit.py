@@ -48,14 +48,3 @@ class _CompileNotice(event.Listener):
 
 
 event.register("numba:compile", _CompileNotice())
-
-
-def run(kernel: Any, threaded: Any, work: int, *args: Any) -> None:  # TEMPORARY
-    from otwnet.kernels import threads
-
-    threads.run(kernel, work, *args)
-
-
-@inner
-def share(count: int, part: int, parts: int) -> range:  # TEMPORARY
-    return range(count * part // parts, count * (part + 1) // parts)

@@ -26,7 +26,7 @@ def choose_windows(x: Tensor, y: Tensor, config: Config, most: int) -> list[int]
 
 
 def choose_shift(x: Tensor, y: Tensor, config: Config) -> float:
-    """How far to rotate series in training: not at all, unless that clearly finds better matches."""
+    """How far to rotate series in training: not at all, unless neighbours clearly gain by it."""
     x, y = _sample(x, y, SERIES_FOR_SHIFT)
 
     def errors(shift: float) -> int:

@@ -1,4 +1,4 @@
-"""The README and the docs: their examples run, their commands compose, their links lead somewhere."""
+"""The README and the docs: examples run, commands compose, and links lead somewhere."""
 
 import re
 import shlex
