@@ -1,11 +1,10 @@
 """`otwnet export`: a checkpoint as an ONNX model."""
 
 import logging
-from pathlib import Path
 
 from omegaconf import DictConfig
 
-from otwnet.commands._output_file import output_file
+from otwnet.commands._output_file import given_path, output_file
 from otwnet.models._checkpoint import load
 from otwnet.models._onnx import INPUT, OUTPUT, export_onnx
 
@@ -14,8 +13,8 @@ logger = logging.getLogger(__name__)
 
 def export(cfg: DictConfig) -> None:
     """Write the model in `cfg.checkpoint` to `cfg.output`."""
-    checkpoint = Path(cfg.checkpoint).expanduser()
-    output = output_file(cfg.output, checkpoint=checkpoint)
+    checkpoint = given_path(cfg, "checkpoint")
+    output = output_file(cfg, ".onnx", checkpoint=checkpoint)
     model = load(checkpoint)
     export_onnx(model, output)
     shape = model.preprocessor

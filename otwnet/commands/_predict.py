@@ -5,15 +5,16 @@ import logging
 from collections.abc import Iterator
 from dataclasses import dataclass, field
 from itertools import chain
-from pathlib import Path
 from typing import Any
 
 import numpy as np
+import torch
 from omegaconf import DictConfig, OmegaConf
 from tqdm import tqdm
 
 from otwnet._atomic import atomic_path
-from otwnet.commands._output_file import output_file
+from otwnet._errors import InputError
+from otwnet.commands._output_file import given_path, output_file
 from otwnet.data._input import ReadOptions, Source
 from otwnet.data._labels import UNSEEN, Label, encode, label_text, name_some, spreadsheet_text
 from otwnet.data._read import read_blocks
@@ -30,15 +31,15 @@ STEP_VALUES = 1 << 22
 
 def predict(cfg: DictConfig) -> None:
     """Write a row for each series in `cfg.input`, and score the series that have labels."""
-    checkpoint, path = (Path(cfg[key]).expanduser() for key in ("checkpoint", "input"))
-    output = output_file(cfg.output, input=path, checkpoint=checkpoint)
+    checkpoint, path = given_path(cfg, "checkpoint"), given_path(cfg, "input")
+    output = output_file(cfg, ".csv", input=path, checkpoint=checkpoint)
     options: Any = OmegaConf.to_container(cfg.data)
     model = load(checkpoint)
     source = Source(path, ReadOptions(**options), model.preprocessor, model.classes)
     blocks = read_blocks(source)
     first = next(blocks)  # most faults show here, before even a folder is made
 
-    summary, score = Summary(path), _Score(model.classes)
+    summary, score, misfits = Summary(path), _Score(model.classes), 0
     names = [spreadsheet_text(label) for label in model.classes]
     with (
         atomic_path(output) as partial,
@@ -49,8 +50,9 @@ def predict(cfg: DictConfig) -> None:
         writer.writerow(_header(first, model))
         for block in chain([first], blocks):
             summary.add(block)
+            misfits += model.preprocessor.misfits(block.values)
             progress.total = round(summary.count / source.share_read)
-            for part, probabilities in _classify(block, model):
+            for part, probabilities in _classify(block, model, source):
                 chosen = probabilities.argmax(axis=1)
                 columns = [[names[index] for index in chosen.tolist()]]
                 columns += ([f"{p:.8g}" for p in column] for column in probabilities.T.tolist())
@@ -62,6 +64,7 @@ def predict(cfg: DictConfig) -> None:
                 progress.update(len(chosen))
 
     logger.info("%s", summary)
+    model.preprocessor.warn_of_misfits(misfits)
     score.report()
     logger.info("Wrote %s", output)
 
@@ -73,13 +76,32 @@ def _header(block: SeriesSet, model: Predictor) -> list[str]:
     return ["id" if block.id_name in columns else spreadsheet_text(block.id_name), *columns]
 
 
-def _classify(block: SeriesSet, model: Predictor) -> Iterator[tuple[slice, np.ndarray]]:
+def _classify(
+    block: SeriesSet, model: Predictor, source: Source
+) -> Iterator[tuple[slice, np.ndarray]]:
     """Probabilities for each part of a block. Short series grow when they are resampled."""
     shape = model.preprocessor
     step = max(1, min(STEP_SERIES, STEP_VALUES // (shape.channels * shape.length)))
     for start in range(0, len(block), step):
         part = slice(start, start + step)
-        yield part, model.predict_proba(block.values[part])
+        x = torch.from_numpy(shape.transform(block.values[part], warn=False))
+        try:
+            probabilities = model.probabilities(x)
+        except InputError:  # it counts series within `x`; the user needs the line
+            for one, line in zip(x.split(1), (block.lines or ())[part], strict=True):
+                _refuse_overflow(one, model, source.where(line))
+            raise
+        yield part, probabilities
+
+
+def _refuse_overflow(series: torch.Tensor, model: Predictor, where: str) -> None:
+    try:
+        model.probabilities(series)
+    except InputError:
+        raise InputError(
+            f"{where}: the series is so far outside the range of the training data that the model "
+            "overflows. Check its units."
+        ) from None
 
 
 @dataclass
@@ -102,9 +124,9 @@ class _Score:
     def report(self) -> None:
         if self.unseen:
             logger.warning(
-                "%d series have a label not seen in training, such as %s. They count as errors.",
-                self.unseen,
+                "Labels not seen in training, such as %s, count as errors: %d series.",
                 name_some(list(self.examples)[:3]),
+                self.unseen,
             )
         if self.labelled:
             accuracy = self.right / self.labelled

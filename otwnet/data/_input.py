@@ -43,6 +43,10 @@ class ReadOptions:
                 "data.delimiter must be comma, semicolon, tab, space or one character; "
                 f"got {self.delimiter!r}."
             )
+        if not isinstance(self.date_format, str | None):
+            raise InputError(
+                f"data.date_format must be text such as '%d/%m/%Y'; got {self.date_format!r}."
+            )
         try:
             "text".encode(str(self.encoding or "utf-8"))
         except LookupError:
@@ -62,6 +66,7 @@ class Source:
     needs_labels: bool = False
     unit: str = "line"  # what a position in this file is called
     share_read: float = 1.0  # kept up to date by readers that stream
+    unended: tuple[int, str] | None = None  # a last line that has no line end, and its number
 
     def where(self, line: int | None = None) -> str:
         return str(self.path) if line is None else f"{self.path}, {self.unit} {line}"
@@ -73,6 +78,5 @@ class Source:
         logger.warning("%s: %s", self.path, message)
 
     def check_length(self, length: int, line: int) -> None:
-        """Refuse a series that is too short, before padding hides that."""
-        if self.model and self.model.fixed_length and 0 < length < self.model.length:
-            raise self.model.wrong_length(length, self.where(line))
+        if self.model:
+            self.model.check_length(length, self.where(line))

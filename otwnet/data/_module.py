@@ -19,8 +19,8 @@ logger = logging.getLogger(__name__)
 class SeriesDataModule(LightningDataModule):
     """Labelled series held in memory.
 
-    After `setup()` it has `classes`, the fitted `preprocessor`, and the splits `train`, `val`
-    and `test`: each None or a named tuple `(x, y)` of (N, C, T) series and class indices.
+    After `setup()` it has `classes` and the splits `train`, `val` and `test`: each None or a
+    named tuple `(x, y)` of preprocessed (N, C, T) series and class indices.
 
     Args:
         batch_size: The most series in a batch, for each process.
@@ -33,7 +33,7 @@ class SeriesDataModule(LightningDataModule):
     """
 
     classes: list[Label]
-    preprocessor: Preprocessor
+    preprocessor: Preprocessor  # for this package's models; no part of the public interface
 
     def __init__(
         self,
@@ -53,8 +53,8 @@ class SeriesDataModule(LightningDataModule):
         if not isinstance(seed, Integral) or seed < 0:
             raise InputError(f"seed must be a whole number, 0 or above; got {seed!r}.")
         check_choices(scale, unequal)
-        self.name, self.batch_size, self.val_fraction = name, batch_size, val_fraction
-        self.scale, self.unequal, self.seed = scale, unequal, seed
+        self.name, self.batch_size, self._val_fraction = name, batch_size, val_fraction
+        self._scale, self._unequal, self._seed = scale, unequal, seed
         self.train: Split | None = None
         self.val: Split | None = None
         self.test: Split | None = None
@@ -77,8 +77,8 @@ class SeriesDataModule(LightningDataModule):
         kept = train.values[~held_out] if held_out.any() else train.values
         self.preprocessor = Preprocessor.fit(
             kept,
-            scale=self.scale,
-            unequal=resolve_unequal(self.unequal, train.values),
+            scale=self._scale,
+            unequal=resolve_unequal(self._unequal, train.values),
             channel_names=train.channel_names,
         )
         if held_out.any():
@@ -90,12 +90,12 @@ class SeriesDataModule(LightningDataModule):
     def _hold_out(self, y: np.ndarray) -> np.ndarray:
         """A mask of the validation series. Every class keeps at least one for training."""
         held_out = np.zeros(len(y), dtype=bool)
-        if not self.val_fraction:
+        if not self._val_fraction:
             return held_out
-        random = np.random.default_rng(self.seed)
+        random = np.random.default_rng(self._seed)
         for index in range(len(self.classes)):
             members = random.permutation(np.flatnonzero(y == index))
-            count = max(1, round(self.val_fraction * len(members)))
+            count = max(1, round(self._val_fraction * len(members)))
             held_out[members[: min(count, len(members) - 1)]] = True
         if not held_out.any():
             raise InputError(
@@ -123,7 +123,7 @@ class SeriesDataModule(LightningDataModule):
         self.setup()
         assert self.train is not None
         return ShuffledBatches(
-            self.train, self.batch_size, seed=self.seed, epoch=self._epoch, **self._shard()
+            self.train, self.batch_size, seed=self._seed, epoch=self._epoch, **self._shard()
         )
 
     def val_dataloader(self) -> Batches | list[Batches]:

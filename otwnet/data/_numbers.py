@@ -3,6 +3,7 @@
 import math
 import re
 from collections.abc import Iterable, Sequence
+from contextlib import suppress
 
 import numpy as np
 
@@ -76,13 +77,13 @@ class Numbers:
                 self.mark = likely
 
     def row(self, cells: Sequence[str], line: int) -> np.ndarray:
-        try:
-            if self.mark != ",":
-                return np.array(cells, dtype=np.float64)
-            if not any("." in cell for cell in cells):
-                return np.array([cell.replace(",", ".") for cell in cells], dtype=np.float64)
-        except ValueError:
-            pass
+        whole = "".join(cells)
+        if "_" not in whole:  # Python reads 1_0 as 10
+            with suppress(ValueError):
+                if self.mark != ",":
+                    return np.array(cells, dtype=np.float64)
+                if "." not in whole:
+                    return np.array([cell.replace(",", ".") for cell in cells], dtype=np.float64)
         return np.array([self.cell(cell.strip(), line) for cell in cells], dtype=np.float64)
 
     def cell(self, cell: str, line: int) -> float:

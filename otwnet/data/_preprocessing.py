@@ -78,23 +78,45 @@ class Preprocessor:
             lengths = lengths_of(values)
             wrong = (lengths > self.length) | (values.shape[2] < self.length)
             if wrong.any():
-                raise self.wrong_length(int(lengths[wrong.argmax()]), where(int(wrong.argmax())))
+                raise self._wrong_length(int(lengths[wrong.argmax()]), where(int(wrong.argmax())))
 
-    def wrong_length(self, length: int, where: str) -> InputError:
+    def check_length(self, length: int, where: str) -> None:
+        """Refuse a series that is too short, before padding to its batch hides that."""
+        if self.fixed_length and 0 < length < self.length:
+            raise self._wrong_length(length, where)
+
+    def _wrong_length(self, length: int, where: str) -> InputError:
         return InputError(
             f"{where}: the series has length {length}, but the training series all have length "
             f"{self.length}. To allow other lengths, train with data.unequal=resample or pad."
         )
 
-    def transform(self, values: np.ndarray) -> np.ndarray:
+    def misfits(self, values: np.ndarray) -> int:
+        """How many series lose samples to padding, or lack the end that a fixed length needs."""
+        lengths = lengths_of(values)
+        if self.unequal == "pad":
+            return int((lengths > self.length).sum())
+        return int((lengths < self.length).sum()) if self.fixed_length else 0
+
+    def warn_of_misfits(self, count: int) -> None:
+        if count and self.fixed_length:
+            logger.warning(
+                "Padded %d series with missing values at the end to the model's length, %d.",
+                *(count, self.length),
+            )
+        elif count:
+            logger.warning(
+                "Cut %d series to the length of the longest in training, %d.", count, self.length
+            )
+
+    @np.errstate(over="ignore")  # what overflows float32 is refused by the model
+    def transform(self, values: np.ndarray, *, warn: bool = True) -> np.ndarray:
         """(N, C, any T) with NaN -> (N, C, `length`) float32 without."""
         self.check(values)
         check_shape(len(values), self.channels, self.length, "X")
         lengths = lengths_of(values)
-        if self.unequal == "pad" and (cut := int((lengths > self.length).sum())):
-            logger.warning(
-                "Cut %d series to the length of the longest in training, %d.", cut, self.length
-            )
+        if warn:
+            self.warn_of_misfits(self.misfits(values))
         if self.scale == "standard":
             values = (values - np.array(self.mean)[:, None]) / np.array(self.std)[:, None]
 

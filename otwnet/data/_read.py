@@ -2,6 +2,7 @@
 
 import logging
 import os
+import re
 from collections.abc import Iterable, Iterator, Sequence
 from dataclasses import replace
 from importlib import import_module
@@ -12,7 +13,7 @@ import numpy as np
 
 from otwnet._errors import InputError
 from otwnet.data._input import Column, ReadOptions, Source
-from otwnet.data._labels import label_array, name_some
+from otwnet.data._labels import label_array, label_text, name_some
 from otwnet.data._limits import check_bytes, check_shape
 from otwnet.data._preprocessing import Preprocessor
 from otwnet.data._series import SeriesSet, check_values, lengths_of, stack_padded
@@ -109,9 +110,27 @@ def read_whole(source: Source) -> SeriesSet:
     series = join_blocks(blocks, source)
     if series.labels is not None and not any(label != "" for label in series.labels.tolist()):
         series = replace(series, labels=None)
+    _refuse_cut_label(series, source)
     if source.model is None:
         series = replace(series, values=series.values[:, :, : lengths_of(series.values).max()])
     return series
+
+
+def _refuse_cut_label(series: SeriesSet, source: Source) -> None:
+    """A file that is cut within its last label would gain a class of one series."""
+    if series.labels is None or source.unended is None:
+        return
+    number, line = source.unended
+    *others, last = map(label_text, [*source.classes, *series.labels.tolist()])
+    cells = re.split(r"[\t,;:|]", line)
+    ends_with_it = cells[0].strip() != last and last in (cells[-1].strip(), line.split()[-1])
+    whole = [other for other in others if other.startswith(last)]
+    if last and ends_with_it and whole and last not in whole:
+        raise source.error(
+            f"the file ends in {last!r}, the start of the label {whole[0]!r}, so it seems to be "
+            "cut off. If it is whole, add a line end.",
+            number,
+        )
 
 
 def read_blocks(source: Source) -> Iterator[SeriesSet]:
@@ -155,6 +174,8 @@ def match_channels(block: SeriesSet, source: Source) -> SeriesSet:
     """Put named channels in the order that the model was trained on."""
     trained_on = source.model.channel_names if source.model else None
     if not trained_on or not block.channel_names or source.options.value_columns:
+        return block
+    if len(trained_on) == len(block.channel_names) == 1:  # a lone channel may have any name
         return block
     found, wanted = ([plain(name) for name in names] for names in (block.channel_names, trained_on))
     if sorted(found) != sorted(wanted):

@@ -1,5 +1,6 @@
 """The one form that series take inside the package, and the way into it from Python objects."""
 
+import os
 import sys
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass
@@ -80,6 +81,8 @@ def as_values(X: Any, model: "Preprocessor | None" = None) -> np.ndarray:
     each with its own T. The result may share memory with `X`. Given `model`, the named
     channels of a DataFrame are put in its order.
     """
+    if isinstance(X, str | os.PathLike):
+        raise InputError("X is a path, not series. Read the file with otwnet.data.read_series.")
     if _is_instance(X, "pandas", "DataFrame"):
         from otwnet.data._formats._frames import frame_values
 
@@ -87,7 +90,7 @@ def as_values(X: Any, model: "Preprocessor | None" = None) -> np.ndarray:
     if _is_instance(X, "pandas", "Series") or (isinstance(X, np.ndarray) and X.dtype == object):
         X = X.tolist()
     if isinstance(X, list | tuple) and X and hasattr(X[0], "__len__") and not isinstance(X[0], str):
-        return _from_list(X)
+        return _from_list(X, model)
     values = as_floats(X, "X")
     if not 1 <= values.ndim <= 3:
         raise InputError(f"X has shape {values.shape}; it must be (T,), (N, T) or (N, C, T).")
@@ -98,12 +101,14 @@ def as_values(X: Any, model: "Preprocessor | None" = None) -> np.ndarray:
     return values
 
 
-def _from_list(items: Sequence[Any]) -> np.ndarray:
+def _from_list(items: Sequence[Any], model: "Preprocessor | None") -> np.ndarray:
     series = []
     for index, item in enumerate(items):
         one = as_floats(item, f"X[{index}]")
         if one.ndim not in (1, 2):
             raise InputError(f"X[{index}] has shape {one.shape}; a series is (T,) or (C, T).")
+        if model:
+            model.check_length(one.shape[-1], f"X[{index}]")
         series.append(np.atleast_2d(one)[None])
         if series[-1].shape[1] != series[0].shape[1]:
             raise InputError(

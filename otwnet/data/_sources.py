@@ -42,14 +42,14 @@ class UCRDataModule(SeriesDataModule):
 
     def __init__(self, name: str, *, root: Root = None, **options: Any) -> None:
         super().__init__(resolve_name(str(name), root), **options)
-        self.root = root
+        self._root = root
 
     def prepare_data(self) -> None:
         """Download the dataset if it is not on disk."""
-        locate(self.name, self.root)
+        locate(self.name, self._root)
 
     def _load(self) -> tuple[SeriesSet, SeriesSet]:
-        return _announced(self.name, *load_archive(self.name, self.root))
+        return _announced(self.name, *load_archive(self.name, self._root))
 
 
 class SyntheticDataModule(SeriesDataModule):
@@ -86,6 +86,9 @@ class FileDataModule(SeriesDataModule):
         name: str | None = None,
         **options: Any,
     ) -> None:
+        for key, path in (("train", train), ("test", "" if test is None else test)):
+            if not isinstance(path, str | os.PathLike):
+                raise InputError(f"data.{key} must be the path of one file; got {path!r}.")
         keys = [field.name for field in fields(ReadOptions) if field.name in options]
         self._reading = ReadOptions(**{key: options.pop(key) for key in keys})
         self._train_file, self._test_file = Path(train), None if test is None else Path(test)
@@ -102,7 +105,7 @@ class FileDataModule(SeriesDataModule):
         if self._test_file is None:
             return train, None
         shape = Preprocessor.fit(
-            train.values, unequal=self.unequal, channel_names=train.channel_names
+            train.values, unequal=self._unequal, channel_names=train.channel_names
         )
         test = read_whole(Source(self._test_file, self._reading, shape, classes, needs_labels=True))
         logger.info("%s", Summary(self._test_file).add(test))

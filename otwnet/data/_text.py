@@ -47,6 +47,8 @@ def numbered_lines(source: Source) -> Iterator[tuple[int, str]]:
                 # Joined files have a mark in the middle; DOS programs end a file with Ctrl-Z.
                 line = line.lstrip("\ufeff\x1a")
                 if line and not line.isspace() and not line.startswith("```"):
+                    if line[-1] != "\n":
+                        source.unended = number, line
                     yield number, line
         except UnicodeError:
             raise source.error(

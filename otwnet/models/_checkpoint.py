@@ -55,7 +55,7 @@ def load(path: str | os.PathLike[str]) -> Predictor:
     The model has `predict(X)`, `predict_proba(X)` and `classes_`. Loading never imports or calls
     anything that the file names.
     """
-    checkpoint = read_checkpoint(path)
+    checkpoint = read_checkpoint(Path(path).expanduser())
     try:
         about = checkpoint["otwnet"]
         preprocessor = Preprocessor.from_state(about["preprocessing"])

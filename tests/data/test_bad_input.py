@@ -26,6 +26,9 @@ HEADED = text([["label", *NAMES]]) + PLAIN
         (PLAIN[:-20], ", line 8: .* cut off"),
         (HEADED[:-20] + "\n", ", line 9: .* cut off"),
         (text(rows(after=[WORDS]))[:-20], ", line 8: .* cut off"),
+        (text(rows(after=[WORDS]))[:-2], ", line 8: the file ends in 'ru', .* cut off"),
+        (PLAIN + "1,1,2,3_0,4,5,6\n", ", line 9: '3_0' is not a number"),
+        ("1\n" + PLAIN, ", line 1: the series has no values"),
         (PLAIN + '"1,2,3', ", line 9: a quote is never closed"),
         (PLAIN.encode("utf-16")[:-1], ": .* cut off"),
         (PLAIN + "\n1,1,2,oops,4,5,6\n", ", line 10: 'oops' is not a number"),
@@ -75,6 +78,7 @@ def test_wrong_paths(tmp_path, write):
         {"decimal": "dot"},
         {"encoding": "latin-99"},
         {"encoding": "hex"},
+        {"date_format": 5},
     ],
     ids=str,
 )

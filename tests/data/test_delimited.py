@@ -39,6 +39,7 @@ SPELLINGS = {
     "title": "Gait study, site 2\n\n" + text(HEADED),
     "padded title": "Gait study,,,,,,\n" + text(HEADED),
     "title without header": "Gait study 2024\n" + text(PLAIN, " "),
+    "title of one number": "2024\n" + text(HEADED),
     "export details": "Exported,2024-03-01\nRows,8\n" + text(HEADED),
     "units": text([HEADED[0], ["", *["mV"] * 6], *PLAIN]),
     "group names": text([["", "early", "", "", "late", "", ""], *HEADED]),
@@ -53,6 +54,14 @@ SPELLINGS = {
     "reversed columns": text([row[::-1] for row in HEADED]),
     "header of numbers": text([range(7), *PLAIN]),
     "header of times": text([["kind", 0.0, 0.5, 1.0, 1.5, 2.0, 2.5], *PLAIN]),
+    "header of wavelengths": text([["kind", 400.5, 402, 404.9, 405, 409, 420], *PLAIN]),
+    "label with a numbered name": text([[*NAMES, "class1"], *rows(after=[NUMBERS])]),
+    "another numbered column": text(
+        [[*HEADED[0], "co2"], *rows(before=[NUMBERS], after=[X[:, 0]])]
+    ),
+    "pandas' index twice": text(
+        [["Unnamed: 0.1", "Unnamed: 0", *HEADED[0]], *rows(before=[range(8), range(8), NUMBERS])]
+    ),
     "header of letters": text(["gabcdef", *PLAIN]),
     "r's names": text([[f'"V{i}"' for i in range(1, 8)], *PLAIN]),
     "r's row names": text([HEADED[0], *rows(before=[IDS, NUMBERS])], " "),
@@ -265,3 +274,26 @@ def test_every_float_is_read_exactly(tmp_path_factory, values, delimiter, quote)
     path = tmp_path_factory.mktemp("exact") / "series.csv"
     path.write_text(text([[f"{quote}{cell}{quote}" for cell in row] for row in table], delimiter))
     assert_read(read_series(path), values, labels)
+
+
+def test_a_header_of_unevenly_spaced_numbers_is_not_a_class_of_its_own(write):
+    axis, values = (400 + np.arange(12) ** 1.5).round(1), np.c_[X, X]
+    assert_read(
+        read_series(write(text([["kind", *axis], *rows(before=[WORDS], values=values)]))),
+        values,
+        WORDS,
+    )
+    short = write(text([["kind", *axis[:6]], *rows(before=[WORDS])]))
+    with pytest.raises(InputError, match=r"line 1: .*data\.header"):
+        read_series(short)
+    assert_read(read_series(short, header=True), labels=WORDS)
+
+
+def test_rising_series_with_ids_have_no_header(write):
+    values = np.abs(np.c_[X, X]).cumsum(axis=1)
+    assert_read(read_series(write(text(rows(before=[IDS], values=values)))), values, None)
+
+
+def test_a_last_label_without_a_line_end_is_read_if_it_is_whole(write):
+    labels = [10, 1, 10, 1, 10, 10, 10, 1]
+    assert_read(read_series(write(text(rows(after=[labels])).rstrip())), labels=labels)

@@ -122,3 +122,67 @@ def test_day_or_month_first_is_asked_only_if_it_matters(write):
 def test_bad_rows(write, last, message):
     with pytest.raises(InputError, match=f"series.csv, line 50: {message}"):
         read_series(write(text([HEADER, *long_rows(), [last]])))
+
+
+def test_a_time_with_its_unit_in_the_name(write):
+    table = [["id", "time_ms", "value", "label"], *long_rows()]
+    assert_read(read_series(write(text(table))), labels=WORDS)
+
+
+def test_recurring_ids_without_a_named_time_are_not_taken_for_series(write):
+    jittered = [[name, time + n / 100, x, y] for n, (name, time, x, y) in enumerate(long_rows())]
+    path = write(text([["id", "elapsed", "v", "label", "w"], *([*r, r[2]] for r in jittered)]))
+    with pytest.raises(InputError, match=r"each id has several rows.*data\.time_column"):
+        read_series(path)
+    assert_read(read_series(path, time_column="elapsed"), np.stack([X, X], axis=1), WORDS)
+    assert read_series(path, time_column="none")[0].shape == (48, 1, 3)
+
+
+@pytest.mark.parametrize("names", [["T1", "T2"], [f"s{i}" for i in range(21)]])
+def test_numbered_channels_are_not_taken_for_samples(write, names):
+    table = ([name, time, y, *[x] * len(names)] for name, time, x, y in long_rows())
+    path = write(text([["id", "time", "label", *names], *table]))
+    with pytest.raises(InputError, match=r"data\.time_column=none .* data\.time_column=time"):
+        read_series(path)
+    assert_read(read_series(path, time_column="time"), np.stack([X] * len(names), 1), WORDS)
+
+
+def test_a_row_for_each_id_and_day_is_a_series(write):
+    values = np.tile(X, 4)
+    table = ([IDS[i // 4], f"2024-01-0{i + 1}", *row] for i, row in enumerate(values))
+    path = write(text([["id", "date", *(f"t{i}" for i in range(24))], *table]))
+    assert_read(read_series(path), values, None)
+
+
+def test_more_ids_than_rows_in_the_head(write):
+    table = ([f"s{i}", time, 0.5, time, 1.5] for time in range(2) for i in range(1200))
+    path = write(text([["id", "time", "a", "b", "c"], *table]))
+    with pytest.raises(InputError, match=r"data\.time_column=time"):
+        read_series(path)
+    expected = np.tile([[0.5, 0.5], [0, 1], [1.5, 1.5]], (1200, 1, 1))
+    assert_read(read_series(path, time_column="time"), expected, None)
+
+
+def test_a_channel_that_never_changes_gets_a_warning(write, caplog):
+    table = ([*row, int(row[0][1]) // 3] for row in long_rows())
+    values, _ = read_series(write(text([["id", "time", "v", "label", "subject"], *table])))
+    assert values.shape == (8, 2, 6)
+    assert "reading 'subject' as a channel" in caplog.text
+
+
+def test_times_that_would_sort_wrongly(write):
+    def file(times):
+        return write(text([["id", "time", "value", "label"], *long_rows(times)]))
+
+    with pytest.raises(InputError, match="'23:00' to '00:00', which seems to pass midnight"):
+        read_series(file(["21:00", "22:00", "23:00", "00:00", "01:00", "02:00"]))
+    rotated = file(["03:00", "04:00", "05:00", "00:00", "01:00", "02:00"])
+    assert_read(read_series(rotated), np.roll(X, 3, axis=1), WORDS)
+
+    days = ["01/29", "01/30", "01/31", "02/01", "02/02", "02/03"]
+    year_first = file([f"24/{day}" for day in days])
+    with pytest.raises(InputError, match=r"year first or last.*data\.date_format"):
+        read_series(year_first)
+    assert_read(read_series(year_first, date_format="%y/%m/%d"), labels=WORDS)
+    for dates in ([f"{day}/24" for day in days], [f"{day[3:]}/{day[:2]}/24" for day in days]):
+        assert_read(read_series(file(dates)), labels=WORDS)

@@ -163,3 +163,9 @@ def test_irregular_datasets_train_far_above_chance(request, name):
     chosen = fit(model_config("otwnet"), data).probabilities(data.test.x).argmax(1)
     commonest = data.test.y.bincount().max().item() / len(chosen)
     assert (chosen == data.test.y.numpy()).mean() > commonest + 0.15
+
+
+@pytest.mark.parametrize(("files", "key"), [((None,), "train"), (("a.csv", ["b", "c"]), "test")])
+def test_each_file_is_one_path(files, key):
+    with pytest.raises(InputError, match=rf"data\.{key} must be the path of one file"):
+        FileDataModule(*files)

@@ -7,6 +7,7 @@ import numpy as np
 import pytest
 
 import otwnet
+from otwnet._errors import InputError
 from otwnet.commands import _predict, main
 from otwnet.data import FileDataModule
 from otwnet.data._formats import _delimited
@@ -122,7 +123,46 @@ def test_named_channels_are_matched_by_name(tmp_path, write, capsys):
     assert predict(checkpoint, write(text(row[::-1] for row in table))) == expected
     (tmp_path / "out" / "labels.csv").unlink()
     assert predict(checkpoint, write(text(row[:-1] for row in table))) is None
-    assert "1 channel, but the model takes 2" in capsys.readouterr().err
+    assert "the channels are 'u', but the model takes 'u', 'v'" in capsys.readouterr().err
+
+
+def test_a_lone_channel_is_found_by_its_name_among_others(tmp_path, write):
+    table = [["id", "time", "u", "label", "value"], *([*row, 0.5] for row in long_rows())]
+    data = FileDataModule(write(text(table)), value_columns="u")
+    checkpoint = trained(tmp_path / "model.ckpt", data)
+    expected = predict(checkpoint, write(text(table)))
+    assert [row[1] for row in expected[1]] == WORDS
+    renamed = [["id", "time", "other", "label"], *long_rows()]
+    assert predict(checkpoint, write(text(renamed))) == expected
+
+
+def test_a_short_series_is_refused_in_a_list_as_it_is_alone(checkpoint):
+    model = otwnet.load(checkpoint)
+    for series, where in ((X[1, :3], 0), ([X[0], X[1, :3]], 1)):
+        with pytest.raises(InputError, match=rf"X\[{where}\]: the series has length 3"):
+            model.predict(series)
+    with pytest.raises(InputError, match="read_series"):
+        model.predict("series.csv")
+
+
+def test_padding_is_reported_once(checkpoint, write, capsys, monkeypatch):
+    monkeypatch.setattr(_predict, "STEP_SERIES", 1)
+    padded, held = X.copy(), X.copy()
+    padded[2:5, 4:], held[2:5, 4:] = np.nan, X[2:5, 3:4]
+    output = predict(checkpoint, write(text(rows(values=padded))))
+    assert capsys.readouterr().err.splitlines() == [
+        "Padded 3 series with missing values at the end to the model's length, 6."
+    ]
+    assert output == predict(checkpoint, write(text(rows(values=held))))
+
+
+def test_an_overflow_names_its_line(tmp_path, write, capsys, monkeypatch):
+    monkeypatch.setattr(_predict, "STEP_SERIES", 3)
+    data = ArrayDataModule(X * 1e-20, NUMBERS, scale="standard")
+    checkpoint = trained(tmp_path / "model.ckpt", data)
+    path = write(text([NAMES, *rows(values=np.r_[X, X[:1] * 1e29])]))
+    assert predict(checkpoint, path) is None
+    assert "series.csv, line 10: the series is so far outside" in capsys.readouterr().err
 
 
 def test_the_answer_does_not_depend_on_blocks(any_length, write, monkeypatch):
@@ -161,6 +201,9 @@ def test_nothing_is_overwritten_wrongly(checkpoint, tmp_path, write, capsys):
         (path, tmp_path / "new" / ".." / path.name, "overwrite the input"),
         (path, checkpoint, "overwrite the checkpoint"),
         (path, tmp_path, "is a folder"),
+        (path, tmp_path / "last.ckpt", "Let it end in .csv"),
+        (path, "null", "output must be the path of one file"),
+        ("[a,b]", earlier, "input must be the path of one file"),
         (write("1,x\n", "bad.csv"), earlier, "bad.csv"),
     ):
         assert main(["predict", f"checkpoint={checkpoint}", f"input={source}", f"output={output}"])

@@ -55,7 +55,8 @@ def test_a_model_of_one_length_refuses_another_unless_told_otherwise():
 
 
 def test_standard_scaling_is_fitted_on_training_data():
-    train, test = X.reshape(4, 2, 6) + [[1e9], [0]], 3 * X.reshape(4, 2, 6) + [[1e9], [0]]
+    offset = np.array([[1e9], [0]])
+    train, test = X.reshape(4, 2, 6) + offset, 3 * X.reshape(4, 2, 6) + offset
     scaler = StandardScaler().fit(train.transpose(0, 2, 1).reshape(-1, 2))
     expected = np.array([scaler.transform(series.T).T for series in test])
     np.testing.assert_allclose(prepared(train, test, scale="standard"), expected, atol=1e-5)

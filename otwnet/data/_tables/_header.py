@@ -5,7 +5,9 @@ from statistics import median_high
 
 import numpy as np
 
+from otwnet._errors import InputError
 from otwnet.data._input import Source
+from otwnet.data._labels import identity
 from otwnet.data._numbers import is_missing, is_number, is_text, rough_value
 from otwnet.data._tables._rows import Row
 from otwnet.data._tables._vocabulary import KNOWN, has_digit, plain
@@ -76,12 +78,19 @@ class _Body:
             return False
         if not any(map(is_number, row.cells)):
             return not self._words(row) and any(cell and is_missing(cell) for cell in row.cells[1:])
+        if self._is_lone_number(row):
+            return False
         is_note = (
             is_text(first) and row.filled < self.width and row.filled <= max(2, self.width / 2)
         )
         return not is_note
 
+    def _is_lone_number(self, row: Row) -> bool:
+        return row.filled == 1 and self.width > 2 and is_number(row.cells[0])
+
     def could_be_short_series(self, row: Row) -> bool:
+        if self._is_lone_number(row):
+            return True
         return row.filled > 2 and 0 in self.text_columns and not any(map(is_text, row.cells[1:]))
 
     def could_be_units(self, row: Row) -> bool:
@@ -115,10 +124,27 @@ def _names(header: Row, rows: list[Row]) -> list[str]:
     return names
 
 
+def _numbers(row: Row) -> np.ndarray:
+    numbers = np.array([rough_value(cell) for cell in row.cells[:SAMPLE]])
+    return numbers[np.isfinite(numbers)]
+
+
+def _is_sorted(numbers: np.ndarray) -> bool:
+    return bool((np.diff(numbers) > 0).all() or (np.diff(numbers) < 0).all())
+
+
+def _is_uneven_axis(first: Row, rest: list[Row], column: int) -> bool:
+    """Whether `first` is like `species, 400.5, 402.1, ...`, with its one-off word in `column`."""
+    numbers, below = _numbers(first), [row.cell(column) for row in rest]
+    over_labels = 2 * len(set(below)) <= len(below)
+    if len(numbers) < (6 if over_labels else 12) or not _is_sorted(numbers):
+        return False
+    return not any(_is_sorted(_numbers(row)[1:-1]) for row in rest[:3])
+
+
 def _steps(row: Row) -> np.ndarray | None:
     """The row's numbers if they are evenly spaced, as times or column numbers are."""
-    numbers = np.array([rough_value(cell) for cell in row.cells[:SAMPLE]])
-    numbers = numbers[np.isfinite(numbers)]
+    numbers = _numbers(row)
     # pandas also calls an unnamed column of labels 0, before or after the others.
     trimmed = [numbers[1:]] * ("0" in row.cells[:2]) + [numbers[:-1]] * (row.cell(-1) == "0")
     for run in (numbers, *trimmed):
@@ -133,13 +159,23 @@ def _is_header_of_numbers(rows: list[Row], source: Source) -> bool:
     words = {i: cell for i, cell in enumerate(first.cells) if is_text(cell)}
     if any(row.cell(i) == word for i, word in words.items() for row in rest):
         return False
+    if set(map(identity, words.values())) & set(map(identity, source.classes)):
+        return False
     options = source.options
     given = {options.label_column, options.id_column} - {"first", "last", "none"}
     if any(plain(word) in KNOWN - {"y", "t"} or word in given for word in words.values()):
         return True
     steps = _steps(first)
-    if steps is None or not rest:
+    if not rest:
         return False
+    if steps is None:
+        if not any(_is_uneven_axis(first, rest, column) for column in words):
+            return False
+        if len(_numbers(first)) >= 12 or any(
+            all(is_number(row.cell(column)) for row in rest) for column in words
+        ):
+            return True
+        raise _header_or_series("numbers in order", first, source)
     others = [_steps(row) for row in rest[:20]]
     if not first.cells[0] and all(row.cells[0] for row in rest):
         return True
@@ -153,8 +189,11 @@ def _is_header_of_numbers(rows: list[Row], source: Source) -> bool:
         return True
     if words and len(steps) > 7 and len({row.cell(min(words)) for row in rest}) < len(rest):
         return True
-    raise source.error(
-        "the row has evenly spaced numbers, so it could be a header or a series. "
-        "Set data.header=true or false.",
-        first.line,
+    raise _header_or_series("evenly spaced numbers", first, source)
+
+
+def _header_or_series(what: str, row: Row, source: Source) -> InputError:
+    return source.error(
+        f"the row has {what}, so it could be a header or a series. Set data.header=true or false.",
+        row.line,
     )

@@ -3,14 +3,15 @@
 The user's settings decide first, then the names in the header, then what the cells look like.
 """
 
-from collections import defaultdict
+from collections import Counter, defaultdict
 from itertools import takewhile
 
+from otwnet._errors import InputError
 from otwnet.data._input import Source
 from otwnet.data._numbers import rough_value
 from otwnet.data._tables import _vocabulary as words
 from otwnet.data._tables._columns import Columns
-from otwnet.data._tables._rows import Layout, Row
+from otwnet.data._tables._rows import HEAD_ROWS, Layout, Row
 from otwnet.data._tables._unnamed import label_side, starts_with_ids
 
 MOST_CHANNELS_GUESSED = 16  # more numbered columns than this are samples in time
@@ -86,7 +87,11 @@ def _is_long(columns: Columns) -> bool:
     keys = columns.layout.keys
     times = columns.called(words.TIMES)
     if "time" not in keys:
-        if "time" in columns.settled or _are_samples(columns, columns.free):
+        if "time" in columns.settled:
+            return False
+        if _are_samples(columns, columns.free):
+            if times and _ids_span_rows(columns) and not _are_plainly_samples(columns):
+                raise _long_or_wide(columns, times[0])
             return False
         if not times:
             _refuse_if_long(columns)
@@ -102,6 +107,9 @@ def _is_long(columns: Columns) -> bool:
 
     if "time" not in keys:
         if "id" in keys and not columns.repeats(keys["id"]) and len(others) > 2:
+            # Sorted by time, a long table repeats no id until it has listed them all.
+            if len(columns.rows) > 0.9 * HEAD_ROWS and len(set(columns.cells(times[0]))) == 1:
+                raise _long_or_wide(columns, times[0])
             return False
         if "id" not in columns.settled and not columns.called(words.VALUES):
             raise columns.source.error(
@@ -116,6 +124,31 @@ def _is_long(columns: Columns) -> bool:
     return True
 
 
+def _are_plainly_samples(columns: Columns) -> bool:
+    """Whether the names cannot be those of channels, as T1, T2 or s1, ..., s21 could."""
+    names = [columns.names[column] for column in columns.free]
+    stems = [words.stem(name) for name in names if words.has_digit(name)]
+    return sum(stem in ("", *words.TIME_PREFIXES) for stem in stems) > MOST_CHANNELS_GUESSED
+
+
+def _ids_span_rows(columns: Columns) -> bool:
+    """Whether most ids have several rows, and the rows of an id agree on the label."""
+    keys = columns.layout.keys
+    if "id" not in keys:
+        return False
+    ids = columns.cells(keys["id"])
+    labels = columns.cells(keys.get("label", keys["id"]))
+    pairs = {pair for pair in zip(ids, labels, strict=True) if pair[1]}
+    return any(ids) and 2 * len(set(ids)) <= len(ids) and len(pairs) == len(dict(pairs))
+
+
+def _long_or_wide(columns: Columns, time: int) -> InputError:
+    return columns.source.error(
+        "a row could be a whole series, or one instant of several channels. Set "
+        f"data.time_column=none for the first, or data.time_column={columns.names[time]}."
+    )
+
+
 def _could_be_key(columns: Columns, column: int) -> bool:
     whole = all(rough_value(cell).is_integer() for cell in columns.cells(column))
     is_value = columns.plain_names[column] in words.VALUES + words.CHANNELS
@@ -123,10 +156,18 @@ def _could_be_key(columns: Columns, column: int) -> bool:
 
 
 def _refuse_if_long(columns: Columns) -> None:
-    """A narrow table whose first two columns identify a row has unnamed ids and times."""
+    """A narrow table in which ids recur, or two columns identify a row, has unnamed times."""
     keys = columns.layout.keys
     order = [keys["id"], *columns.free] if "id" in keys else columns.free
-    if not 3 <= len(order) <= (8 if "id" in keys else 5) or len(columns.rows) < 6:
+    if len(columns.rows) < 6:
+        return
+    if _ids_span_rows(columns) and len(columns.free) <= MOST_CHANNELS_GUESSED:
+        raise columns.source.error(
+            "each id has several rows, as in long form, but no column is named as the time. Set "
+            "data.time_column (add such a column if there is none), or data.time_column=none if "
+            "each row is a series."
+        )
+    if not 3 <= len(order) <= (8 if "id" in keys else 5):
         return
     ids, times = columns.cells(order[0]), columns.cells(order[1])
     if len(set(zip(ids, times, strict=True))) < len(ids) or 2 * len(set(ids)) > len(ids):
@@ -163,7 +204,13 @@ def _long_layout(columns: Columns, chosen: list[int]) -> None:
     layout.values = chosen or [column for column in columns.free if not columns.has_text(column)]
     if not columns.source.options.value_columns:
         columns.drop([column for column in columns.free if column not in layout.values])
-    if len(layout.values) > 1 and columns.named:
+    guessed = layout.values if not chosen and len(layout.values) > 1 and len(set(ids)) > 1 else []
+    if constant := [column for column in guessed if describes_series(column)]:
+        columns.source.warn(
+            f"reading {columns.describe(constant)} as a channel, though it does not change "
+            "within a series. data.value_columns chooses the channels."
+        )
+    if columns.named:
         layout.channel_names = [columns.names[column] for column in layout.values]
 
 
@@ -205,7 +252,7 @@ def _extras(columns: Columns) -> list[int]:
     if len(numbered) > max(1, len(free) / 2):
         odd = {column for column in free if not words.has_digit(columns.names[column])}
         edges = {column for column in free[:2] + free[-1:] if columns.has_text(column)}
-        return sorted(odd | edges)
+        return sorted(odd | edges | _strays(columns, numbered))
     if columns.named:
         times = columns.called(words.TIMES)
         return [column for column in free if column in times or columns.has_text(column)]
@@ -213,6 +260,16 @@ def _extras(columns: Columns) -> list[int]:
     if columns.ragged:
         return sorted({*leading, *(free[-1:] if columns.has_text(-1) else ())})
     return sorted({*leading, *takewhile(columns.has_text, reversed(free))})
+
+
+def _strays(columns: Columns, numbered: list[int]) -> set[int]:
+    """Columns such as `class1` or `co2` beside t0, t1, ..."""
+    stems = {column: words.stem(columns.names[column]) for column in numbered}
+    counts = Counter(stems.values())
+    usual, count = counts.most_common(1)[0]
+    if usual not in words.COUNTER_PREFIXES or count < max(3, len(numbered) / 2):
+        return set()
+    return {column for column, stem in stems.items() if counts[stem] == 1}
 
 
 def _assign_extras(columns: Columns, extras: list[int], *, quietly: bool) -> None:

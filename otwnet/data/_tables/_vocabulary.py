@@ -6,7 +6,8 @@ LABELS = (
     *("label", "class", "target", "labels", "class_label", "class_name", "classval", "class_val"),
     *("label_id", "class_id", "category", "y"),
 )
-ROW_NUMBERS = ("index", "idx", "row", "#", "unnamed:_0", "")
+# Each time that pandas reads and writes a table again, its index can add another column.
+ROW_NUMBERS = ("index", "idx", "row", "#", "unnamed:_0", "", "unnamed:_0.1", "unnamed:_0.2")
 IDS = (
     *("id", "series_id", "series", "unique_id", "item_id", "sample_id", "case_id", "instance"),
     *("instances", "case", "sample", "name", "key"),
@@ -14,6 +15,7 @@ IDS = (
 TIMES = (
     *("time", "timestamp", "datetime", "date_time", "t", "step", "time_step", "timestep"),
     *("timepoint", "timepoints", "time_index", "time_idx", "ds", "date", "frame", "seconds"),
+    *(f"{name}_{unit}" for name in ("time", "timestamp", "t") for unit in ("s", "sec", "ms", "ns")),
 )
 CHANNELS = ("channel", "variable", "dimension", "dim", "dim_id", "channel_id")
 VALUES = ("value", "values")
@@ -35,6 +37,11 @@ def numbered(name: str) -> tuple[str, int] | None:
     """`t_12` -> `("t", 12)`."""
     match = _NUMBERED.fullmatch(plain(name))
     return (match[1], int(match[2])) if match else None
+
+
+def stem(name: str) -> str:
+    """What stands before the first number: `t` in `t_0.5`, and nothing in `12:30`."""
+    return re.split(r"[-+_]*\.?\d", plain(name))[0]
 
 
 def has_digit(name: str) -> bool:
