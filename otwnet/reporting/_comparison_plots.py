@@ -62,7 +62,7 @@ def _error_against_time(path: Path, groups: Sequence[Group]) -> None:
     rows = math.ceil(panels / columns)
     legend_rows = math.ceil((len(looks) + 2) / min(columns, 2))
     with figure(path, size=(max(6.4, 4 * columns), 3.4 * rows + 0.22 * legend_rows)) as drawing:
-        kinds: dict[str, str] = {}
+        kinds: dict[str, Any] = {}
         for index in range(panels):
             axes = drawing.add_subplot(rows, columns, index + 1)
             whole = panels < len(datasets)
@@ -100,7 +100,7 @@ def _draw_runs(axes: "Axes", group: Group, look: dict[str, Any], *, curves: bool
         if kind:
             kinds[kind] = line
             axes.step(seconds, errors, line, where="post", color=look["color"], alpha=0.6, lw=1)
-        end = run.metrics.get(TIME), run.metrics.get("test_error")
+        end: Any = (run.metrics.get(TIME), run.metrics.get("test_error"))
         if all(map(is_number, end)):
             axes.plot(*end, linestyle="", markeredgecolor="white", clip_on=False, zorder=3, **look)
     return kinds

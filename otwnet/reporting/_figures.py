@@ -19,10 +19,10 @@ DOTS_PER_INCH = 110
 @contextmanager
 def style() -> Iterator[None]:
     """Draw in the common style. Text is taken as it is, so a label may hold dollar signs."""
-    import matplotlib
+    import matplotlib.rcsetup
 
     settings: Any = {
-        "axes.prop_cycle": matplotlib.cycler(color=COLOURS),
+        "axes.prop_cycle": matplotlib.rcsetup.cycler(color=COLOURS),
         "axes.spines.top": False,
         "axes.spines.right": False,
         "axes.titlesize": 11,

@@ -51,8 +51,8 @@ class Group:
         """Repeats of a seed are averaged first: they are no new evidence."""
         by_seed = defaultdict(list)
         for run in self.finished:
-            if is_number(value := run.metrics.get(metric)):
-                by_seed[_seed(run)].append(value)
+            if is_number(run.metrics.get(metric)):
+                by_seed[_seed(run)].append(run.metrics[metric])
         values = [statistics.fmean(repeats) for repeats in by_seed.values()]
         if len(values) < 2:
             return Estimate(values[0], None) if values else None
