@@ -4,7 +4,7 @@ from pathlib import Path
 
 from otwnet.data._input import ReadOptions, Source
 from otwnet.data._names import ARCHIVE_NAMES, Root, datasets_on_disk, find_on_disk, resolve_name
-from otwnet.data._read import read_whole
+from otwnet.data._read import match_channels, read_whole
 from otwnet.data._series import SeriesSet
 
 __all__ = ["datasets_on_disk", "load_archive", "locate"]
@@ -29,4 +29,4 @@ def load_archive(name: str, root: Root = None) -> tuple[SeriesSet, SeriesSet]:
     is_standard = files[0].parent.name in ARCHIVE_NAMES and files[0].suffix == ".tsv"
     options = _UCR_LAYOUT if is_standard else ReadOptions()
     train, test = (read_whole(Source(path, options, needs_labels=True)) for path in files)
-    return train, test
+    return train, match_channels(test, train.channel_names, Source(files[1]))

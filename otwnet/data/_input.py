@@ -68,6 +68,11 @@ class Source:
     share_read: float = 1.0  # kept up to date by readers that stream
     unended: tuple[int, str] | None = None  # a last line that has no line end, and its number
 
+    @property
+    def channel_names(self) -> list[str] | None:
+        """Those of the model, if it has any."""
+        return self.model.channel_names if self.model else None
+
     def where(self, line: int | None = None) -> str:
         return str(self.path) if line is None else f"{self.path}, {self.unit} {line}"
 

@@ -1,7 +1,6 @@
 """What all DataModules share: classes, the validation split, preprocessing and loaders."""
 
 import logging
-from numbers import Integral, Real
 
 import numpy as np
 import torch
@@ -32,6 +31,7 @@ class SeriesDataModule(LightningDataModule):
         seed: Fixes the validation split and the order of the batches.
     """
 
+    name: str
     classes: list[Label]
     preprocessor: Preprocessor  # for this package's models; no part of the public interface
 
@@ -46,11 +46,11 @@ class SeriesDataModule(LightningDataModule):
         seed: int = 0,
     ) -> None:
         super().__init__()
-        if not isinstance(batch_size, Integral) or batch_size < 1:
+        if not isinstance(batch_size, int | np.integer) or batch_size < 1:
             raise InputError(f"data.batch_size must be a whole number above 0; got {batch_size!r}.")
-        if not isinstance(val_fraction, Real) or not 0 <= val_fraction < 1:
+        if not isinstance(val_fraction, int | float | np.number) or not 0 <= val_fraction < 1:
             raise InputError(f"data.val_fraction must be in [0, 1); got {val_fraction!r}.")
-        if not isinstance(seed, Integral) or seed < 0:
+        if not isinstance(seed, int | np.integer) or seed < 0:
             raise InputError(f"seed must be a whole number, 0 or above; got {seed!r}.")
         check_choices(scale, unequal)
         self.name, self.batch_size, self._val_fraction = name, batch_size, val_fraction

@@ -161,7 +161,7 @@ def _checked_blocks(source: Source, module: str, function: str) -> Iterator[Seri
 
 def _checked(block: SeriesSet, source: Source) -> SeriesSet:
     lines = block.lines or range(1, len(block) + 1)
-    block = match_channels(replace(block, lines=lines), source)
+    block = match_channels(replace(block, lines=lines), source.channel_names, source)
     check_shape(len(block), block.values.shape[1], block.values.shape[2], source.path)
     check = source.model.check if source.model else check_values
     check(block.values, lambda index: source.where(lines[index]))
@@ -170,9 +170,8 @@ def _checked(block: SeriesSet, source: Source) -> SeriesSet:
     return block
 
 
-def match_channels(block: SeriesSet, source: Source) -> SeriesSet:
-    """Put named channels in the order that the model was trained on."""
-    trained_on = source.model.channel_names if source.model else None
+def match_channels(block: SeriesSet, trained_on: list[str] | None, source: Source) -> SeriesSet:
+    """Put named channels in the order of those in training."""
     if not trained_on or not block.channel_names or source.options.value_columns:
         return block
     if len(trained_on) == len(block.channel_names) == 1:  # a lone channel may have any name

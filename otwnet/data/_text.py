@@ -4,6 +4,7 @@ import codecs
 import re
 from collections.abc import Iterator
 from functools import partial
+from io import TextIOWrapper
 
 from otwnet.data import _limits
 from otwnet.data._code_pages import guess_code_page
@@ -32,7 +33,7 @@ def numbered_lines(source: Source) -> Iterator[tuple[int, str]]:
     size = source.path.stat().st_size
     encoding, errors = _encoding(source)
     limit = _limits.MAX_LINE_CHARACTERS
-    with source.path.open(encoding=encoding, errors=errors) as file:
+    with source.path.open("rb") as raw, TextIOWrapper(raw, encoding, errors) as file:
         number = 0
         try:
             for number, line in enumerate(iter(partial(file.readline, limit), ""), start=1):
@@ -43,7 +44,7 @@ def numbered_lines(source: Source) -> Iterator[tuple[int, str]]:
                         number,
                     )
                 if number % 64 == 0:
-                    source.share_read = file.buffer.tell() / size
+                    source.share_read = raw.tell() / size
                 # Joined files have a mark in the middle; DOS programs end a file with Ctrl-Z.
                 line = line.lstrip("\ufeff\x1a")
                 if line and not line.isspace() and not line.startswith("```"):

@@ -16,7 +16,7 @@ from otwnet._errors import InputError
 from otwnet.data import UCRDataModule, _download, _names
 from otwnet.data._archive import load_archive
 from otwnet.data._names import ARCHIVE_NAMES, BUNDLED_NAMES, datasets_on_disk, resolve_name
-from tests.data.samples import NUMBERS, WORDS, X, rows, text
+from tests.data.samples import NUMBERS, WORDS, X, long_rows, rows, text
 
 TAGS = "@problemName MoteStrain\n@timeStamps false\n@missing false\n@univariate true\n"
 TAGS += "@equalLength true\n@seriesLength 6\n@classLabel true 1 2\n@data\n"
@@ -183,3 +183,13 @@ def test_the_archive_against_numpy(shared, name):
         table = np.loadtxt(shared / "ucr" / name / f"{name}_{split}.tsv")
         table = table[:, ~np.isnan(table).all(axis=0)]
         np.testing.assert_array_equal(np.c_[series.labels, series.values[:, 0]], table)
+
+
+def test_the_test_files_channels_follow_the_training_files_order(tmp_path):
+    (tmp_path / "Mine").mkdir()
+    table = [["id", "time", "u", "label", "v"], *([*row, row[2] + 9] for row in long_rows())]
+    (tmp_path / "Mine" / "Mine_TRAIN.csv").write_text(text(table))
+    (tmp_path / "Mine" / "Mine_TEST.csv").write_text(text(row[::-1] for row in table))
+    train, test = load_archive("Mine", tmp_path)
+    np.testing.assert_array_equal(test.values, np.stack([X, X + 9], axis=1))
+    np.testing.assert_array_equal(test.values, train.values)

@@ -186,3 +186,9 @@ def test_times_that_would_sort_wrongly(write):
     assert_read(read_series(year_first, date_format="%y/%m/%d"), labels=WORDS)
     for dates in ([f"{day}/24" for day in days], [f"{day[3:]}/{day[:2]}/24" for day in days]):
         assert_read(read_series(file(dates)), labels=WORDS)
+
+
+def test_a_channel_of_mostly_faulty_numbers_is_reported_and_not_left_out(write):
+    table = [[*row, f"({n}.5)" if n % 4 else 0.5] for n, row in enumerate(long_rows())]
+    with pytest.raises(InputError, match=r"line 3: '\(1\.5\)' is not a number"):
+        read_series(write(text([["id", "time", "u", "label", "v"], *table])))

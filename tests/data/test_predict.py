@@ -9,13 +9,16 @@ import pytest
 import otwnet
 from otwnet._errors import InputError
 from otwnet.commands import _predict, main
-from otwnet.data import FileDataModule
+from otwnet.data import FileDataModule, _records, _text
 from otwnet.data._formats import _delimited
 from otwnet.data._sources import ArrayDataModule
+from otwnet.data._tables import _rows
 from otwnet.models._checkpoint import save_model
 from otwnet.models._config import model_config
 from otwnet.models._fit import fit
 from tests.data.samples import IDS, NAMES, NUMBERS, WORDS, X, long_rows, rows, text
+
+ARFF_HEADER = "".join(f"@attribute {name} real\n" for name in [*NAMES, "class"]) + "@data\n"
 
 
 def trained(path, data):
@@ -213,11 +216,29 @@ def test_nothing_is_overwritten_wrongly(checkpoint, tmp_path, write, capsys):
 
 
 @pytest.mark.slow
-def test_memory_does_not_grow_with_the_file(checkpoint, tmp_path, write, monkeypatch):
+@pytest.mark.parametrize(
+    ("name", "start", "line"),
+    [
+        ("series.csv", "", "{label},{values}\n"),
+        ("series.ts", "@classLabel true 1 2\n@data\n", "{values}:{label}\n"),
+        ("series.arff", ARFF_HEADER, "{values},{label}\n"),
+    ],
+    ids=["csv", "ts", "arff"],
+)
+def test_memory_does_not_grow_with_the_file(
+    checkpoint, tmp_path, write, monkeypatch, name, start, line
+):
     monkeypatch.setattr(_delimited, "BLOCK_CHARACTERS", 50_000)
+    monkeypatch.setattr(_text, "_CHUNK", 10_000)
+    monkeypatch.setattr(_records, "BLOCK_VALUES", 2000)
+    monkeypatch.setattr(_rows, "BLOCK_CELLS", 2000)
+    lines = "".join(
+        line.format(label=label, values=",".join(map(str, row)))
+        for label, row in zip(NUMBERS, X, strict=True)
+    )
     peaks = []
-    for copies in (1, 250, 2500):  # the first run fills caches
-        path = write(text(rows(before=[NUMBERS])) * copies)
+    for copies in (1, 400, 4000):  # the first run fills caches
+        path = write(start + lines * copies, name)
         tracemalloc.start()
         status = main(
             ["predict", f"checkpoint={checkpoint}", f"input={path}", f"output={tmp_path}/o"]
@@ -225,7 +246,7 @@ def test_memory_does_not_grow_with_the_file(checkpoint, tmp_path, write, monkeyp
         peaks.append(tracemalloc.get_traced_memory()[1])
         tracemalloc.stop()
         assert status == 0
-    assert peaks[2] < 1.2 * peaks[1]
+    assert peaks[2] - peaks[1] < 3600 * X.nbytes / 2  # half of what the further values would take
 
 
 @pytest.mark.slow

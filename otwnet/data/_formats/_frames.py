@@ -54,7 +54,9 @@ def frame_values(frame: Any, model: Preprocessor | None) -> np.ndarray:
         id_column=None if has_keys else "none",
     )
     source = Source(Path("X"), options, model, unit="row")
-    blocks = (match_channels(block, source) for block in _read_frame(frame, source))
+    blocks = (
+        match_channels(block, source.channel_names, source) for block in _read_frame(frame, source)
+    )
     return join_blocks(blocks, source).values
 
 

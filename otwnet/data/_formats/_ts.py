@@ -23,7 +23,7 @@ def read_ts(source: Source) -> Iterator[SeriesSet]:
 
 
 def _tags(lines: Iterator[tuple[int, str]], source: Source) -> dict[str, list[str]]:
-    tags = {}
+    tags: dict[str, list[str]] = {}
     number = None
     for number, line in lines:
         tag, *words = line.split()

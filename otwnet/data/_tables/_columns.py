@@ -6,9 +6,9 @@ from itertools import islice
 
 from otwnet.data._input import Column, Source
 from otwnet.data._labels import UNSEEN, encode, name_some
-from otwnet.data._numbers import BLANK, is_missing, is_number
+from otwnet.data._numbers import BLANK, is_missing, is_number, rough_value
 from otwnet.data._tables._rows import Layout, Row
-from otwnet.data._tables._vocabulary import plain
+from otwnet.data._tables._vocabulary import has_digit, plain
 
 
 class Columns:
@@ -36,6 +36,9 @@ class Columns:
         """Whether words outnumber numbers. NA and None are words if there is nothing else."""
         cells = self.cells(column)
         if present := list(islice((cell for cell in cells if not is_missing(cell)), 50)):
+            # Beside decimals, cells such as (2.5) or 2.5- are faulty values, to be reported.
+            if all(map(has_digit, present)) and any(rough_value(x) % 1 > 0 for x in present):
+                return False
             return 2 * sum(map(is_number, present)) < len(present)
         return len({cell.upper() for cell in set(cells) - BLANK}) > (column != 0)
 

@@ -181,10 +181,10 @@ def _refuse_if_long(columns: Columns) -> None:
 
 
 def _long_layout(columns: Columns, chosen: list[int]) -> None:
-    layout, model = columns.layout, columns.source.model
+    layout = columns.layout
     if channels := columns.called(words.CHANNELS):
         columns.assign("channel", channels[0])
-    trained_on = [words.plain(name) for name in (model and model.channel_names) or ()]
+    trained_on = [words.plain(name) for name in columns.source.channel_names or ()]
     if not chosen:
         chosen = columns.called(trained_on) or columns.called(words.VALUES)
         columns.drop(chosen, quietly=True)
