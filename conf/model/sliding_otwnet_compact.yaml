@@ -1,10 +1,11 @@
-# Sliding OTW-Net: short prototypes slid along the series at many scales, then a ridge head.
+# Sliding OTW-Net for fast prediction: few prototypes, refined by gradient.
 name: sliding_otwnet_compact
 layer: SlidingOTWLayer
-hidden_sizes: [768]  # prototypes (rounded up to a multiple of 32), then any hidden layers
+hidden_sizes: [384]  # prototypes (rounded up to a multiple of 32), then any hidden layers
 taps: 7  # values in a prototype
 max_window: null  # limit on the OTW windows: samples, a share of the length, or null for none
-steps: auto  # optimiser steps after the closed-form fit; auto is 0, or 200 with hidden layers
-lr: 0.001
-weight_decay: 0.01
+steps: 40  # optimiser steps after the closed-form fit; auto is 0, or 200 with hidden layers
+lr: 0.001  # the peak learning rate
+weight_decay: 0.01  # of AdamW
+dropout: 0.5  # share of the prototypes that each series goes without in an optimiser step
 prototype_lr: 0.003  # in standard deviations of the data; 0 keeps the prototypes as they start

@@ -18,7 +18,7 @@ from otwnet.commands._data import build_data
 from otwnet.commands._distances import candidates, describe, settings_of
 from otwnet.commands._loggers import run_logger
 from otwnet.commands._run_folder import save_metrics
-from otwnet.data._labels import UNSEEN, label_text
+from otwnet.data._labels import UNSEEN, label_text, spreadsheet_text
 from otwnet.data._module import SeriesDataModule
 from otwnet.distances._arguments import count, flag
 from otwnet.estimators._clustering import LINKAGES, agglomerate, check_clustering
@@ -71,7 +71,7 @@ def cluster(cfg: DictConfig) -> None:
         scores = f"Rand index {rand:.4f}, adjusted {adjusted:.4f}"
         title = f"{data.name}: {scores}\n{method}"
         plot_dendrogram(folder / "dendrogram.png", best.tree, best.clusters, y, names, title=title)
-        table = table.assign(label=np.array(names)[y], cluster=best.clusters)
+        table = table.assign(label=[spreadsheet_text(names[k]) for k in y], cluster=best.clusters)
         write_text(folder / "clusters.csv", table.to_csv(index=False, lineterminator="\n"))
         metrics = {
             "dataset": data.name,

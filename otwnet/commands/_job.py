@@ -30,24 +30,24 @@ def run_alone(command: Command, config: Config, overrides: list[str]) -> None:
         return
 
     folder = folders.choose_folder(command.name, config, overrides)
-    try:
-        with folders.locked(folder):
-            if folders.holds_results(folder):
-                if not config["resume"]:
-                    raise folders.refuse_overwrite(folder)
-                folders.check_resumable(folder, command.name, config)
-            if folders.is_finished(folder):
-                log.info("This run has already finished; its results are in %s", folder)
-                return
+    is_new = not folder.exists() or (config["output_dir"] is None and not any(folder.iterdir()))
+    with folders.locked(folder):
+        if folders.holds_results(folder):
+            if not config["resume"]:
+                raise folders.refuse_overwrite(folder)
+            folders.check_resumable(folder, command.name, config)
+        if folders.is_finished(folder):
+            log.info("This run has already finished; its results are in %s", folder)
+            return
+        try:
             folders.enrol(folder, Record(command.name), config)
             _attempt(command, {**config, "output_dir": str(folder)})
-    except InputError:
-        is_new = config["output_dir"] is None and not config["resume"]
-        if is_new and not folders.holds_results(folder):
-            shutil.rmtree(folder, ignore_errors=True)
-        raise
-    except KeyboardInterrupt:
-        raise KeyboardInterrupt("To continue, repeat the command with resume=true.") from None
+        except InputError:
+            if is_new and not folders.holds_results(folder):  # bad input leaves nothing behind
+                shutil.rmtree(folder, ignore_errors=True)
+            raise
+        except KeyboardInterrupt:
+            raise KeyboardInterrupt("To continue, repeat the command with resume=true.") from None
 
 
 def run_in_sweep(command: Command, folder: Path, *, progress_bar: bool = True) -> str | None:

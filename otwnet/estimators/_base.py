@@ -38,7 +38,7 @@ class SeriesEstimator(BaseEstimator):
     def _new_values(self, X: Any) -> np.ndarray:
         """`X` as `(N, C, T)`, if it is like the training series."""
         check_is_fitted(self)
-        values = self._values(X)
+        values = self._values(X, self._preprocessor)
         if self._preprocessor.fixed_length:
             self._check_features(X, values, reset=False)
         return values
@@ -61,11 +61,11 @@ class SeriesEstimator(BaseEstimator):
         check_classification_targets(y)
         return np.unique(y, return_inverse=True)
 
-    def _values(self, X: Any) -> np.ndarray:
+    def _values(self, X: Any, fitted: Preprocessor | None = None) -> np.ndarray:
         if not isinstance(X, pd.DataFrame | torch.Tensor) and not _holds_series(X):
             options = {"allow_nd": True, "ensure_all_finite": "allow-nan", "input_name": "X"}
             X = check_array(X, dtype=[np.float64, np.float32], estimator=self, **options)
-        return as_values(X)
+        return as_values(X, fitted if _holds_series(X) else None)
 
     def _check_features(self, X: Any, values: np.ndarray, *, reset: bool) -> None:
         table = X if isinstance(X, pd.DataFrame) else values[:, 0]

@@ -72,7 +72,7 @@ class ClassifierModule(LightningModule):
     def training_step(self, batch: tuple[Tensor, Tensor], index: int) -> Tensor:
         x, y = batch
         self._generator.manual_seed(hash((self.seed, self.global_step, self.global_rank)))
-        logits = self.network(self.network.augment(x, self._generator))
+        logits = self.network.training_logits(x, self._generator)
         loss = functional.cross_entropy(logits, y, label_smoothing=self._smoothing)
         # A step can be so short that updating metric objects would take a good part of it.
         hits = (logits.argmax(1) == y).sum()

@@ -39,9 +39,9 @@ class Network(nn.Module):
     def forward(self, x: Tensor) -> Tensor:
         return self.head(self.features(x))
 
-    def augment(self, x: Tensor, generator: torch.Generator) -> Tensor:
-        """A training batch, varied at random. `generator`, on the CPU, is the only source."""
-        return x
+    def training_logits(self, x: Tensor, generator: torch.Generator) -> Tensor:
+        """The logits under any noise that helps training. `generator`, on the CPU, is its source."""
+        return self(x)
 
     def parameter_groups(self) -> list[dict[str, Any]]:
         """Groups for AdamW. Where one names no `lr` or `weight_decay`, the config's holds."""

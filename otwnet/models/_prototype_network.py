@@ -5,11 +5,11 @@ from typing import Any, Self
 import torch
 from torch import Tensor, nn
 
+from otwnet._errors import InputError
 from otwnet.distances._arguments import number
+from otwnet.models._auto import choose_shift, choose_windows
 from otwnet.models._config import Config
 from otwnet.models._network import Network, Standardize, hidden_sizes, perceptron
-from otwnet.models._auto import choose_shift, choose_windows
-from otwnet._errors import InputError
 from otwnet.nn import DTWLayer, OTWLayer, SoftDTWLayer
 from otwnet.nn._prototypes import PrototypeLayer
 
@@ -54,7 +54,9 @@ class PrototypeNetwork(Network):
         sizes = hidden_sizes(config)
         layer, keys = LAYERS[config["layer"]]
         if number("shift", config["shift"]) > 0.5:
-            raise InputError(f"shift must be a share of the length up to 0.5, not {config['shift']}.")
+            raise InputError(
+                f"shift must be a share of the length up to 0.5, not {config['shift']}."
+            )
         self.reach = round(config["shift"] * length)
         self.standardize = Standardize(channels, 1)
         self.layer = layer(length, sizes[0], channels=channels, **{k: config[k] for k in keys})
@@ -73,16 +75,19 @@ class PrototypeNetwork(Network):
         network.standardize = standardize
         network.layer.initialize(x)
         prototypes, generator = network.layer.prototypes, torch.default_generator
-        prototypes.copy_(network.augment(prototypes, generator))
+        prototypes.copy_(network.rotated(prototypes, generator))
         scale: Any = network.head[0]
-        scale.fit(network.layer(network.augment(x[torch.randperm(len(x))[:SAMPLE]], generator)))
+        scale.fit(network.layer(network.rotated(x[torch.randperm(len(x))[:SAMPLE]], generator)))
         return network
 
     def features(self, x: Tensor) -> Tensor:
         return self.layer(self.standardize(x))
 
-    def augment(self, x: Tensor, generator: torch.Generator) -> Tensor:
-        """Rotate each series in time by up to `shift` of its length."""
+    def training_logits(self, x: Tensor, generator: torch.Generator) -> Tensor:
+        return self(self.rotated(x, generator))
+
+    def rotated(self, x: Tensor, generator: torch.Generator) -> Tensor:
+        """Each series rotated in time by up to `shift` of its length."""
         if not self.reach:
             return x
         offsets = torch.randint(-self.reach, self.reach + 1, (len(x), 1, 1), generator=generator)

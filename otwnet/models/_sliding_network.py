@@ -5,6 +5,7 @@ from typing import Any, NamedTuple, Self
 import torch
 from torch import Tensor, nn
 
+from otwnet._errors import InputError
 from otwnet.distances import _sliding_plain
 from otwnet.distances._arguments import number
 from otwnet.distances._sliding_plain import FLAT, KINDS
@@ -69,6 +70,8 @@ class SlidingNetwork(Network):
         options = {key: config[key] for key in ("taps", "max_window")}
         self.layer = SlidingOTWLayer(length, prototypes, channels=channels, **options)
         self.layer.requires_grad_(number("prototype_lr", config["prototype_lr"]) > 0)
+        if number("dropout", config["dropout"]) >= 1:
+            raise InputError(f"dropout must be below 1, not {config['dropout']}.")
         self.register_buffer("scale", torch.ones(self.layer.out_features))
         self.register_buffer("shift", torch.zeros(self.layer.out_features))
         self.head = Head([self.layer.out_features, *widths, num_classes])
@@ -102,6 +105,13 @@ class SlidingNetwork(Network):
 
     def features(self, x: Tensor) -> Tensor:
         return torch.addcmul(self.shift, self.layer(x), self.scale)
+
+    def training_logits(self, x: Tensor, generator: torch.Generator) -> Tensor:
+        """With prototypes dropped at random. The whole head fits so well that it teaches little."""
+        kept = 1 - self.config["dropout"]
+        draws = torch.rand(len(x), self.layer.num_prototypes, generator=generator)
+        weights = (draws < kept).repeat(1, len(KINDS)).to(x.device) / kept
+        return self.head(self.features(x) * weights)
 
     def parameter_groups(self) -> list[dict[str, Any]]:
         # Adam moves every weight by about `lr`, and a logit sums thousands of them.

@@ -11,7 +11,7 @@ from otwnet.reporting._comparison_plots import plot_comparisons
 from otwnet.reporting._ranking import Ranking, rank, read_published
 from otwnet.reporting._runs import Run, find_runs
 from otwnet.reporting._summary import SCORES, TIME, Estimate, Group, group_runs, is_number
-from otwnet.reporting._tables import Table
+from otwnet.reporting._tables import Table, markdown_text
 
 
 @dataclass(frozen=True)
@@ -51,7 +51,9 @@ def write_report(root: Path, folder: Path, *, metric: str | None, published: Pat
 
     pictures = plot_comparisons(folder, groups, ranking)
     parts = [f"# Runs in {root.resolve().name}"]
-    parts += [f"## {s.title}\n\n{s.note}\n\n{s.table.as_markdown()}" for s in sections]
+    parts += [
+        f"## {s.title}\n\n{markdown_text(s.note)}\n\n{s.table.as_markdown()}" for s in sections
+    ]
     parts += ["## Plots"] if pictures else []
     parts += [f"{caption}\n\n![{path.stem}]({path.name})" for path, caption in pictures.items()]
     write_text(folder / "report.md", "\n\n".join(parts) + "\n")

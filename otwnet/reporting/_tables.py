@@ -2,8 +2,16 @@
 
 import csv
 import io
+import re
 from dataclasses import dataclass
 from typing import Any
+
+from otwnet.data._labels import spreadsheet_text
+
+
+def markdown_text(text: str) -> str:
+    """`text` such that none of it is read as a cell's end, mathematics, emphasis or HTML."""
+    return re.sub(r"([|$*<])", r"\\\1", text)
 
 
 @dataclass(frozen=True)
@@ -18,12 +26,15 @@ class Table:
         return "\n".join([lines[0], "  ".join("-" * width for width in widths), *lines[1:]])
 
     def as_markdown(self) -> str:
-        header, *rows = ([cell.replace("|", r"\|") for cell in row] for row in self._cells())
+        header, *rows = (list(map(markdown_text, row)) for row in self._cells())
         return "\n".join(f"| {' | '.join(row)} |" for row in [header, ["---"] * len(header), *rows])
 
     def as_csv(self) -> str:
         text = io.StringIO()
-        csv.writer(text, lineterminator="\n").writerows([self.columns, *self.rows])
+        csv.writer(text, lineterminator="\n").writerows(
+            [spreadsheet_text(cell) if isinstance(cell, str) else cell for cell in row]
+            for row in [self.columns, *self.rows]
+        )
         return text.getvalue()
 
     def _cells(self) -> list[list[str]]:

@@ -81,7 +81,7 @@ def _bare_epoch(epochs: int) -> float:
     ends = []
     for _ in range(epochs):
         order = torch.randperm(len(y))
-        logits = network(network.augment(x[order], generator))
+        logits = network.training_logits(x[order], generator)
         optimizer.zero_grad()
         torch.nn.functional.cross_entropy(logits, y[order]).backward()
         optimizer.step()

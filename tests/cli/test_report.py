@@ -165,3 +165,11 @@ def test_a_logarithmic_axis_has_plain_numbers():
     labels = {label.get_text() for label in axes.get_xticklabels(which="both")}
     assert {"1", "2"} <= labels
     assert not any("$" in label for label in labels)
+
+
+def test_names_stay_text_in_the_csv_and_in_the_markdown(report, no_plots):
+    for name in ("=1+1", "$x$"):
+        write_run(0.5, dataset=name)
+    report().succeeded()
+    assert {row["dataset"] for row in rows("runs/summary.csv")} == {"'=1+1", "$x$"}
+    assert r"| \$x\$ |" in Path("runs/report.md").read_text(encoding="utf-8")

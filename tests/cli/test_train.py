@@ -138,12 +138,23 @@ def test_a_terminal_gets_one_progress_bar(train, no_plots, monkeypatch):
 def test_a_bad_setting_is_explained_and_the_folder_can_be_used_again(
     train, no_plots, override, phrase
 ):
+    Path("run").mkdir()
     train(override).refused(phrase)
     assert phrase in Path("run/failure.txt").read_text()
     assert not Path("run/metrics.json").exists()
     if not Path("run/last.ckpt").exists():
         train().succeeded()
         assert not Path("run/failure.txt").exists()
+
+
+@pytest.mark.parametrize("output_dir", ["run", "null"])
+def test_a_bad_file_leaves_no_folder(otwnet, output_dir):
+    Path("bad.csv").write_text("a,1,2,3\nb,1,inf,3\n")
+    otwnet("train", "data=files", "data.train=bad.csv", f"output_dir={output_dir}").refused(
+        "line 2"
+    )
+    assert not Path("run").exists()
+    assert not list(Path().glob("outputs/*"))
 
 
 @pytest.mark.skipif(torch.cuda.is_available() or torch.mps.is_available(), reason="has a GPU")

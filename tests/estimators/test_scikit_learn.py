@@ -173,3 +173,10 @@ def test_every_network_trains_quietly_and_writes_nothing(name, tmp_path, monkeyp
 def test_bad_options_are_named(estimator, message):
     with pytest.raises(InputError, match=message):
         estimator.fit(*bumps())
+
+
+def test_a_short_series_is_refused_in_a_list_as_it_is_alone():
+    x = np.random.default_rng(0).normal(size=(4, 12))
+    model = KNeighborsOTWClassifier().fit(x, [0, 1, 0, 1])
+    with pytest.raises(ValueError, match=r"X\[1\]"):
+        model.predict([x[0], x[1, :7]])

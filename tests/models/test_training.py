@@ -6,10 +6,10 @@ import torch
 from lightning import Trainer
 
 from otwnet.data._sources import ArrayDataModule, FileDataModule
+from otwnet.models._auto import choose_shift, choose_windows
 from otwnet.models._config import model_config
 from otwnet.models._fit import fit
 from otwnet.models._module import ClassifierModule
-from otwnet.models._auto import choose_shift, choose_windows
 from tests.models.toy import bumps
 
 WHOLE_SERIES = ["otwnet", "mlp", "dtwnet", "softdtwnet"]
@@ -100,7 +100,7 @@ def test_auto_shifts_only_series_without_a_common_phase():
 def test_shift_rotates_the_channels_of_a_series_together_and_within_reach():
     x = torch.arange(40.0).reshape(2, 20).expand(200, 2, 20)
     network = fit(small(shift=0.1), ArrayDataModule(x[:2], [0, 1]), max_epochs=0).network
-    shifted = network.augment(x, torch.Generator().manual_seed(0))
+    shifted = network.rotated(x, torch.Generator().manual_seed(0))
     rotations = torch.stack([x[0].roll(offset, -1) for offset in range(-2, 3)])
     matches = (shifted[:, None] == rotations).all((2, 3))
     assert matches.any(1).all()

@@ -83,6 +83,12 @@ def test_a_sample_names_its_series(otwnet, tiny):
     assert all(int(row["label"]) == labels[row["split"]][int(row["series"])] for row in table)
 
 
+def test_a_label_is_no_formula_in_the_table_of_clusters(otwnet):
+    Path("a.csv").write_text("label,t0,t1\n=1+1,0.5,0.1\n-1,9.5,8.5\n")
+    otwnet("cluster", "data=files", "data.train=a.csv", "output_dir=run").succeeded()
+    assert [row["label"] for row in rows("run/clusters.csv")] == ["'=1+1", "-1"]
+
+
 def test_choosing_with_labels_is_marked_and_can_be_repeated(otwnet):
     assert "with the labels" in otwnet("cluster", *TINY, "choose_with_labels=true").succeeded().out
     best = metrics("run")

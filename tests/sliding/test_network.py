@@ -92,6 +92,17 @@ def test_steps_go_on_from_the_closed_form(prototype_lr):
     assert (end.predict(x) == y).all()
 
 
+def test_dropout_takes_whole_prototypes_and_keeps_the_mean():
+    x, y = bumps(4, length=24)
+    network, x = trained(x, y, hidden_sizes=[32], dropout=0.25).network, torch.from_numpy(x).float()
+    network.head = torch.nn.Identity()
+    network.shift += 100  # so that no feature is zero by itself
+    weights = (network.training_logits(x, torch.Generator()) / network(x)).view(4, 4, 32).detach()
+    assert weights.round(decimals=4).unique().tolist() == pytest.approx([0, 4 / 3], abs=1e-4)
+    assert ((weights == 0) == (weights[:, :1] == 0)).all()
+    assert weights.mean() == pytest.approx(1, abs=0.15)
+
+
 def test_hidden_layers_start_silent_and_are_trained_by_default():
     x, y = bumps(12, length=24)
     silent = trained(x, y, hidden_sizes=[32, 8], steps=0).network.head
