@@ -51,21 +51,27 @@ def operands(x: Any, y: Any, *, paired: bool, same_length: bool) -> Operands:
     if dtype != working and torch.is_autocast_enabled(a.device.type):
         dtype = working  # like torch's own sums and losses under autocast
 
-    shapes = f"x has shape {tuple(a.shape)} and y has shape {tuple(b.shape)}"
+    shapes = a.shape, b.shape
     single = a.ndim == b.ndim == 1
     a, b = _cast(with_channels(a), working), _cast(with_channels(b), working)
     if a.shape[1] != b.shape[1]:
-        raise InputError(f"x and y must have the same number of channels, but {shapes}.")
+        raise InputError(f"x and y must have the same number of channels, but {_both(*shapes)}.")
     if same_length and a.shape[2] != b.shape[2]:
-        raise InputError(f"x and y must have the same length, but {shapes}. Resample or pad one.")
+        raise InputError(
+            f"x and y must have the same length, but {_both(*shapes)}. Resample or pad one."
+        )
     if paired and len(a) != len(b):
         if len(a) != 1 and len(b) != 1:
             raise InputError(
-                f"x and y must hold the same number of series, but {shapes}. "
+                f"x and y must hold the same number of series, but {_both(*shapes)}. "
                 "To compare each with each, use the pairwise function."
             )
         a, b = (a.expand(len(b), -1, -1), b) if len(a) == 1 else (a, b.expand(len(a), -1, -1))
     return Operands(a, b, dtype, numpy, single)
+
+
+def _both(x: torch.Size, y: torch.Size) -> str:
+    return f"x has shape {tuple(x)} and y has shape {tuple(y)}"
 
 
 def with_channels(series: Tensor) -> Tensor:

@@ -7,9 +7,6 @@ from otwnet.distances import _otw_fused, _otw_plain
 from otwnet.distances._arguments import Series, Span, flag, number, operands, samples
 from otwnet.distances._backend import Backend, choose
 
-# Below this the smooth form is the plain one to within rounding, and 1 / beta may overflow.
-_LEAST_BETA = 1e-20
-
 
 def otw(
     x: Series,
@@ -66,7 +63,19 @@ def pairwise_otw(
     """
     given = operands(x, y, paired=False, same_length=True)
     a, b, *settings = _prepared(given.x, given.y, window, waste_cost, beta, split_sign)
-    return given.result(_pairwise(a, b, *settings, choose(backend, a, _probe)))
+    return given.result(matrix(a, b, *settings, backend))
+
+
+def matrix(
+    x: Tensor, y: Tensor, window: int, waste_cost: float, beta: float, backend: str
+) -> Tensor:
+    """`pairwise_otw` for series `(N, C, T)` and settings that are already checked."""
+    return _pairwise(x, y, window, waste_cost, beta, choose(backend, x, _probe))
+
+
+def smoothing(beta: float) -> float:
+    """Check `beta`. Below 1e-20 it changes nothing beyond rounding, and `1 / beta` may overflow."""
+    return float(beta) if number("beta", beta) >= 1e-20 else 0.0
 
 
 def sign_parts(series: Tensor) -> Tensor:
@@ -78,10 +87,10 @@ def _prepared(
     x: Tensor, y: Tensor, window: Span, waste_cost: float, beta: float, split_sign: bool
 ) -> tuple[Tensor, Tensor, int, float, float]:
     window = samples("window", window, x.shape[-1])
-    waste_cost, beta = number("waste_cost", waste_cost), number("beta", beta)
+    waste_cost, beta = number("waste_cost", waste_cost), smoothing(beta)
     if flag("split_sign", split_sign):
         x, y = sign_parts(x), sign_parts(y)
-    return x, y, window, waste_cost, beta if beta >= _LEAST_BETA else 0.0
+    return x, y, window, waste_cost, beta
 
 
 def _pairwise(

@@ -1,9 +1,12 @@
 """OTW in plain PyTorch: for any device, for second derivatives and for export."""
 
+from collections.abc import Iterator
+from itertools import product
+from typing import Any
+
 import torch
 from torch import Tensor
 from torch.nn import functional
-from torch.utils.checkpoint import checkpoint
 
 from otwnet.distances._backend import is_exporting
 
@@ -47,26 +50,50 @@ def paired(x: Tensor, y: Tensor, window: int, waste_cost: float, beta: float) ->
 
 
 def pairwise(x: Tensor, y: Tensor, window: int, waste_cost: float, beta: float) -> Tensor:
-    """OTW `(N, M)`, a block of pairs at a time. The backward pass computes each block again."""
+    """OTW `(N, M)`, a block of pairs at a time."""
     level = common_level(y)
     a, b = windowed_sums(x, window, level), windowed_sums(y, window, level)
-    pairs = max(1, BLOCK // b[0].numel())
-
-    def block(rows: Tensor, columns: Tensor) -> Tensor:
-        return total_cost(rows[:, None] - columns, waste_cost, beta)
-
     if is_exporting():
-        return torch.cat([block(a, part) for part in b.split(max(1, pairs // EXPORTED_BATCH))], 1)
-    if len(a) * len(b) <= pairs:
-        return block(a, b)
+        parts = b.split(max(1, BLOCK // EXPORTED_BATCH // b[0].numel()))
+        return torch.cat([total_cost(a[:, None] - part, waste_cost, beta) for part in parts], 1)
+    if len(a) * b.numel() <= BLOCK:
+        return total_cost(a[:, None] - b, waste_cost, beta)
+    return _Blockwise.apply(a, b, waste_cost, beta)
 
-    def forgetful(rows: Tensor, columns: Tensor) -> Tensor:
-        if not (rows.requires_grad or columns.requires_grad):
-            return block(rows, columns)
-        return checkpoint(block, rows, columns, use_reentrant=False, preserve_rng_state=False)
 
-    strips = [
-        torch.cat([forgetful(rows, columns) for columns in b.split(pairs)], 1)
-        for rows in a.split(max(1, pairs // len(b)))
-    ]
-    return torch.cat(strips)
+class _Blockwise(torch.autograd.Function):
+    """Costs between windowed sums, whose gaps the backward pass computes again.
+
+    Checkpointing each block would leave small objects between the freed blocks, and the heap would
+    grow as if nothing were freed.
+    """
+
+    @staticmethod
+    def forward(ctx: Any, a: Tensor, b: Tensor, waste_cost: float, beta: float) -> Tensor:
+        ctx.save_for_backward(a, b)
+        ctx.waste_cost, ctx.beta = waste_cost, beta
+        out = a.new_empty(len(a), len(b))
+        for rows, columns in _blocks(a, b):
+            out[rows, columns] = total_cost(a[rows, None] - b[columns], waste_cost, beta)
+        return out
+
+    @staticmethod
+    def backward(ctx: Any, grad: Tensor) -> tuple[Tensor | None, ...]:
+        a, b = ctx.saved_tensors
+        grad_a, grad_b = torch.zeros_like(a), torch.zeros_like(b)
+        for rows, columns in _blocks(a, b):
+            gaps = a[rows, None] - b[columns]
+            slopes = (gaps / ctx.beta).clamp(-1, 1) if ctx.beta else gaps.sign()
+            pulls = slopes * grad[rows, columns, None, None]
+            grad_a[rows] += pulls.sum(1)
+            grad_b[columns] -= pulls.sum(0)
+        weights = functional.pad(a.new_ones(a.shape[2] - 1), (0, 1), value=ctx.waste_cost)
+        return grad_a * weights, grad_b * weights, None, None
+
+
+def _blocks(a: Tensor, b: Tensor) -> Iterator[tuple[slice, slice]]:
+    """Rows and columns that cut the pairs into blocks of at most `BLOCK` gaps, or of one pair."""
+    width = max(1, BLOCK // b[0].numel())
+    height = max(1, width // len(b))
+    for row, column in product(range(0, len(a), height), range(0, len(b), width)):
+        yield slice(row, row + height), slice(column, column + width)

@@ -11,7 +11,7 @@ import numpy as np
 import torch
 
 from otwnet.distances._dtw import pairwise_dtw
-from otwnet.distances._otw import _LEAST_BETA, pairwise_otw, sign_parts
+from otwnet.distances._otw import pairwise_otw, sign_parts, smoothing
 from otwnet.distances._otw_plain import common_level
 
 QUERIES = 2048  # to a block
@@ -42,7 +42,7 @@ class OTW:
 
         sample = torch.from_numpy(prepared(references[:: -(-len(references) // 8)]))
         levels = common_level(sample)[:, 0].double().numpy()
-        settings = self.window, self.waste_cost, self.beta if self.beta >= _LEAST_BETA else 0.0
+        settings = self.window, self.waste_cost, smoothing(self.beta)
 
         def search(block: np.ndarray) -> Matches:
             best = Search(prepared(block), count, levels, settings, **shortcuts)

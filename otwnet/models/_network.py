@@ -40,7 +40,7 @@ class Network(nn.Module):
         return self.head(self.features(x))
 
     def training_logits(self, x: Tensor, generator: torch.Generator) -> Tensor:
-        """The logits under any noise that helps training. `generator`, on the CPU, is its source."""
+        """The logits under any noise that helps training, drawn from `generator` on the CPU."""
         return self(x)
 
     def parameter_groups(self) -> list[dict[str, Any]]:

@@ -6,9 +6,9 @@ import torch
 from torch import Tensor
 
 from otwnet._errors import InputError
-from otwnet.distances._arguments import Span, check_span, flag, number, samples
+from otwnet.distances._arguments import Span, check_span, flag, number, operands, samples
 from otwnet.distances._backend import Backend, check_backend
-from otwnet.distances._otw import otw, pairwise_otw
+from otwnet.distances._otw import matrix, otw, sign_parts, smoothing
 from otwnet.nn._loss import DistanceLoss, Reduction
 from otwnet.nn._prototypes import PrototypeLayer
 
@@ -42,7 +42,7 @@ class OTWLayer(PrototypeLayer):
         check_backend(backend)
         self.windows = tuple(samples("window", span, length) for span in spans)
         self.waste_cost = number("waste_cost", waste_cost)
-        self.beta = number("beta", beta)
+        self.beta = smoothing(beta)
         self.split_sign = flag("split_sign", split_sign)
         self.backend = backend
 
@@ -52,12 +52,15 @@ class OTWLayer(PrototypeLayer):
                 f"x must have shape (N, {self.channels}, {self.length}), or (N, {self.length}) "
                 f"with one channel, not {tuple(x.shape)}."
             )
+        given = operands(x, self.prototypes, paired=False, same_length=True)
+        x, prototypes = given.x, given.y
+        if self.split_sign:
+            x, prototypes = sign_parts(x), sign_parts(prototypes)
+        options = self.waste_cost, self.beta, self.backend
         if len(self.windows) == 1:  # cutting and joining would copy the gradient
-            return self._distances(x, self.prototypes, self.windows[0])
-        runs = self.prototypes.split(self._run_sizes())
-        return torch.cat(
-            [self._distances(x, *run) for run in zip(runs, self.windows, strict=True)], 1
-        )
+            return given.result(matrix(x, prototypes, self.windows[0], *options))
+        runs = zip(prototypes.split(self._run_sizes()), self.windows, strict=True)
+        return given.result(torch.cat([matrix(x, *run, *options) for run in runs], 1))
 
     def extra_repr(self) -> str:
         return (
@@ -69,17 +72,6 @@ class OTWLayer(PrototypeLayer):
         """How many prototypes each window has."""
         size, spare = divmod(self.num_prototypes, len(self.windows))
         return [size + (run < spare) for run in range(len(self.windows))]
-
-    def _distances(self, x: Tensor, prototypes: Tensor, window: int) -> Tensor:
-        return pairwise_otw(
-            x,
-            prototypes,
-            window=window,
-            waste_cost=self.waste_cost,
-            beta=self.beta,
-            split_sign=self.split_sign,
-            backend=self.backend,
-        )
 
 
 class OTWLoss(DistanceLoss):

@@ -83,7 +83,7 @@ def _bare_epoch(epochs: int) -> float:
         order = torch.randperm(len(y))
         logits = network.training_logits(x[order], generator)
         optimizer.zero_grad()
-        torch.nn.functional.cross_entropy(logits, y[order]).backward()
+        torch.nn.functional.cross_entropy(logits, y[order], label_smoothing=0.1).backward()
         optimizer.step()
         schedule.step()
         ends.append(time.perf_counter())

@@ -2,6 +2,7 @@
 
 import sys
 import tempfile
+import warnings
 from collections.abc import Callable, Iterator
 from functools import partial
 from typing import Any
@@ -72,6 +73,7 @@ def growth() -> Ratio:
 
 
 def measure() -> Iterator[Ratio]:
+    warnings.filterwarnings("ignore", "Some invalid values")  # RDST, on flat stretches
     for name in DATASETS:
         yield from against_peers(name)
     yield growth()

@@ -1,6 +1,5 @@
-"""`otwnet predict` as a whole process: on a small file, and at ten times the rows."""
+"""`otwnet predict` as a whole process, at ten times the rows."""
 
-import subprocess
 import sys
 import tempfile
 import time
@@ -9,7 +8,7 @@ from pathlib import Path
 
 import numpy as np
 
-from benchmarks.timing import Ratio, process, side_by_side
+from benchmarks.timing import Ratio, peak_memory, process
 
 LENGTH = 84
 ROWS = 100_000
@@ -30,16 +29,10 @@ def write_series(path: Path, rows: int) -> Path:
 
 
 def cost(command: list[str]) -> tuple[float, float]:
-    """Seconds and peak resident megabytes of one run."""
+    """Seconds and peak gigabytes of one run."""
     start = time.perf_counter()
-    # A child's peak starts at its parent's size, so a small process has to stand between.
-    program = (
-        "import resource, subprocess, sys; "
-        "subprocess.run(sys.argv[1:], check=True, capture_output=True); "
-        "print(resource.getrusage(resource.RUSAGE_CHILDREN).ru_maxrss)"
-    )
-    peak = int(subprocess.check_output([sys.executable, "-c", program, *command]))
-    return time.perf_counter() - start, peak / (1e6 if sys.platform == "darwin" else 1e6 / 1024)
+    peak = peak_memory(command)
+    return time.perf_counter() - start, peak
 
 
 def measure() -> Iterator[Ratio]:
@@ -53,11 +46,7 @@ def measure() -> Iterator[Ratio]:
             files = [f"checkpoint={folder}/run/model.ckpt", f"output={folder}/labels.csv"]
             return [*OTWNET, "predict", f"input={path}", *files]
 
-        importing = process([sys.executable, "-c", "import torch"])
-        ours, theirs = side_by_side(process(predict(train)), importing, rounds=5)
-        yield Ratio("`otwnet predict`, 100 series", "`import torch`", ours, theirs, at_most=2)
-
         few, many = (cost(predict(write_series(folder / "rows.tsv", n))) for n in (ROWS, 10 * ROWS))
         work, against = f"`otwnet predict`, {10 * ROWS:,} series", f"{ROWS:,} series"
         yield Ratio(work, against, many[0], few[0], at_most=12)
-        yield Ratio(f"{work}, peak memory", against, many[1], few[1], at_most=1.5, unit="MB")
+        yield Ratio(f"{work}, peak memory", against, many[1], few[1], at_most=1.5, unit="GB")

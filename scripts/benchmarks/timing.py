@@ -8,7 +8,10 @@ from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 from typing import Any
 
-SHORTEST_ROUND = 0.05  # seconds; quick calls are repeated to fill it
+SHORTEST_ROUND = 0.1  # seconds; quick calls are repeated to fill it
+PAUSE = (
+    0.15  # before each round: one library's idle threads spin for a while, in the next one's way
+)
 
 # A child starts out with its parent's peak memory, so a small process stands between.
 _GO_BETWEEN = """
@@ -57,6 +60,7 @@ def side_by_side(*calls: Callable[[], Any], rounds: int = 7) -> list[float]:
     times: list[list[float]] = [[] for _ in calls]
     for _ in range(rounds):
         for call, seconds in zip(calls, times, strict=True):
+            time.sleep(PAUSE)
             count, start = 0, time.perf_counter()
             while (elapsed := time.perf_counter() - start) < SHORTEST_ROUND:
                 call()

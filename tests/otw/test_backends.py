@@ -81,11 +81,13 @@ def test_derivatives_of_a_set_against_itself(backend):
 
 
 @pytest.mark.parametrize("block", [10, 50, 150])
-def test_the_plain_path_in_blocks_keeps_no_gaps(block, monkeypatch):
+@pytest.mark.parametrize("beta", [0, 0.7])
+def test_the_plain_path_in_blocks_keeps_no_gaps(block, beta, monkeypatch):
     x, y = noise(6, 1, 10), noise(7, 1, 10, seed=1)
-    whole = values_and_gradients(x, y, beta=1, backend="torch")
+    options = {"beta": beta, "waste_cost": 3, "backend": "torch"}
+    whole = values_and_gradients(x, y, **options)
     monkeypatch.setattr(_otw_plain, "BLOCK", block)
-    torch.testing.assert_close(values_and_gradients(x, y, beta=1, backend="torch"), whole)
+    torch.testing.assert_close(values_and_gradients(x, y, **options), whole)
 
     ranks = []
     with torch.autograd.graph.saved_tensors_hooks(lambda t: ranks.append(t.ndim) or t, lambda t: t):
