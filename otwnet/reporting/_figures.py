@@ -4,6 +4,7 @@ import os
 import warnings
 from collections.abc import Iterator
 from contextlib import contextmanager
+from functools import partial
 from typing import TYPE_CHECKING, Any
 
 from otwnet._atomic import atomic_path
@@ -49,26 +50,23 @@ def figure(path: str | os.PathLike[str], *, size: tuple[float, float]) -> Iterat
 
 def save(drawing: "Figure", path: str | os.PathLike[str], **options: Any) -> None:
     """Write a figure atomically. Call this within `style()`."""
-    from matplotlib.ticker import LogFormatterSciNotation, StrMethodFormatter
+    from matplotlib.ticker import FuncFormatter, LogFormatterSciNotation, StrMethodFormatter
 
     # Logarithmic axes write their labels as mathematics, which the style has switched off.
     for axis in (axis for axes in drawing.axes for axis in (axes.xaxis, axes.yaxis)):
         if isinstance(axis.get_major_formatter(), LogFormatterSciNotation):
             axis.set_major_formatter(StrMethodFormatter("{x:g}"))
         if isinstance(axis.get_minor_formatter(), LogFormatterSciNotation):
-            axis.set_minor_formatter(_plain(axis.get_minor_formatter(), axis))
-    with atomic_path(path) as partial:
-        drawing.savefig(partial, dpi=DOTS_PER_INCH, **options)
+            axis.set_minor_formatter(FuncFormatter(partial(_minor_label, axis)))
+    with atomic_path(path) as unfinished:
+        drawing.savefig(unfinished, dpi=DOTS_PER_INCH, **options)
 
 
-def _plain(formatter: Any, axis: Any) -> Any:
-    """Plain numbers at those minor ticks that `formatter` would have labelled."""
-
-    def label(value: float, position: int) -> str:
-        formatter.set_locs(axis.get_minorticklocs())
-        return f"{value:g}" if formatter(value, position) else ""
-
-    return label
+def _minor_label(axis: Any, value: float, position: int) -> str:
+    """The fewer powers of ten a logarithmic axis spans, the more labels go between them."""
+    low, high = sorted(axis.get_view_interval())
+    is_shown = high < 3 * low or (high < 50 * low and f"{value:e}"[0] in "25")
+    return f"{value:g}" if is_shown else ""
 
 
 def shorten(label: object, width: int = 24) -> str:

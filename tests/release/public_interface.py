@@ -8,6 +8,8 @@ import yaml
 
 from otwnet._conf import CONF_DIR
 from otwnet.commands._table import COMMANDS
+from otwnet.data._module import SeriesDataModule
+from otwnet.models._predictor import Predictor
 from otwnet.reporting._settings import flatten
 
 LIST = Path(__file__).with_name("public.txt")
@@ -31,6 +33,10 @@ def methods(kind):
 
 
 def python_names():
+    yield f"otwnet.data.*DataModule(**options){signature(SeriesDataModule)}"
+    for name in ("classes_", "predict", "predict_proba"):
+        (member,) = (method for method in methods(Predictor) if method.split("(")[0] == name)
+        yield f"otwnet.load(path).{member}"
     for package in PACKAGES:
         module = import_module(package)
         for name in module.__all__:

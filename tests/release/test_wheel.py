@@ -35,7 +35,9 @@ def install(folder):
     venv.create(folder / "env", symlinks=True)
     (wheel,) = (folder / "dist").glob("*.whl")
     python = folder / "env" / "bin" / "python"
-    call(sys.executable, "-m", "pip", "--python", python, "install", "--no-deps", "--no-index", wheel)
+    call(
+        sys.executable, "-m", "pip", "--python", python, "install", "--no-deps", "--no-index", wheel
+    )
     (site,) = (folder / "env").glob("lib/*/site-packages")
     borrowed = {sysconfig.get_path("purelib"), *(p for p in sys.path if p.endswith("-packages"))}
     (site / "dependencies.pth").write_text("\n".join(sorted(borrowed)))
