@@ -8,4 +8,4 @@ steps: auto  # optimiser steps after the closed-form fit; auto is 0, or 200 with
 lr: 0.001  # the peak learning rate
 weight_decay: 0.01  # of AdamW
 dropout: 0.5  # share of the prototypes that each series goes without in an optimiser step
-prototype_lr: 0.003  # in standard deviations of the data; 0 keeps the prototypes as they start
+prototype_lr: 0.001  # in standard deviations of the data; 0 keeps the prototypes as they start

@@ -68,11 +68,14 @@ class Transport:
         for channel, offset in enumerate(_stack(top, self.names, self.series, self.prototype)):
             top.plot(self.series[channel] + offset, color=SERIES, label="series")
             top.plot(self.prototype[channel] + offset, color=PROTOTYPE, lw=1, label="prototype")
+        shade = {"color": GAP, "alpha": 0.45, "linewidth": 0}
+        # For the legend, which before matplotlib 3.11 cannot take a subfigure's `fill_between`.
+        bottom.fill([], [], label="gap that makes up the distance", **shade)
         offsets = _stack(bottom, self.names, self.series_sums, self.prototype_sums)
         for channel, offset in enumerate(offsets):
             for a, b in zip(self.series_sums[channel], self.prototype_sums[channel], strict=True):
-                a, b, label = a + offset, b + offset, "gap that makes up the distance"
-                bottom.fill_between(range(len(a)), a, b, color=GAP, alpha=0.45, lw=0, label=label)
+                a, b = a + offset, b + offset
+                bottom.fill_between(range(len(a)), a, b, **shade)
                 bottom.plot(a, color=SERIES, linewidth=1)
                 bottom.plot(b, color=PROTOTYPE, linewidth=1)
         signs = " by sign" if self.series_sums.shape[1] > 1 else ""

@@ -123,14 +123,6 @@ def memory() -> Iterator[Ratio]:
         )
 
 
-def peak() -> Iterator[Ratio]:
-    """A matrix product runs near the processor's peak, at one instruction to OTW's three."""
-    x, y = torch.randn(2, 1000, 512)
-    calls = partial(pairwise_otw, x, y, window=WINDOW), partial(torch.mm, x, y.T)
-    seconds = side_by_side(*(with_threads(1, call) for call in calls), rounds=11)
-    yield Ratio("pairwise_otw, 1,000 × 1,000 × 512, one thread", "torch.mm", *seconds)
-
-
 def measure() -> Iterator[Ratio]:
-    for group in (layer, growth, threads, matrix, peak, memory):
+    for group in (layer, growth, threads, matrix, memory):
         yield from group()

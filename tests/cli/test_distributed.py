@@ -41,6 +41,15 @@ def test_two_processes_stay_in_step_write_once_and_count_each_series_once(train,
     assert len(rows(folder / "history.csv")) == 3
 
 
+@pytest.mark.parametrize("epochs", [0, 2])
+def test_sliding_otwnet_is_the_same_model_in_both_processes(train, no_plots, epochs):
+    model = ("model=sliding_otwnet", "model.hidden_sizes=[64]", f"trainer.max_epochs={epochs}")
+    train(*model, WATCHED, "trainer.devices=2", "data.batch_size=4").succeeded()
+    assert same_weights("end-0.pt", "end-1.pt")
+    assert same_weights("end-1.pt", "run/model.ckpt")
+    assert metrics("run")["test_series"] == 11
+
+
 def test_a_process_that_dies_ends_the_run_and_resuming_completes_it(train):
     settings = (WATCHED, "trainer.devices=2", "checkpoint_seconds=0", "data.batch_size=4")
     Path("die-in-epoch-2").touch()

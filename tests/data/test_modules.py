@@ -139,9 +139,8 @@ def test_synthetic_sets_are_fixed_separable_and_of_rising_difficulty():
         assert torch.equal(data.test.x, ready(SyntheticDataModule(name, seed=5)).test.x)
         assert data.train.y.bincount().tolist() == [100] * 4
         assert not torch.equal(data.train.x, data.test.x)
-        assert (
-            SVC().fit(data.train.x[:, 0], data.train.y).score(data.test.x[:, 0], data.test.y) == 1
-        )
+        predicted = SVC().fit(data.train.x[:, 0], data.train.y).predict(data.test.x[:, 0])
+        assert predicted.tolist() == data.test.y.tolist()
         scatter.append(sum(data.train.x[data.train.y == c].var(0).sum() for c in range(4)))
     assert scatter == sorted(scatter)
 
