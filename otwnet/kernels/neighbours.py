@@ -19,7 +19,7 @@ from otwnet.kernels.panels import REGISTERS, gather, scatter, width, windowed_su
 from otwnet.kernels.simd import fma, item, load, minimum, splat, store
 from otwnet.kernels.threads import run, share
 
-STEPS = 128  # between two chances to drop out; checking more often costs more than it saves
+STEPS = 32  # between two chances to drop out
 MARGIN = 1.01  # a bound must exceed the best by this factor, which is far more than rounding
 
 

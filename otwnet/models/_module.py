@@ -86,8 +86,8 @@ class ClassifierModule(LightningModule):
         loss, accuracy = sums[:2] / sums[2]
         if not math.isfinite(loss):
             raise self._diverged(f"The loss became {float(loss)} in epoch {self.current_epoch + 1}")
-        self.log("train_loss", loss)
-        self.log("train_accuracy", accuracy)
+        # `self.log` would take half as long as a whole step on a small dataset.
+        self.trainer.callback_metrics.update(train_loss=loss, train_accuracy=accuracy)
 
     def on_train_end(self) -> None:
         if not all(weights.isfinite().all() for weights in self.parameters()):

@@ -17,7 +17,6 @@ from otwnet.kernels import otw_cpu
 from otwnet.kernels.simd import REGISTER_BYTES, fma, load, store
 from otwnet.nn import SlidingOTWLayer
 
-CHAINS = 12  # registers in flight: enough to hide the latency of a multiply-add
 FIRST_USE = """
 import sys, torch, otwnet.nn
 getattr(otwnet.nn, sys.argv[1])(64, 32)(torch.randn(8, 64)).sum().backward()
@@ -26,15 +25,16 @@ getattr(otwnet.nn, sys.argv[1])(64, 32)(torch.randn(8, 64)).sum().backward()
 
 @numba.njit
 def _multiply_add(values: np.ndarray, rounds: int) -> None:
-    total = load(values, 0, CHAINS)
+    """Twelve registers are in flight, which hides the latency of the instruction."""
+    a, b, c = load(values, (0, 0), 4), load(values, (1, 0), 4), load(values, (2, 0), 4)
     for _ in range(rounds):
-        total = fma(total, 0.5, 0.5)
-    store(values, 0, total)
+        a, b, c = fma(a, 0.5, 0.5), fma(b, 0.5, 0.5), fma(c, 0.5, 0.5)
+    store(values, (0, 0), a + b + c)
 
 
 def _against_peak(work: str, call: partial, steps: int) -> Ratio:
-    values = np.zeros(CHAINS * REGISTER_BYTES // 4, np.float32)
-    seconds = side_by_side(call, partial(_multiply_add, values, steps // len(values)), rounds=15)
+    values = np.zeros((3, REGISTER_BYTES), np.float32)  # four registers to a row
+    seconds = side_by_side(call, partial(_multiply_add, values, steps // values.size), rounds=7)
     return Ratio(work, "one multiply-add for each, at the peak rate", *seconds)
 
 

@@ -58,7 +58,7 @@ def plot(path: Path, runs: list[Run], datasets: list[str]) -> None:
 def main() -> None:
     parser = experiment.parser(__doc__)
     parser.add_argument("--datasets", nargs="+", choices=EXPERIMENTS, default=list(EXPERIMENTS))
-    parser.add_argument("--seeds", type=int, default=3, help="how many, on synthetic data")
+    parser.add_argument("--seeds", type=int, default=1, help="how many, on synthetic data")
     parser.add_argument("--motestrain-seeds", type=int, default=1)
     args = parser.parse_args()
 
