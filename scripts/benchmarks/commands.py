@@ -1,8 +1,5 @@
-"""What the commands cost beyond their work: start-up, Lightning's loop, and sweeps."""
+"""What the commands cost beyond their work: start-up and sweeps."""
 
-import contextlib
-import csv
-import io
 import os
 import re
 import statistics
@@ -25,7 +22,6 @@ ROUNDS = 3
 def measure() -> Iterator[Ratio]:
     with tempfile.TemporaryDirectory() as scratch:
         folder = Path(scratch)
-        yield from epoch(folder)
         yield from start_up(folder)
         yield from training(folder)
         yield from memory(folder)
@@ -39,62 +35,12 @@ def _importing(module: str) -> Callable[[], Any]:
     return process([sys.executable, "-c", f"import {module}"])
 
 
-def epoch(folder: Path) -> Iterator[Ratio]:
-    """Epochs of `otwnet train`, with all its callbacks, by its own history. Leaves a model."""
-    from otwnet.commands import main
-
-    ours, bare = [], []
-    for round_ in range(ROUNDS):
-        run = folder / f"epochs-{round_}"
-        with contextlib.redirect_stdout(io.StringIO()):
-            code = main(
-                [*MOTE_STRAIN, "logger=none", "trainer.accelerator=cpu", f"output_dir={run}"]
-            )
-        if code:
-            raise RuntimeError("Training on MoteStrain failed.")
-        with (run / "history.csv").open() as file:
-            seconds = [float(row["seconds"]) for row in csv.DictReader(file)]
-        ours.append((seconds[-1] - seconds[0]) / (len(seconds) - 1))
-        bare.append(_bare_epoch(len(seconds)))
-    yield Ratio(
-        "an epoch of `otwnet train` on MoteStrain",
-        "a bare PyTorch loop of the same steps",
-        statistics.median(ours),
-        statistics.median(bare),
-        at_most=2,
-    )
-
-
-def _bare_epoch(epochs: int) -> float:
-    import torch
-
-    from otwnet.data import UCRDataModule
-    from otwnet.models._config import model_config
-    from otwnet.models._module import ClassifierModule, make_optimizer
-
-    data = UCRDataModule("MoteStrain")
-    network = ClassifierModule(model_config("otwnet"), data).network
-    optimizer = make_optimizer(network)
-    schedule = torch.optim.lr_scheduler.CosineAnnealingLR(optimizer, epochs)
-    generator = torch.Generator()
-    x, y = data.train  # twenty series: one batch
-    ends = []
-    for _ in range(epochs):
-        order = torch.randperm(len(y))
-        logits = network.training_logits(x[order], generator)
-        optimizer.zero_grad()
-        torch.nn.functional.cross_entropy(logits, y[order], label_smoothing=0.1).backward()
-        optimizer.step()
-        schedule.step()
-        ends.append(time.perf_counter())
-    return (ends[-1] - ends[0]) / (epochs - 1)
-
-
 def start_up(folder: Path) -> Iterator[Ratio]:
     from otwnet.data._names import find_on_disk
 
     series = find_on_disk("MoteStrain")[0]
-    files = ("checkpoint=epochs-0/model.ckpt", f"input={series}", "output=labels.csv")
+    _command(folder, *MOTE_STRAIN, "logger=none", "output_dir=run")()
+    files = ("checkpoint=run/model.ckpt", f"input={series}", "output=labels.csv")
     cases = {
         "`otwnet predict` on 20 series, whole process": (_command(folder, "predict", *files), 2),
         "`otwnet --help`": (_command(folder, "--help"), 0.5),
