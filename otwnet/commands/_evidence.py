@@ -30,7 +30,8 @@ def explain_sliding(
 ) -> Explanation:
     """The `count` prototypes that add most to class `label`, where they come nearest."""
     parts = network.contributions(series, label)
-    weights, panels = np.zeros(series.shape[1]), []
+    weights = np.zeros(series.shape[1])
+    panels: list[Panel] = []
     for index in parts.argsort(descending=True)[: max(count, SHADING)].tolist():
         match = network.match(series, index)
         present = match.distance <= match.threshold

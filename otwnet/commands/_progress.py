@@ -25,7 +25,7 @@ class Progress(Callback):
             bar_format="{percentage:3.0f}%|{bar}| {elapsed}<{remaining}  {desc}",
         )
 
-    def on_train_batch_end(self, trainer: Trainer, *_: Any) -> None:  # type: ignore[override]
+    def on_train_batch_end(self, trainer: Trainer, *_: Any) -> None:
         self._bar.update(trainer.global_step - self._bar.n)
 
     def on_train_epoch_end(self, trainer: Trainer, module: LightningModule) -> None:
@@ -37,5 +37,5 @@ class Progress(Callback):
     def on_train_end(self, trainer: Trainer, module: LightningModule) -> None:
         self._bar.close()
 
-    def on_exception(self, trainer: Trainer, *_: Any) -> None:  # type: ignore[override]
+    def on_exception(self, trainer: Trainer, *_: Any) -> None:
         self._bar.close()

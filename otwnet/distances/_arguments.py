@@ -89,7 +89,7 @@ def _as_tensor(name: str, series: Any) -> Tensor:
     if not isinstance(series, Tensor):
         try:
             array = np.asarray(series)
-            series = torch.from_numpy(np.require(array, array.dtype.newbyteorder("="), "CW"))
+            series = torch.from_numpy(np.require(array, array.dtype.newbyteorder("="), ["C", "W"]))
         except (TypeError, ValueError) as error:
             raise InputError(
                 f"{name} must be a tensor or an array of numbers, with series of equal length."

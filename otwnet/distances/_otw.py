@@ -41,7 +41,7 @@ def otw(
         arguments. A series with NaN has NaN distances.
     """
     given = operands(x, y, paired=True, same_length=True)
-    a, b, *settings = _prepared(given.x, given.y, window, waste_cost, beta, split_sign)
+    a, b, settings = _prepared(given.x, given.y, window, waste_cost, beta, split_sign)
     choose(backend, a, _probe)  # every backend shares the one pass that a row needs
     return given.result(_otw_plain.paired(a, b, *settings))
 
@@ -62,7 +62,7 @@ def pairwise_otw(
     linear in the inputs and the result, also for the gradient.
     """
     given = operands(x, y, paired=False, same_length=True)
-    a, b, *settings = _prepared(given.x, given.y, window, waste_cost, beta, split_sign)
+    a, b, settings = _prepared(given.x, given.y, window, waste_cost, beta, split_sign)
     return given.result(matrix(a, b, *settings, backend))
 
 
@@ -85,12 +85,12 @@ def sign_parts(series: Tensor) -> Tensor:
 
 def _prepared(
     x: Tensor, y: Tensor, window: Span, waste_cost: float, beta: float, split_sign: bool
-) -> tuple[Tensor, Tensor, int, float, float]:
+) -> tuple[Tensor, Tensor, tuple[int, float, float]]:
     window = samples("window", window, x.shape[-1])
     waste_cost, beta = number("waste_cost", waste_cost), smoothing(beta)
     if flag("split_sign", split_sign):
         x, y = sign_parts(x), sign_parts(y)
-    return x, y, window, waste_cost, beta
+    return x, y, (window, waste_cost, beta)
 
 
 def _pairwise(

@@ -43,7 +43,7 @@ def _sliding_backward(
 ) -> Tensor:
     from otwnet.kernels import sliding_cpu
 
-    inputs = map(array, (running, table, prototypes, thresholds, margins, features, grad))
+    inputs: Any = map(array, (running, table, prototypes, thresholds, margins, features, grad))
     return torch.from_numpy(sliding_cpu.backward(*inputs, of_series=of_series))
 
 
@@ -59,7 +59,8 @@ class _SlidingFeatures(torch.autograd.Function):
 
     @staticmethod
     def backward(ctx: Any, grad: Tensor) -> tuple[Tensor | None, ...]:
-        running, prototypes, table, out, *limits = ctx.saved_tensors
+        running, prototypes, table, out, thresholds, margins = ctx.saved_tensors
+        limits = thresholds, margins
 
         def gradient(of_series: bool) -> Tensor:
             if torch.is_grad_enabled():  # to be differentiated in turn, it must come from torch

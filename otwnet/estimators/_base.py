@@ -81,4 +81,4 @@ def as_seed(random_state: Any) -> int:
 def _holds_series(X: Any) -> bool:
     """Whether `X` lists series one by one, so that their lengths may differ."""
     is_list = isinstance(X, list | tuple | pd.Series) or (isinstance(X, np.ndarray) and X.ndim == 1)
-    return is_list and np.ndim(next(iter(X), None)) > 0
+    return is_list and np.ndim(next(iter(X), 0)) > 0

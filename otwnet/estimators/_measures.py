@@ -37,7 +37,7 @@ class OTW:
         from otwnet.kernels.neighbours import Search
 
         def prepared(series: np.ndarray) -> np.ndarray:
-            series = np.require(series, references.dtype, "CW")
+            series = np.require(series, references.dtype, ["C", "W"])
             return sign_parts(torch.from_numpy(series)).numpy() if self.split_sign else series
 
         sample = torch.from_numpy(prepared(references[:: -(-len(references) // 8)]))
@@ -66,7 +66,8 @@ class DTW:
         """The `count` nearest references of each query; of equals, the earlier ones."""
 
         def search(block: np.ndarray) -> Matches:
-            distances, indices = np.empty((len(block), 0)), np.empty((len(block), 0), np.intp)
+            distances: np.ndarray = np.empty((len(block), 0))
+            indices: np.ndarray = np.empty((len(block), 0), np.intp)
             for part in _blocks(np.arange(len(references)), VALUES // QUERIES):
                 distances = np.hstack([distances, self.pairwise(block, references[part])])
                 indices = np.hstack([indices, np.broadcast_to(part, (len(block), len(part)))])

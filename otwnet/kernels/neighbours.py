@@ -212,7 +212,8 @@ def _search(
         count = mine.stop - mine.start
         for at in range(count):
             alive[at] = mine.start + at
-        start, stop = np.intp(0), len(coarse_panel)
+        start: Any = np.intp(0)  # not a literal, for which numba would compile `_advance` again
+        stop = len(coarse_panel)
         count = _advance(
             coarse, coarse_panel, start, stop, 1.0, segment * beta, loose, totals, alive, count
         )

@@ -64,6 +64,7 @@ def backward(
     margins: ndarray,
     features: ndarray,
     grad: ndarray,
+    *,
     of_series: bool,
 ) -> ndarray:
     """The gradient of `running` if `of_series`, else of `prototypes`, given that of `features`."""

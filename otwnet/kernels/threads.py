@@ -56,7 +56,8 @@ def _parallel_for() -> int | None:
     # Elsewhere than on Windows, a search in a library covers those that it depends on.
     windows = Path(torch.__file__).with_name("lib") / "torch_cpu.dll"
     library = ctypes.CDLL(str(windows) if os.name == "nt" else torch._C.__file__)
-    return ctypes.cast(getattr(library, "torch_parallel_for", None), ctypes.c_void_p).value
+    function = getattr(library, "torch_parallel_for", None)
+    return None if function is None else ctypes.cast(function, ctypes.c_void_p).value
 
 
 def _address(kernel: Any, args: tuple[Any, ...]) -> int:

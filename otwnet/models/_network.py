@@ -73,7 +73,9 @@ class Standardize(nn.Module):
 
 def perceptron(sizes: Sequence[int]) -> list[nn.Module]:
     """Linear layers from each of `sizes` to the next, with a ReLU between them."""
-    layers = [(nn.Linear(*pair), nn.ReLU()) for pair in pairwise(sizes)]
+    layers: list[tuple[nn.Module, ...]] = [
+        (nn.Linear(*pair), nn.ReLU()) for pair in pairwise(sizes)
+    ]
     return [layer for pair in layers for layer in pair][:-1]
 
 

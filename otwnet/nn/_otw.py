@@ -60,7 +60,7 @@ class OTWLayer(PrototypeLayer):
         if len(self.windows) == 1:  # cutting and joining would copy the gradient
             return given.result(matrix(x, prototypes, self.windows[0], *options))
         runs = zip(prototypes.split(self._run_sizes()), self.windows, strict=True)
-        return given.result(torch.cat([matrix(x, *run, *options) for run in runs], 1))
+        return given.result(torch.cat([matrix(x, run, size, *options) for run, size in runs], 1))
 
     def extra_repr(self) -> str:
         return (

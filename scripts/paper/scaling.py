@@ -84,7 +84,7 @@ def plot(path: Path, table: pd.DataFrame, where: str) -> None:
         axes.set_xticks([], minor=True)
         axes.set(xlabel="length of the series", ylabel="milliseconds, forward and backward")
         axes.set_title(f"Batch {BATCH}, hidden_sizes={SIZES}, {where}")
-        axes.legend(fontsize=9)
+        drawing.legend(fontsize=9, loc="outside lower center", ncols=3)
 
 
 def main() -> None:
