@@ -13,7 +13,7 @@ from otwnet.commands._table import COMMANDS
 
 ROOT = Path(__file__).resolve().parents[2]
 PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").rglob("*.md"))]
-OURS = re.compile(r"(?:otwnet|python -m otwnet) (\w+)|python (?:train\.py|scripts/run\.py train)")
+OURS = re.compile(r"(?<![\w=])otwnet (\w+)|python (?:train\.py|scripts/run\.py train)")
 
 
 def blocks(page, language):
