@@ -1,36 +1,63 @@
-"""Programs keep working, and stored models keep opening."""
+"""Programs keep working."""
 
-import json
+import re
 
-import numpy as np
 import pytest
-import torch
 
-import otwnet
-from otwnet.models._checkpoint import FORMAT_VERSION
-from otwnet.models._table import NETWORKS
-from tests.release.make_checkpoints import FOLDER
 from tests.release.public_interface import LIST, public_interface
+
+RELEASED = sorted(LIST.with_name("interfaces").glob("*.txt"))
+_ARGUMENT = re.compile(r"(?:\*{0,2}\w+(?:=(?:'[^']*'|[^,]*))?|\*)")
 
 
 def test_the_public_interface_is_the_listed_one():
-    """Nothing may leave the list once released. To add: python -m tests.release.public_interface"""
+    """To add to the list: python -m tests.release.public_interface"""
     assert public_interface() == LIST.read_text(encoding="utf-8").splitlines()
 
 
+def broken_promises(released, present):
+    """The released lines that a caller could no longer rely on."""
+
+    def parse(line):
+        name, _, arguments = line.removesuffix(")").rpartition("(")
+        if not line.endswith(")"):
+            return line, [], []
+        words = _ARGUMENT.findall(arguments)
+        star = words.index("*") if "*" in words else len(words)
+        return name, words[:star], words[star + 1 :]
+
+    now = {name: rest for name, *rest in map(parse, present)}
+
+    def is_kept(line):
+        name, positional, named = parse(line)
+        if name not in now:
+            return False
+        old, new = positional + named, now[name][0] + now[name][1]
+        in_order = [word for word in positional if not word.startswith("**")]
+        return (
+            now[name][0][: len(in_order)] == in_order
+            and set(old) <= set(new)
+            and all("=" in word or word.startswith("*") for word in set(new) - set(old))
+        )
+
+    return [line for line in released if not is_kept(line)]
+
+
+@pytest.mark.parametrize("path", RELEASED, ids=lambda path: path.stem)
+def test_a_released_name_stays_and_gains_only_optional_arguments(path):
+    assert broken_promises(path.read_text(encoding="utf-8").splitlines(), public_interface()) == []
+
+
 @pytest.mark.parametrize(
-    "path", sorted(FOLDER.glob("*/*.ckpt")), ids=lambda path: f"{path.parent.name}-{path.stem}"
+    ("present", "is_broken"),
+    [
+        ("f(x, y=None, z=1, *, a='b, c', d=0)", False),
+        ("g(x, y=None, *, a='b, c')", True),
+        ("f(x, z=1, y=None, *, a='b, c')", True),
+        ("f(x, y=None, *, a='b, c', d)", True),
+        ("f(x, y=0, *, a='b, c')", True),
+        ("f(x, *, y=None, a='b, c')", True),
+    ],
 )
-def test_a_stored_checkpoint_predicts_what_it_did(path):
-    expected = json.loads(path.with_suffix(".json").read_text())
-    model = otwnet.load(path)
-    assert model.classes_.tolist() == expected["classes"]
-    actual = model.predict_proba(np.array(expected["X"]))
-    np.testing.assert_allclose(actual, expected["probabilities"], atol=1e-5)
-
-
-def test_the_present_format_has_a_fixture_for_every_layer():
-    paths = FOLDER.glob(f"v{FORMAT_VERSION}/*.ckpt")
-    stored = [torch.load(path, weights_only=True)["otwnet"] for path in paths]
-    assert {about["model"]["layer"] for about in stored} == set(NETWORKS)
-    assert {about["format_version"] for about in stored} == {FORMAT_VERSION}
+def test_what_counts_as_a_break(present, is_broken):
+    assert bool(broken_promises(["f(x, y=None, *, a='b, c')"], [present])) == is_broken

@@ -1,0 +1,1 @@
+from tests.cli.conftest import _empty_folder, archive, no_plots, otwnet  # noqa: F401 (fixtures)
