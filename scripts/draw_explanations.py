@@ -7,7 +7,7 @@ from pathlib import Path
 import numpy as np
 
 from otwnet import commands
-from otwnet.data._archive import load_archive
+from otwnet.data.datasets._archive import load_archive
 
 IMAGES = Path(__file__).resolve().parents[1] / "docs" / "images"
 PICTURES = {

@@ -3,7 +3,7 @@
 from pathlib import Path
 
 from otwnet.data import SyntheticDataModule
-from otwnet.data._names import SYNTHETIC_NAMES
+from otwnet.data.datasets._names import SYNTHETIC_NAMES
 from otwnet.reporting._figures import COLOURS, figure
 
 PICTURE = Path(__file__).resolve().parents[1] / "docs" / "images" / "synthetic.png"

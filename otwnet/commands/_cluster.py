@@ -14,12 +14,12 @@ from tqdm import tqdm
 
 from otwnet._atomic import write_text
 from otwnet._errors import InputError
-from otwnet.commands._data import build_data
-from otwnet.commands._distances import candidates, describe, settings_of
-from otwnet.commands._loggers import run_logger
-from otwnet.commands._run_folder import save_metrics
+from otwnet.commands.config._data_section import build_data
+from otwnet.commands.config._distance_settings import candidates, describe, settings_of
+from otwnet.commands.runs._folder import save_metrics
+from otwnet.commands.runs._loggers import run_logger
 from otwnet.data._labels import UNSEEN, label_text, spreadsheet_text
-from otwnet.data._module import SeriesDataModule
+from otwnet.data.modules._series_module import SeriesDataModule
 from otwnet.distances._arguments import count, flag
 from otwnet.estimators._clustering import LINKAGES, agglomerate, check_clustering
 from otwnet.estimators._measures import Measure

@@ -9,12 +9,12 @@ import torch
 from omegaconf import DictConfig, OmegaConf
 
 from otwnet._errors import InputError
-from otwnet.commands._evidence import explain_sliding, explain_whole
-from otwnet.commands._run_folder import choose_folder
+from otwnet.commands.runs._folder import choose_folder
 from otwnet.data._labels import label_text
-from otwnet.data._read import read_for_model
 from otwnet.data._series import SeriesSet
+from otwnet.data.reading._pipeline import read_for_model
 from otwnet.distances._arguments import count
+from otwnet.explanations._prototypes import explain_sliding, explain_whole
 from otwnet.models._checkpoint import load
 from otwnet.models._predictor import Predictor
 from otwnet.models._prototype_network import PrototypeNetwork

@@ -4,7 +4,7 @@ import logging
 
 from omegaconf import DictConfig
 
-from otwnet.commands._output_file import given_path, output_file
+from otwnet.commands.config._paths import given_path, output_file
 from otwnet.models._checkpoint import load
 from otwnet.models._onnx import INPUT, OUTPUT, export_onnx
 

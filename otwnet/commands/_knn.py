@@ -13,10 +13,10 @@ from scipy.special import stdtrit
 from tqdm import tqdm
 
 from otwnet._errors import InputError
-from otwnet.commands._data import build_data
-from otwnet.commands._distances import candidates, describe, settings_of
-from otwnet.commands._loggers import run_logger
-from otwnet.commands._run_folder import save_metrics
+from otwnet.commands.config._data_section import build_data
+from otwnet.commands.config._distance_settings import candidates, describe, settings_of
+from otwnet.commands.runs._folder import save_metrics
+from otwnet.commands.runs._loggers import run_logger
 from otwnet.data._labels import label_text
 from otwnet.distances._arguments import count
 from otwnet.estimators._measures import Measure

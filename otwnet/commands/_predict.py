@@ -14,12 +14,12 @@ from tqdm import tqdm
 
 from otwnet._atomic import atomic_path
 from otwnet._errors import InputError
-from otwnet.commands._output_file import given_path, output_file
-from otwnet.data._input import ReadOptions, Source
+from otwnet.commands.config._paths import given_path, output_file
 from otwnet.data._labels import UNSEEN, Label, encode, label_text, name_some, spreadsheet_text
-from otwnet.data._read import read_blocks
 from otwnet.data._series import SeriesSet
 from otwnet.data._summary import Summary
+from otwnet.data.reading._pipeline import read_blocks
+from otwnet.data.reading._source import ReadOptions, Source
 from otwnet.models._checkpoint import load
 from otwnet.models._predictor import Predictor
 

@@ -6,7 +6,7 @@ from pathlib import Path
 from omegaconf import DictConfig
 
 from otwnet._errors import InputError
-from otwnet.commands._run_folder import Record
+from otwnet.commands.runs._folder import Record
 from otwnet.reporting._report import Report, write_report
 
 log = logging.getLogger(__name__)
@@ -28,7 +28,7 @@ def report(cfg: DictConfig) -> None:
 
 
 def _to_wandb(cfg: DictConfig, written: Report, root: Path, folder: Path) -> None:
-    from otwnet.commands._wandb import WandbLogger
+    from otwnet.commands.runs._wandb import WandbLogger
 
     record = Record("report", name="report", sweep=root.resolve().name)
     logger = WandbLogger(cfg.logger, folder, record, {"runs": str(root)})

@@ -9,20 +9,20 @@ from lightning import Callback, Trainer
 from omegaconf import DictConfig, OmegaConf
 
 from otwnet._errors import InputError
-from otwnet.commands._checkpoints import LAST, CheckpointFiles, SaveLast
-from otwnet.commands._data import build_data
-from otwnet.commands._early_stopping import StopEarly
-from otwnet.commands._history import Clock, History
-from otwnet.commands._loggers import RunLogger, run_logger
-from otwnet.commands._progress import Progress
-from otwnet.commands._ranks import is_follower
-from otwnet.commands._run_folder import save_metrics
-from otwnet.commands._trainer import build_trainer, interruptible, trainer_options
+from otwnet.commands.config._data_section import build_data
+from otwnet.commands.runs._folder import save_metrics
+from otwnet.commands.runs._loggers import RunLogger, run_logger
+from otwnet.commands.runs._ranks import is_follower
+from otwnet.commands.training._early_stopping import StopEarly
+from otwnet.commands.training._history import Clock, History
+from otwnet.commands.training._last_checkpoint import LAST, CheckpointFiles, SaveLast
+from otwnet.commands.training._progress import Progress
+from otwnet.commands.training._trainer import build_trainer, interruptible, trainer_options
 from otwnet.data._labels import label_text
-from otwnet.data._module import SeriesDataModule
+from otwnet.data.modules._series_module import SeriesDataModule
 from otwnet.models._checkpoint import save_model
 from otwnet.models._fit import quiet_lightning
-from otwnet.models._module import ClassifierModule
+from otwnet.models._lightning_module import ClassifierModule
 from otwnet.reporting._settings import as_typed
 from otwnet.reporting._training_plots import plot_confusion, plot_curves
 

@@ -5,17 +5,17 @@ from typing import TYPE_CHECKING
 from otwnet._lazy import lazy_exports
 
 if TYPE_CHECKING:
-    from otwnet.data._read import read_series
-    from otwnet.data._sources import FileDataModule, SyntheticDataModule, UCRDataModule
+    from otwnet.data.modules._sources import FileDataModule, SyntheticDataModule, UCRDataModule
+    from otwnet.data.reading._pipeline import read_series
 
 __all__ = ["FileDataModule", "SyntheticDataModule", "UCRDataModule", "read_series"]
 
 __getattr__, __dir__ = lazy_exports(
     __name__,
     {
-        "FileDataModule": "._sources",
-        "SyntheticDataModule": "._sources",
-        "UCRDataModule": "._sources",
-        "read_series": "._read",
+        "FileDataModule": ".modules._sources",
+        "SyntheticDataModule": ".modules._sources",
+        "UCRDataModule": ".modules._sources",
+        "read_series": ".reading._pipeline",
     },
 )

@@ -84,7 +84,7 @@ def as_values(X: Any, model: "Preprocessor | None" = None) -> np.ndarray:
     if isinstance(X, str | os.PathLike):
         raise InputError("X is a path, not series. Read the file with otwnet.data.read_series.")
     if _is_instance(X, "pandas", "DataFrame"):
-        from otwnet.data._formats._frames import frame_values
+        from otwnet.data.reading.formats._frames import frame_values
 
         X = frame_values(X, model)
     if _is_instance(X, "pandas", "Series") or (isinstance(X, np.ndarray) and X.dtype == object):

@@ -51,7 +51,7 @@ class OTWNetClassifier(ClassifierMixin, SeriesEstimator):
 
     def fit(self, X: Any, y: Any) -> Self:
         """Train on series `X`, `(N, T)`, `(N, C, T)` or a list, with labels `y`."""
-        from otwnet.data._sources import ArrayDataModule
+        from otwnet.data.modules._sources import ArrayDataModule
         from otwnet.models._fit import fit
 
         config = model_config(self.model, **self._overrides())

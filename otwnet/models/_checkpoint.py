@@ -22,8 +22,8 @@ from otwnet.data._labels import Label
 from otwnet.data._preprocessing import Preprocessor
 from otwnet.models._config import plain
 from otwnet.models._network import Network
+from otwnet.models._network_table import network_class
 from otwnet.models._predictor import Predictor
-from otwnet.models._table import network_class
 
 FORMAT_VERSION = 1
 _PREFIX = "network."

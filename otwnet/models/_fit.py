@@ -9,10 +9,10 @@ from lightning import Trainer
 from lightning.pytorch.plugins.environments import LightningEnvironment
 from lightning.pytorch.utilities.warnings import PossibleUserWarning
 
-from otwnet.data._module import SeriesDataModule
+from otwnet.data.modules._series_module import SeriesDataModule
 from otwnet.distances._arguments import count
 from otwnet.models._config import Config
-from otwnet.models._module import ClassifierModule
+from otwnet.models._lightning_module import ClassifierModule
 from otwnet.models._predictor import Predictor
 
 

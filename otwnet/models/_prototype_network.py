@@ -7,7 +7,7 @@ from torch import Tensor, nn
 
 from otwnet._errors import InputError
 from otwnet.distances._arguments import number
-from otwnet.models._auto import choose_shift, choose_windows
+from otwnet.models._auto_settings import choose_shift, choose_windows
 from otwnet.models._config import Config
 from otwnet.models._network import Network, Standardize, hidden_sizes, perceptron
 from otwnet.nn import DTWLayer, OTWLayer, SoftDTWLayer

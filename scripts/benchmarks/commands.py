@@ -36,7 +36,7 @@ def _importing(module: str) -> Callable[[], Any]:
 
 
 def start_up(folder: Path) -> Iterator[Ratio]:
-    from otwnet.data._names import find_on_disk
+    from otwnet.data.datasets._names import find_on_disk
 
     series = find_on_disk("MoteStrain")[0]
     _command(folder, *MOTE_STRAIN, "logger=none", "output_dir=run")()

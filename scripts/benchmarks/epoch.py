@@ -15,7 +15,7 @@ from benchmarks.timing import Ratio
 from otwnet.commands import main
 from otwnet.data import UCRDataModule
 from otwnet.models._config import model_config
-from otwnet.models._module import ClassifierModule, make_optimizer
+from otwnet.models._lightning_module import ClassifierModule, make_optimizer
 
 MOTE_STRAIN = ("train", "model=otwnet", "data=MoteStrain")
 ROUNDS = 5

@@ -13,8 +13,8 @@ from aeon.classification.convolution_based import MiniRocketClassifier
 from aeon.classification.shapelet_based import RDSTClassifier
 
 from benchmarks.timing import Ratio, peak_memory, side_by_side
-from otwnet.data._archive import load_archive
-from otwnet.data._sources import ArrayDataModule
+from otwnet.data.datasets._archive import load_archive
+from otwnet.data.modules._sources import ArrayDataModule
 from otwnet.models._config import model_config
 from otwnet.models._fit import fit
 

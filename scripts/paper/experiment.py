@@ -10,7 +10,7 @@ import yaml
 from otwnet import commands
 from otwnet._atomic import write_text
 from otwnet._conf import CONF_DIR
-from otwnet.data._names import datasets_on_disk
+from otwnet.data.datasets._names import datasets_on_disk
 from otwnet.reporting._runs import Run, find_runs
 
 COMMITTED = Path(__file__).resolve().parents[2] / "docs" / "results"

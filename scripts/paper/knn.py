@@ -9,7 +9,7 @@ from pathlib import Path
 import experiment
 import pandas as pd
 
-from otwnet.data._names import datasets_on_disk
+from otwnet.data.datasets._names import datasets_on_disk
 from otwnet.reporting._figures import figure
 
 NAME = "paper_knn"

@@ -13,7 +13,7 @@ from tqdm import tqdm
 
 from otwnet._atomic import write_text
 from otwnet.models._config import model_config
-from otwnet.models._table import network_class
+from otwnet.models._network_table import network_class
 from otwnet.reporting._figures import figure
 
 MODELS = {

@@ -9,7 +9,7 @@ import pytest
 import torch
 
 import otwnet
-from otwnet.data._sources import ArrayDataModule
+from otwnet.data.modules._sources import ArrayDataModule
 from otwnet.models._checkpoint import FORMAT_VERSION, save_model
 from otwnet.models._config import model_config, model_names
 from otwnet.models._fit import fit

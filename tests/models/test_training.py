@@ -5,11 +5,11 @@ import pytest
 import torch
 from lightning import Trainer
 
-from otwnet.data._sources import ArrayDataModule, FileDataModule
-from otwnet.models._auto import choose_shift, choose_windows
+from otwnet.data.modules._sources import ArrayDataModule, FileDataModule
+from otwnet.models._auto_settings import choose_shift, choose_windows
 from otwnet.models._config import model_config
 from otwnet.models._fit import fit
-from otwnet.models._module import ClassifierModule
+from otwnet.models._lightning_module import ClassifierModule
 from tests.models.toy import bumps
 
 WHOLE_SERIES = ["otwnet", "mlp", "dtwnet", "softdtwnet"]

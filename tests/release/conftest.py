@@ -1,1 +1,1 @@
-from tests.cli.conftest import _empty_folder, archive, no_plots, otwnet  # noqa: F401 (fixtures)
+from tests.commands.conftest import _empty_folder, archive, no_plots, otwnet  # noqa: F401 (fixtures)

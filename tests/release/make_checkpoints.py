@@ -5,7 +5,7 @@ from pathlib import Path
 
 import numpy as np
 
-from otwnet.data._sources import ArrayDataModule
+from otwnet.data.modules._sources import ArrayDataModule
 from otwnet.models._checkpoint import FORMAT_VERSION, save_model
 from otwnet.models._config import model_config
 from otwnet.models._fit import fit

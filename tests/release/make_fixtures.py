@@ -15,7 +15,7 @@ import torch
 from otwnet import estimators, nn
 from otwnet.commands import main
 from otwnet.models._checkpoint import FORMAT_VERSION
-from tests.cli import interrupted
+from tests.commands import interrupted
 
 FOLDER = Path(__file__).parent
 TINY = {

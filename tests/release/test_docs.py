@@ -7,9 +7,9 @@ from pathlib import Path
 import pytest
 
 from otwnet.commands import main
-from otwnet.commands._compose import Composer
-from otwnet.commands._plan import plan
-from otwnet.commands._table import COMMANDS
+from otwnet.commands.config._commands import COMMANDS
+from otwnet.commands.config._compose import Composer
+from otwnet.commands.sweeps._plan import plan
 
 ROOT = Path(__file__).resolve().parents[2]
 PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").rglob("*.md"))]

@@ -1,0 +1,1 @@
+"""Composing and checking configs, and building what their sections describe."""

@@ -1,0 +1,205 @@
+"""Configs composed by Hydra, with its errors put into plain words.
+
+`@hydra.main` reads `sys.argv`, exits the process, and makes a folder before anything is checked.
+So the commands call the config loader that it is built on.
+"""
+
+import re
+from functools import reduce
+from pathlib import Path
+from typing import Any
+
+import yaml
+from hydra import version
+from hydra._internal.config_loader_impl import ConfigLoaderImpl
+from hydra._internal.utils import create_config_search_path
+from hydra.core.config_search_path import SearchPathQuery
+from hydra.core.utils import JobRuntime, setup_globals
+from hydra.errors import HydraException, MissingConfigException
+from hydra.types import RunMode
+from omegaconf import DictConfig, OmegaConf, open_dict
+from omegaconf.errors import OmegaConfBaseException
+
+from otwnet._conf import CONF_DIR
+from otwnet._errors import InputError
+from otwnet.commands.config import _dataset_names, _overrides
+from otwnet.commands.config._checks import check
+from otwnet.commands.config._commands import Command
+from otwnet.commands.config._overrides import PATH_KEYS, key_of
+from otwnet.commands.runs._console import suggest
+from otwnet.reporting._settings import flatten
+
+Config = dict[str, Any]  # resolved, in plain values
+
+_LAUNCHER_EXTRAS = {"joblib": "joblib", "ray": "ray", "submitit": "slurm"}
+
+
+class UnknownKeyError(InputError):
+    def __init__(self, message: str, key: str) -> None:
+        super().__init__(message)
+        self.key = key
+
+
+class Composer:
+    """Composes the configs of one command."""
+
+    def __init__(
+        self, command: Command, config_dir: str | None = None, config_name: str | None = None
+    ) -> None:
+        self.command, self._config_name = command, config_name or command.name
+        version.setbase("1.3")
+        setup_globals()
+        JobRuntime().set("name", command.name)
+        _dataset_names.forget()
+        self.folders = [CONF_DIR]
+        search_path = create_config_search_path(f"file://{CONF_DIR}")
+        if config_dir is not None:
+            folder = Path(config_dir).expanduser().resolve()
+            if not folder.is_dir():
+                raise InputError(f"--config-dir {config_dir} is not a folder. Check the path.")
+            self.folders.append(folder)
+            search_path.prepend("user", f"file://{folder}", SearchPathQuery(provider="schema"))
+        self.loader = ConfigLoaderImpl(search_path)
+
+    def prepare(self, arguments: list[str]) -> list[str]:
+        """Overrides from the arguments as typed."""
+        overrides = []
+        for override in map(_overrides.prepare, arguments):
+            # Hydra refuses `+key=` where the key exists; what is meant is clear all the same.
+            if re.match(r"\+experiment=", override):
+                override = override[1:]
+            elif re.match(r"\+\w+\.", override):
+                override = f"+{override}"
+            overrides.append(override)
+        return overrides
+
+    def is_sweep(self, overrides: list[str]) -> bool:
+        """Whether the overrides ask for a sweep even without --multirun."""
+        keys = set(map(key_of, overrides))
+        return any(map(_dataset_names.asks_for_all, overrides)) or (
+            bool(keys & {"experiment", "hydra.mode"})
+            and self.engine(overrides).hydra.mode == RunMode.MULTIRUN
+        )
+
+    def engine(self, overrides: list[str]) -> DictConfig:
+        """The config whose `hydra` section has the launcher and the values to sweep."""
+        relevant = [
+            override
+            for override in overrides
+            if (parsed := _overrides.parse(override)).is_hydra_override()
+            or (key_of(override) == "experiment" and not parsed.is_sweep_override())
+        ]
+        return self.load(relevant, RunMode.MULTIRUN)
+
+    def job(self, overrides: list[str]) -> Config:
+        """The checked config of one job."""
+        cfg = self.load(overrides)
+        with open_dict(cfg):
+            del cfg["hydra"]
+        try:
+            if missing := sorted(OmegaConf.missing_keys(cfg)):
+                needed = " and ".join(f"{key}=..." for key in missing)
+                usage = f"otwnet {self.command.name}"
+                raise InputError(f"`{usage}` needs {needed} (see `{usage} --help`).")
+            config: Any = OmegaConf.to_container(cfg, resolve=True)
+        except OmegaConfBaseException as error:
+            raise InputError(f"Cannot work out {error.full_key}: {_first_line(error)}.") from None
+        check(config)
+        for key, value in flatten(config):
+            if key in PATH_KEYS and isinstance(value, str | int):
+                *sections, leaf = key.split(".")
+                text = str(value)
+                path = str(Path(text).expanduser()) if text.startswith("~") else text
+                reduce(dict.__getitem__, sections, config)[leaf] = path
+        if isinstance(config.get("data"), dict):
+            _dataset_names.settle_name(config["data"])
+        return config
+
+    def show(self, overrides: list[str], part: str, package: str | None, resolve: bool) -> str:
+        """The YAML that `--cfg` prints."""
+        cfg = self.load(overrides)
+        with open_dict(cfg):
+            for key in list(cfg):
+                if part != "all" and (key == "hydra") != (part == "hydra"):
+                    del cfg[key]
+        node = OmegaConf.select(cfg, package or "")
+        if not OmegaConf.is_config(node):
+            raise InputError(f"--package {package} is not a section of the config.")
+        return OmegaConf.to_yaml(node, resolve=resolve and part == "job")
+
+    def options(self, group: str) -> list[str]:
+        """The files of a config group."""
+        files = (file for folder in self.folders for file in (folder / group).glob("*.yaml"))
+        return sorted({file.stem for file in files})
+
+    def load(self, overrides: list[str], mode: RunMode = RunMode.RUN) -> DictConfig:
+        """Hydra's config, unresolved and with its `hydra` section."""
+        try:
+            return self.loader.load_configuration(self._config_name, overrides, mode)
+        except MissingConfigException as error:
+            group, _, name = (error.missing_cfg_file or "").rpartition("/")
+            if group == "data" and _dataset_names.register(name, self.options("data")):
+                return self.load(overrides, mode)
+            raise InputError(self._missing_option(error)) from None
+        except HydraException as error:
+            if match := re.match(r"Could not override '(.*?)'", str(error)):
+                message = self._unknown_key(match[1], overrides, mode)
+                raise UnknownKeyError(message, match[1]) from None
+            raise InputError(_explain(error)) from None
+        except (yaml.YAMLError, ValueError) as error:
+            raise InputError(f"Cannot read the config: {error}") from None
+
+    def _missing_option(self, error: MissingConfigException) -> str:
+        path = error.missing_cfg_file or ""
+        if path.startswith("data/"):
+            return (
+                f"data={path.removeprefix('data/')} is not the name of a dataset. For a folder "
+                "use data=<its name> data.root=<its parent>; for a file, data=files data.train=..."
+            )
+        group, _, name = path.rpartition("/")
+        extra = _LAUNCHER_EXTRAS.get(name.partition("_")[0])
+        if group == "hydra/launcher" and extra and name not in (error.options or ()):
+            installed = [option for option in error.options or () if option.startswith(name[:3])]
+            if not installed:
+                return f"The launcher {name} is not installed. Run `pip install 'otwnet[{extra}]'`."
+        if not error.options:
+            return f"There is no config named {path}. Check the name, and --config-dir."
+        return f"There is no {group}={name}. {suggest(name, error.options)}"
+
+    def _unknown_key(self, key: str, overrides: list[str], mode: RunMode) -> str:
+        groups = self.loader.list_groups("")
+        chosen = [o for o in overrides if key_of(o) in (*groups, "hydra/launcher")]
+        cfg = self.load([o for o in chosen if key_of(o) != key], mode)
+        choices = cfg.hydra.runtime.choices
+        config: Any = OmegaConf.to_container(cfg)
+        if not key.startswith("hydra"):
+            del config["hydra"]
+        keys = [name for name, _ in flatten(config)] + [g for g in groups if g in choices]
+        section, _, leaf = key.rpartition(".")
+        owner = f"{section}={choices[section]}" if section in choices else None
+        elsewhere = [name for name in keys if name.rpartition(".")[2] == leaf]
+        siblings = [name for name in keys if owner and name.startswith(f"{section}.")]
+        if elsewhere:
+            advice = f"Did you mean {' or '.join(elsewhere)}?"
+        elif siblings:
+            leaves = [name.partition(".")[2] for name in siblings if "._" not in name]
+            advice = suggest(leaf, leaves)
+        else:
+            advice = suggest(key, keys)
+        if section == "trainer":
+            advice += f" Other arguments of Lightning's Trainer take a plus: +{key}=..."
+        return f"{owner or f'`otwnet {self.command.name}`'} has no key {key}. {advice}"
+
+
+def _explain(error: HydraException) -> str:
+    text = str(error)
+    if match := re.match(r"(?:Ambiguous value for argument|Sweep parameters) '(.*)'", text):
+        key = key_of(match[1])
+        return f"{key} has several values. Add -m to sweep them; a list is '{key}=[a,b]'."
+    cause = error.__cause__ or error.__context__
+    detail = f": {_first_line(cause)}" if isinstance(cause, OmegaConfBaseException) else ""
+    return f"{_first_line(error).rstrip('.') or 'Cannot compose the config'}{detail}."
+
+
+def _first_line(error: BaseException) -> str:
+    return str(error).partition("\n")[0]

@@ -1,0 +1,1 @@
+"""One run: its folder, its processes and devices, and its loggers."""

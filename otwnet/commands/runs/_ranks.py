@@ -1,0 +1,139 @@
+"""The processes of one DDP run.
+
+Lightning starts them by repeating the command line, which in a sweep would repeat the sweep. So
+they are started here, one job at a time, with the variables that torchrun would give them.
+"""
+
+import json
+import logging
+import os
+import subprocess
+import sys
+import tempfile
+import threading
+import time
+import traceback
+from collections.abc import Mapping
+from contextlib import ExitStack
+from pathlib import Path
+from typing import Any
+
+from otwnet._errors import InputError
+from otwnet.commands.runs._console import console, user_message
+from otwnet.commands.runs._cores import THREAD_VARIABLES, threads_each
+from otwnet.commands.runs._devices import choose_devices, processes_per_node
+
+_POLL_SECONDS = 0.1
+_REPORTED = 70  # the exit code of a rank that has written down its error
+
+
+def is_distributed(config: Mapping[str, Any]) -> bool:
+    trainer = config.get("trainer")
+    return trainer is not None and trainer["num_nodes"] * processes_per_node(trainer) > 1
+
+
+def is_follower(config: Mapping[str, Any]) -> bool:
+    """Whether another process, rank 0, is the one that writes this run's files."""
+    names = ("RANK", "SLURM_PROCID" if is_slurm_task() else "NODE_RANK")
+    rank = next((os.environ[name] for name in names if name in os.environ), "0")
+    return rank != "0" and is_distributed(config)
+
+
+def starts_ranks(config: Mapping[str, Any]) -> bool:
+    """Whether the run needs processes that neither torchrun nor srun has started."""
+    return is_distributed(config) and "LOCAL_RANK" not in os.environ and not is_slurm_task()
+
+
+def is_slurm_task() -> bool:
+    return "SLURM_STEP_ID" in os.environ and os.environ.get("SLURM_NTASKS", "1") != "1"
+
+
+def run_ranks(config: Mapping[str, Any]) -> None:
+    """Train in one process for each device of this node. If one fails, stop the others."""
+    count = processes_per_node(config["trainer"])
+    shared = _environment(count, config["trainer"]["num_nodes"])
+    first = int(shared["NODE_RANK"]) * count
+    with ExitStack() as stack:
+        scratch = Path(stack.enter_context(tempfile.TemporaryDirectory()))
+        (scratch / "config.json").write_text(json.dumps(config))
+        ranks = []
+        for local in range(count):
+            process = subprocess.Popen(
+                [sys.executable, "-P", "-c", f"import {__name__} as m; m.serve()", scratch],
+                env={**shared, "LOCAL_RANK": str(local), "RANK": str(first + local)},
+                stdin=subprocess.PIPE,
+                start_new_session=True,  # Ctrl-C comes here alone, and is reported once
+            )
+            ranks.append(stack.enter_context(process))
+            stack.callback(process.kill)
+        while not any(codes := [rank.poll() for rank in ranks]) and None in codes:
+            time.sleep(_POLL_SECONDS)
+        if any(codes):
+            raise _first_failure(scratch, codes)
+
+
+def _environment(count: int, nodes: int) -> dict[str, str]:
+    if nodes == 1:
+        # The processes meet through a file (see `_join`), and talk over loopback alone.
+        meeting = {"MASTER_ADDR": "127.0.0.1", "MASTER_PORT": "0", "NODE_RANK": "0"}
+        if loopback := {"linux": "lo", "darwin": "lo0"}.get(sys.platform):
+            meeting["GLOO_SOCKET_IFNAME"] = loopback
+    elif {"MASTER_ADDR", "MASTER_PORT", "NODE_RANK"} <= os.environ.keys():
+        meeting = {}
+    else:
+        raise InputError(
+            f"trainer.num_nodes={nodes} needs the command on each node, with MASTER_ADDR, "
+            "MASTER_PORT and NODE_RANK set, or started by torchrun or by srun with one task "
+            "for each device."
+        )
+    threads = dict.fromkeys(THREAD_VARIABLES, str(threads_each(count)))
+    sizes = {"WORLD_SIZE": str(count * nodes), "PYTHONPATH": os.pathsep.join(sys.path)}
+    return {**os.environ, **meeting, **threads, **sizes}
+
+
+def _first_failure(scratch: Path, codes: list[int | None]) -> Exception:
+    """The error that came first; the others only follow from losing that process."""
+    code = next((code for code in codes if code and code != _REPORTED), None)
+    if code is None:
+        report = json.loads(min(scratch.glob("[0-9]*.failure")).read_text())
+        return InputError(report["message"]) if report["message"] else RuntimeError(report["trace"])
+    return InputError(
+        f"The process of device {codes.index(code)} died with code {code}, perhaps for lack of "
+        "memory. resume=true continues from the last checkpoint."
+    )
+
+
+def serve() -> None:
+    """The life of one rank."""
+    from omegaconf import OmegaConf
+
+    from otwnet._atomic import write_text
+    from otwnet.commands.config._commands import COMMANDS
+
+    def end_with_parent() -> None:
+        os.read(0, 1)  # returns when the parent's end of the pipe closes, even after SIGKILL
+        os._exit(1)
+
+    threading.Thread(target=end_with_parent, daemon=True).start()
+    scratch = Path(sys.argv[1])
+    cfg = OmegaConf.create(json.loads((scratch / "config.json").read_text()))
+    with console(logging.INFO if os.environ["RANK"] == "0" else logging.ERROR):
+        try:
+            train = COMMANDS["train"].load()
+            if cfg.trainer.num_nodes == 1:
+                _join(scratch / "meeting", cfg.trainer)
+            train(cfg)
+        except Exception as error:
+            report = {"message": user_message(error), "trace": traceback.format_exc()}
+            write_text(scratch / f"{time.time_ns()}.failure", json.dumps(report))
+            sys.exit(_REPORTED)
+
+
+def _join(file: Path, trainer: Mapping[str, Any]) -> None:
+    """Form the process group without a port, for which jobs that run side by side could race."""
+    from torch import distributed
+
+    rank, size = int(os.environ["RANK"]), int(os.environ["WORLD_SIZE"])
+    backend = "nccl" if choose_devices(trainer)[0] == "cuda" else "gloo"
+    store = distributed.FileStore(str(file), size)
+    distributed.init_process_group(backend, store=store, rank=rank, world_size=size)

@@ -1,0 +1,191 @@
+"""Logging to Weights & Biases. It never prompts, and no failure of it reaches the run."""
+
+import functools
+import logging
+import netrc
+import os
+import shlex
+import sys
+from collections.abc import Callable, Mapping, Sequence
+from contextlib import suppress
+from pathlib import Path
+from typing import Any
+from urllib.parse import urlsplit
+
+from otwnet.commands.runs._folder import Record
+from otwnet.commands.runs._loggers import RunLogger
+
+log = logging.getLogger(__name__)
+
+CONNECT_SECONDS = 20
+UPLOAD_SECONDS = 120
+
+
+def _guarded(method: Callable[..., None]) -> Callable[..., None]:
+    @functools.wraps(method)
+    def call(self: "WandbLogger", *arguments: Any, **options: Any) -> None:
+        if self._run is None:
+            return
+        try:
+            method(self, *arguments, **options)
+        except Exception as error:
+            log.warning("W&B failed (%s). The run goes on without it.", _brief(error))
+            run, self._run = self._run, None
+            with suppress(Exception):
+                run.finish(exit_code=1)
+            _stop_service()
+
+    return call
+
+
+def _stop_service() -> None:
+    """After a failure the service may be dead, or hold the run's id. The next run starts anew."""
+    with suppress(Exception):
+        sys.modules["wandb"].teardown()
+
+
+class WandbLogger(RunLogger):
+    """One W&B run, which a resumed run continues under the same id."""
+
+    def __init__(
+        self, options: Mapping[str, Any], folder: Path, record: Record, config: Mapping[str, Any]
+    ) -> None:
+        self._folder, self._record = folder, record
+        self._run: Any = None
+        for mode in _modes_to_try(options["mode"]):
+            try:
+                self._run = _start(mode, options, folder, record, config)
+                break
+            except Exception as error:
+                remedy = "Logging offline" if mode == "online" else "The run goes on without it"
+                log.warning("W&B could not start %s (%s). %s.", mode, _brief(error), remedy)
+                _stop_service()
+
+    @_guarded
+    def epochs(self, rows: Sequence[Mapping[str, float]]) -> None:
+        for row in rows:
+            if row["epoch"] >= self._run.starting_step:  # online, a resumed run has the others
+                self._run.log(dict(row), step=int(row["epoch"]), commit=True)
+
+    @_guarded
+    def table(self, name: str, columns: Sequence[str], rows: Sequence[Sequence[Any]]) -> None:
+        import wandb
+
+        self._run.log({name: wandb.Table(list(columns), [list(row) for row in rows])})
+
+    @_guarded
+    def results(self, metrics: Mapping[str, Any], files: Sequence[Path]) -> None:
+        import wandb
+
+        self._run.summary.update(dict(metrics))
+        pictures = {file.stem: wandb.Image(str(file)) for file in files if file.suffix == ".png"}
+        if pictures:
+            self._run.log(pictures)
+        for model in (file for file in files if file.suffix == ".ckpt" and not self._run.offline):
+            self._run.log_artifact(str(model), name=f"model-{self._run.id}", type="model")
+
+    @_guarded
+    def close(self, *, failed: bool) -> None:
+        offline, url = self._run.offline, None if self._run.offline else self._run.url
+        self._run.finish(exit_code=int(failed))
+        self._run = None
+        if not offline:
+            log.info("W&B: %s", url)
+        elif not failed and (self._record.command == "report" or not self._record.sweep):
+            # A report speaks for all the jobs below it.
+            places = [
+                f"{shlex.quote(str(self._folder))}/{pattern}"
+                for pattern in ("wandb/offline-run-*", "*/wandb/offline-run-*")
+                if any(self._folder.glob(pattern))
+            ]
+            log.info("W&B is offline. To upload: wandb login && wandb sync %s", " ".join(places))
+
+
+def _modes_to_try(mode: str) -> list[str]:
+    if mode == "auto":
+        mode = os.environ.get("WANDB_MODE") or _saved_mode()
+    if mode == "disabled":
+        return []
+    if mode in ("offline", "dryrun"):
+        return ["offline"]
+    if is_logged_in():
+        return ["online", "offline"]
+    if mode == "online":
+        log.warning("You are not logged in to W&B, so the run is logged offline.")
+    return ["offline"]
+
+
+def _settings() -> Any:
+    """What W&B has gathered from its files and the environment, without starting its service."""
+    from wandb.sdk import wandb_setup
+
+    return wandb_setup.singleton().settings
+
+
+def _saved_mode() -> str:
+    """What `wandb offline` or `wandb disabled` has chosen, if anything."""
+    with suppress(Exception):
+        if _settings().mode != "online":
+            return str(_settings().mode)
+    return "auto"
+
+
+def is_logged_in() -> bool:
+    """Whether W&B would find a key without asking for one."""
+    if os.environ.get("WANDB_API_KEY") or os.environ.get("WANDB_IDENTITY_TOKEN_FILE"):
+        return True
+    for file in [os.environ["NETRC"]] if "NETRC" in os.environ else ["~/.netrc", "~/_netrc"]:
+        with suppress(Exception):
+            hosts = netrc.netrc(str(Path(file).expanduser())).hosts
+            return urlsplit(_settings().base_url).netloc in hosts
+    return False
+
+
+def _start(
+    mode: Any, options: Mapping[str, Any], folder: Path, record: Record, config: Mapping[str, Any]
+) -> Any:
+    import wandb
+
+    settings = {
+        "silent": True,
+        "console": "off",
+        "init_timeout": CONNECT_SECONDS,
+        "finish_timeout": UPLOAD_SECONDS,
+        # Surveying the machine and its packages takes longer than many a run.
+        "disable_git": True,
+        "x_disable_meta": True,
+        "x_disable_stats": True,
+        "x_disable_machine_info": True,
+        "x_save_requirements": False,
+    }
+    known: Any = {key: settings[key] for key in settings if key in wandb.Settings.model_fields}
+    tags = options["tags"] if isinstance(options["tags"], list) else [options["tags"]]
+    group = options["group"] or record.sweep
+    run = wandb.init(
+        mode=mode,
+        project=str(options["project"]),
+        entity=options["entity"],
+        group=str(group) if group else None,
+        name=record.name or _name(config),
+        job_type=record.command,
+        tags=[str(tag) for tag in tags if tag is not None],
+        id=record.id,
+        resume="allow" if mode == "online" else None,
+        reinit="create_new",
+        dir=folder,
+        config=dict(config),
+        settings=wandb.Settings(**known),
+    )
+    if record.command == "train":
+        run.define_metric("*", step_metric="epoch")
+    return run
+
+
+def _name(config: Mapping[str, Any]) -> str:
+    parts = [config.get(key) for key in ("model", "distance", "data")]
+    names = [part.get("name") if isinstance(part, Mapping) else part for part in parts]
+    return " ".join([*(str(name) for name in names if name), f"seed={config.get('seed')}"])
+
+
+def _brief(error: Exception) -> str:
+    return str(error).partition("\n")[0][:200].rstrip(".") or type(error).__name__

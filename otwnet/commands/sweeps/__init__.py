@@ -1,0 +1,1 @@
+"""Planning and launching many runs."""

@@ -1,0 +1,97 @@
+"""The record of a training run, epoch by epoch, and the clock that it is timed by."""
+
+import time
+from collections.abc import Iterator
+from contextlib import contextmanager
+from pathlib import Path
+from typing import Any
+
+import torch
+from lightning import Callback, LightningModule, Trainer
+from numba.core import event
+
+from otwnet._atomic import write_text
+from otwnet.commands.runs._loggers import RunLogger
+from otwnet.data.modules._series_module import SeriesDataModule
+from otwnet.reporting._runs import HISTORY
+from otwnet.reporting._tables import Table
+
+
+class Clock:
+    """Wall-clock seconds of fitting. It stands still while kernels are compiled or loaded."""
+
+    def __init__(self) -> None:
+        self._compiler = event.TimingListener()
+        self._origin = time.perf_counter()
+
+    @property
+    def compile_seconds(self) -> float:
+        return self._compiler.duration if self._compiler.done else 0.0
+
+    @property
+    def seconds(self) -> float:
+        return time.perf_counter() - self._origin - self.compile_seconds
+
+    def set(self, seconds: float) -> None:
+        self._origin += self.seconds - seconds
+
+    @contextmanager
+    def running(self) -> Iterator[None]:
+        with event.install_listener("numba:compiler_lock", self._compiler):
+            self.set(0.0)
+            yield
+
+    @contextmanager
+    def paused(self) -> Iterator[None]:
+        before = self.seconds
+        yield
+        self.set(before)
+
+
+class History(Callback):
+    """Keeps one row for each epoch. The rows and the clock travel in last.ckpt."""
+
+    def __init__(
+        self, data: SeriesDataModule, clock: Clock, logger: RunLogger, *, test_every: int | None
+    ) -> None:
+        self.rows: list[dict[str, float]] = []
+        self._data, self._clock, self._logger, self._test_every = data, clock, logger, test_every
+        self._published = 0
+        self._names = ["train_loss", "train_accuracy"]
+        self._names += ["val_loss", "val_accuracy"] if data.val is not None else []
+
+    def on_train_epoch_end(self, trainer: Trainer, module: LightningModule) -> None:
+        epoch, metrics = trainer.current_epoch + 1, trainer.callback_metrics
+        scores = {name: float(metrics[name]) for name in self._names if name in metrics}
+        row = {"epoch": epoch, "step": trainer.global_step, "seconds": self._clock.seconds} | scores
+        due = self._test_every and (epoch % self._test_every == 0 or epoch == trainer.max_epochs)
+        if due and trainer.is_global_zero:
+            with self._clock.paused():
+                row["test_error"] = self._test_error(module)
+        self.rows.append(row)
+
+    @torch.no_grad()
+    def _test_error(self, module: LightningModule) -> float:
+        assert self._data.test is not None
+        x, y = self._data.test
+        module.eval()
+        batches = x.split(self._data.batch_size)
+        predicted = torch.cat([module(batch.to(module.device)).argmax(1) for batch in batches])
+        module.train()
+        return int((predicted.cpu() != y).sum()) / len(y)
+
+    def publish(self, folder: Path) -> None:
+        """Write history.csv, and hand the new rows to the logger."""
+        columns = ["epoch", "step", "seconds", *self._names]
+        columns += ["test_error"] if self._test_every else []
+        rows = [[row.get(column) for column in columns] for row in self.rows]
+        write_text(folder / HISTORY, Table(columns, rows).as_csv())
+        self._logger.epochs(self.rows[self._published :])
+        self._published = len(self.rows)
+
+    def state_dict(self) -> dict[str, Any]:
+        return {"rows": self.rows, "seconds": self._clock.seconds}
+
+    def load_state_dict(self, state: dict[str, Any]) -> None:
+        self.rows = state["rows"]  # the logger gets them again: a kill may have cost it the last
+        self._clock.set(state["seconds"])

@@ -1,0 +1,71 @@
+"""last.ckpt, from which an interrupted run goes on."""
+
+import hashlib
+import io
+import math
+import time
+from pathlib import Path
+from typing import Any
+
+import torch
+from lightning import Callback, LightningModule, Trainer
+from lightning.pytorch.plugins.io import TorchCheckpointIO
+
+from otwnet._atomic import atomic_path
+from otwnet._errors import InputError
+from otwnet.commands.training._history import History
+from otwnet.data.modules._series_module import SeriesDataModule
+from otwnet.models._checkpoint import read_checkpoint
+
+LAST = "last.ckpt"
+
+
+class CheckpointFiles(TorchCheckpointIO):
+    """Writes atomically, and refuses to go on with other training data than before."""
+
+    def __init__(self, data: SeriesDataModule) -> None:
+        assert data.train is not None
+        digest = hashlib.sha256()
+        for tensor in data.train:
+            digest.update(tensor.contiguous().numpy().data)
+        self._digest = digest.hexdigest()
+
+    def save_checkpoint(self, checkpoint: dict[str, Any], path: Any, *_: Any, **__: Any) -> None:
+        content = io.BytesIO()  # torch would report a full disk as an obscure RuntimeError
+        torch.save({**checkpoint, "training_data": self._digest}, content)
+        with atomic_path(path) as partial:
+            partial.write_bytes(content.getbuffer())
+
+    def load_checkpoint(self, path: Any, *_: Any, **__: Any) -> dict[str, Any]:
+        try:
+            checkpoint = read_checkpoint(path)
+        except InputError:
+            raise InputError(
+                f"Cannot resume from {path}: it is damaged, or from another version of otwnet. "
+                "Delete it to train from the start."
+            ) from None
+        if checkpoint.get("training_data") != self._digest:
+            raise InputError(
+                f"Cannot resume from {path}: the training data have changed since it was written. "
+                "Restore them, or choose another output_dir."
+            )
+        return checkpoint
+
+
+class SaveLast(Callback):
+    """Saves after the first epoch, then by the clock: an epoch can be far shorter than a save."""
+
+    def __init__(self, folder: Path, history: History, seconds: float) -> None:
+        self._folder, self._history, self._seconds = folder, history, seconds
+        self._saved = -math.inf
+
+    def on_train_epoch_end(self, trainer: Trainer, module: LightningModule) -> None:
+        due = time.monotonic() - self._saved >= self._seconds
+        if trainer.strategy.broadcast(due):  # every process must take the same branch
+            self.save(trainer)
+
+    def save(self, trainer: Trainer) -> None:
+        trainer.save_checkpoint(self._folder / LAST, weights_only=False)
+        if trainer.is_global_zero:
+            self._history.publish(self._folder)
+        self._saved = time.monotonic()

@@ -1,0 +1,1 @@
+"""Datasets by name: the archive, downloads and synthetic data."""

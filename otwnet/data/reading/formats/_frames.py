@@ -1,0 +1,139 @@
+"""Tables that are already in typed columns: pandas DataFrames and .parquet files."""
+
+from collections.abc import Iterator
+from dataclasses import replace
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from otwnet.data._limits import check_bytes, check_shape
+from otwnet.data._preprocessing import Preprocessor
+from otwnet.data._series import SeriesSet, as_floats
+from otwnet.data.reading._numbers import Numbers
+from otwnet.data.reading._records import Record, gather_records
+from otwnet.data.reading._source import ReadOptions, Source
+from otwnet.data.reading.tables import _vocabulary as words
+from otwnet.data.reading.tables._columns import Columns
+from otwnet.data.reading.tables._read import read_table
+from otwnet.data.reading.tables._rows import Block, Layout, Row, Table
+
+
+def read_parquet(source: Source) -> Iterator[SeriesSet]:
+    try:
+        import pyarrow
+        import pyarrow.parquet
+    except ImportError:
+        raise source.error("reading .parquet needs: pip install 'otwnet[parquet]'") from None
+    source.unit = "row"
+    try:
+        with pyarrow.parquet.ParquetFile(source.path) as file:
+            groups = [file.metadata.row_group(i) for i in range(file.metadata.num_row_groups)]
+            check_bytes(sum(group.total_byte_size for group in groups), source.path)
+            # Runs of equal values take next to no bytes, so count the values as well.
+            chunks = (group.column(i) for group in groups for i in range(group.num_columns))
+            check_shape(sum(chunk.num_values for chunk in chunks), 1, 1, source.path)
+            frame = file.read().to_pandas()
+    except pyarrow.ArrowException as error:
+        raise source.error(f"the file is cut off or is not Parquet ({error}).") from None
+    return _read_frame(frame, source)
+
+
+def frame_values(frame: Any, model: Preprocessor | None) -> np.ndarray:
+    """(N, C, T) from a DataFrame. Labels and ids are left out, but only where names mark them."""
+    from otwnet.data.reading._pipeline import join_blocks, match_channels
+
+    names = [str(name) for name in frame.columns]
+    prefixes = {number[0] for number in map(words.numbered, names) if number}
+    has_keys = frame.index.nlevels > 1 or any(words.plain(name) in words.KNOWN for name in names)
+    if not frame.size or (_is_numeric(frame) and not has_keys and prefixes <= {""}):
+        return as_floats(frame.to_numpy(dtype=np.float64, na_value=np.nan), "X")[:, None]
+    found = {words.plain(str(name)) for name in [*names, *frame.index.names]}
+    options = ReadOptions(
+        label_column=None if found.intersection(words.LABELS) else "none",
+        id_column=None if has_keys else "none",
+    )
+    source = Source(Path("X"), options, model, unit="row")
+    blocks = (
+        match_channels(block, source.channel_names, source) for block in _read_frame(frame, source)
+    )
+    return join_blocks(blocks, source).values
+
+
+def _is_numeric(frame: Any) -> bool:
+    return all(dtype.kind in "fiub" for dtype in frame.dtypes)
+
+
+def _read_frame(frame: Any, source: Source) -> Iterator[SeriesSet]:
+    index = frame.index
+    if any(index.names) or index.nlevels > 1 or index.dtype.kind not in "iu":
+        frame = frame.reset_index(allow_duplicates=True)
+    nested = [
+        column
+        for column, cell in enumerate(frame.iloc[0] if len(frame) else ())
+        if np.ndim(cell) == 1
+    ]
+    if nested:
+        return _read_nested(frame, nested, source)
+    return read_table(_FrameTable(frame, source), detect_header=False, wary=True)
+
+
+def _texts(column: Any) -> list[str]:
+    cells = zip(column.astype(str).tolist(), column.isna().tolist(), strict=True)
+    return ["" if missing else cell.strip() for cell, missing in cells]
+
+
+def _rows(frame: Any) -> Iterator[Row]:
+    step = max(1, 20_000 // max(1, frame.shape[1]))
+    for start in range(0, len(frame), step):
+        part = frame.iloc[start : start + step]
+        rows = zip(part.to_numpy(dtype=object), part.isna().to_numpy(), strict=True)
+        for number, (cells, missing) in enumerate(rows, start + 1):
+            texts = [
+                "" if gap else str(cell).strip() for cell, gap in zip(cells, missing, strict=True)
+            ]
+            yield Row(number, texts if any(texts) else ["NaN"] * len(texts))
+
+
+class _FrameTable(Table):
+    def __init__(self, frame: Any, source: Source) -> None:
+        super().__init__(source, _rows(frame))
+        self.frame = frame
+        self.names = [str(name) for name in frame.columns]
+
+    def blocks(self, start: int, layout: Layout, numbers: Numbers) -> Iterator[Block]:
+        values = self.frame.iloc[:, layout.values]
+        if not _is_numeric(values):
+            yield from super().blocks(start, layout, numbers)
+            return
+        keys = {key: _texts(self.frame.iloc[:, column]) for key, column in layout.keys.items()}
+        array = values.to_numpy(dtype=np.float64, na_value=np.nan)
+        yield Block(range(1, len(array) + 1), array, keys)
+
+
+def _read_nested(frame: Any, nested: list[int], source: Source) -> Iterator[SeriesSet]:
+    """A column for each channel, whose cells are whole series."""
+    names = [str(name) for name in frame.columns]
+    columns = Columns([Row(0, names)], names, source)
+    columns.drop(nested, quietly=True)
+
+    def cells(role: str, usual: tuple[str, ...]) -> list[str] | None:
+        wanted = getattr(source.options, f"{role}_column")
+        found = columns.called(usual) if wanted is None else []
+        if wanted not in (None, "none"):
+            found = [columns.find(wanted, f"{role}_column")]
+        return _texts(frame.iloc[:, found[0]]) if found else None
+
+    labels, ids = cells("label", words.LABELS), cells("id", words.IDS + words.ROW_NUMBERS)
+    records = (
+        Record(
+            number,
+            [as_floats(cell, source.where(number)).ravel() for cell in row],
+            labels[number - 1] if labels else None,
+        )
+        for number, row in enumerate(frame.iloc[:, nested].to_numpy(), start=1)
+    )
+    channel_names = [names[column] for column in nested] if len(nested) > 1 else None
+    for block in gather_records(records, source):
+        block_ids = [ids[line - 1] for line in block.lines or ()] if ids else None
+        yield replace(block, ids=block_ids, channel_names=channel_names)

@@ -1,0 +1,113 @@
+"""A table as rows of text cells, and the cutting of those rows into values and keys."""
+
+from collections.abc import Iterable, Iterator, Sequence
+from dataclasses import dataclass, field
+from itertools import chain
+from typing import NamedTuple
+
+import numpy as np
+
+from otwnet.data._series import stack_padded
+from otwnet.data.reading._numbers import Numbers
+from otwnet.data.reading._source import Source
+
+HEAD_ROWS = 1000  # the layout is worked out from this many rows, or fewer if they are long
+HEAD_CELLS = 200_000
+BLOCK_CELLS = 400_000
+
+
+class Row(NamedTuple):
+    line: int
+    cells: list[str]
+
+    def cell(self, column: int) -> str:
+        """Empty beyond the row's end. Column -1 is the last cell that is filled."""
+        column = self.filled - 1 if column == -1 else column
+        return self.cells[column] if column < len(self.cells) else ""
+
+    @property
+    def filled(self) -> int:
+        """The number of cells up to the last that is not empty."""
+        count = len(self.cells)
+        while count and not self.cells[count - 1]:
+            count -= 1
+        return count
+
+
+@dataclass
+class Layout:
+    """What each column holds.
+
+    `keys` maps "label", "id", "time", "date" and "channel" to columns; with "time", a row is
+    one instant of a series and not a whole one. If `open_ended`, values run on past `width`.
+    """
+
+    width: int
+    values: list[int] = field(default_factory=list)
+    keys: dict[str, int] = field(default_factory=dict)
+    open_ended: bool = False
+    id_name: str = "id"
+    channel_names: list[str] | None = None
+
+
+class Block(NamedTuple):
+    """Consecutive rows: their lines, their values (n, columns), and their cells by key."""
+
+    lines: Sequence[int]
+    values: np.ndarray
+    keys: dict[str, list[str]]
+
+
+class Table:
+    """Rows that are read once: first `head`, to work out the layout, and then all as blocks."""
+
+    names: list[str] | None = None  # where the format itself holds the column names
+    likely_decimal = ""
+
+    def __init__(self, source: Source, rows: Iterable[Row]) -> None:
+        self.source = source
+        self._rest = (row for row in rows if any(row.cells))
+        self.head: list[Row] = []
+        cells = 0
+        for row in self._rest:
+            self.head.append(row)
+            cells += len(row.cells)
+            if len(self.head) == HEAD_ROWS or (cells > HEAD_CELLS and len(self.head) > 5):
+                break
+
+    def blocks(self, start: int, layout: Layout, numbers: Numbers) -> Iterator[Block]:
+        """Every row from `head[start]` on."""
+        rows, cells = [], 0
+        for row in chain(self.head[start:], self._rest):
+            rows.append(row)
+            cells += len(row.cells)
+            if cells > BLOCK_CELLS:
+                yield self._block(rows, layout, numbers)
+                rows, cells = [], 0
+        if rows:
+            yield self._block(rows, layout, numbers)
+
+    def _block(self, rows: list[Row], layout: Layout, numbers: Numbers) -> Block:
+        series = [numbers.row(self._value_cells(row, layout), row.line) for row in rows]
+        values = stack_padded([one[None, None] for one in series], self.source.path)[:, 0]
+        keys = {key: [row.cell(column) for row in rows] for key, column in layout.keys.items()}
+        return Block([row.line for row in rows], values, keys)
+
+    def _value_cells(self, row: Row, layout: Layout) -> list[str]:
+        if layout.open_ended:
+            cells = row.cells[
+                layout.values[0] : row.filled - 1 if -1 in layout.keys.values() else None
+            ]
+        elif row.filled > layout.width:
+            raise self.source.error(
+                f"the row has {row.filled} cells, but the table has {layout.width} columns. A cell "
+                "that contains the delimiter, such as a decimal comma, must be in quotes.",
+                row.line,
+            )
+        elif layout.channel_names or "time" in layout.keys or len(row.cells) >= layout.width:
+            cells = [row.cells[i] if i < len(row.cells) else "" for i in layout.values]
+        else:
+            cells = [row.cells[i] for i in layout.values if i < len(row.cells)]
+        if "time" not in layout.keys:
+            self.source.check_length(len(cells), row.line)
+        return cells

@@ -1,0 +1,1 @@
+"""Why a series got its answer: the mathematics, without the drawing."""

@@ -1,1 +1,0 @@
-from tests.cli.conftest import _empty_folder, archive, otwnet  # noqa: F401 (fixtures)
