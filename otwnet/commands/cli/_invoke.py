@@ -6,9 +6,12 @@ from typing import NoReturn
 from omegaconf import OmegaConf
 
 from otwnet._errors import InputError
+from otwnet.commands.cli._help import command_help
 from otwnet.commands.cli._read_only_home import use_temporary_folders_if_needed
 from otwnet.commands.config._commands import Command
 from otwnet.commands.config._compose import Composer
+from otwnet.commands.runs._job import run_alone
+from otwnet.commands.sweeps._sweep import sweep
 
 
 class _Parser(argparse.ArgumentParser):
@@ -39,8 +42,6 @@ def invoke(command: Command, arguments: list[str]) -> int:
     composer = Composer(command, flags.config_dir, flags.config_name)
     overrides = composer.prepare(flags.overrides)
     if flags.help:
-        from otwnet.commands.cli._help import command_help
-
         print(command_help(composer, overrides))
         return 0
     if flags.cfg:
@@ -49,14 +50,10 @@ def invoke(command: Command, arguments: list[str]) -> int:
 
     use_temporary_folders_if_needed()
     if flags.multirun or composer.is_sweep(overrides):
-        from otwnet.commands.sweeps._sweep import sweep
-
         return sweep(composer, overrides)
 
     config = composer.job(overrides)
     if command.is_run:
-        from otwnet.commands.runs._job import run_alone
-
         run_alone(command, config, overrides)
     else:
         command.load()(OmegaConf.create(config, flags={"struct": True}))

@@ -7,8 +7,9 @@ from collections.abc import Sequence
 
 from otwnet import __version__
 from otwnet._errors import InputError
+from otwnet.commands.config._checks import suggest
 from otwnet.commands.config._commands import COMMANDS
-from otwnet.commands.runs._console import console, suggest, user_message
+from otwnet.commands.runs._console import console, user_message
 
 log = logging.getLogger(__name__)
 

@@ -3,14 +3,16 @@
 The model and the data check their own keys.
 """
 
+import difflib
 import math
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Iterable, Mapping
 from typing import Any
 
 from otwnet._errors import InputError
 from otwnet.reporting._settings import flatten
 
-Rule = tuple[Callable[[Any], bool], str]
+Rule = tuple[Callable[[Any], bool], str]  # a test of a value, and what it asks for in words
+MOST_OPTIONS_LISTED = 20
 
 
 def _whole(least: int, most: float = math.inf) -> Rule:
@@ -64,3 +66,14 @@ def check(config: Mapping[str, Any]) -> None:
         if any(ruled.startswith(f"{key}.") for ruled in _RULES):
             keys = " or ".join(ruled for ruled in _RULES if ruled.startswith(f"{key}."))
             raise InputError(f"{key} is a section, not a value. Set {keys}.")
+
+
+def suggest(word: str, options: Iterable[str]) -> str:
+    """A sentence that names the options nearest to `word`, or all of them if they are few."""
+    by_lower_case = {option.lower(): option for option in options}
+    near = difflib.get_close_matches(word.lower(), by_lower_case, n=3, cutoff=0.7)
+    if near:
+        return f"Did you mean {' or '.join(by_lower_case[match] for match in near)}?"
+    if 0 < len(by_lower_case) <= MOST_OPTIONS_LISTED:
+        return f"Choose from {', '.join(by_lower_case.values())}."
+    return "--help lists what can be set."

@@ -23,10 +23,9 @@ from omegaconf.errors import OmegaConfBaseException
 from otwnet._conf import CONF_DIR
 from otwnet._errors import InputError
 from otwnet.commands.config import _dataset_names, _overrides
-from otwnet.commands.config._checks import check
+from otwnet.commands.config._checks import check, suggest
 from otwnet.commands.config._commands import Command
 from otwnet.commands.config._overrides import PATH_KEYS, key_of
-from otwnet.commands.runs._console import suggest
 from otwnet.reporting._settings import flatten
 
 Config = dict[str, Any]  # resolved, in plain values
@@ -62,7 +61,7 @@ class Composer:
         self.loader = ConfigLoaderImpl(search_path)
 
     def prepare(self, arguments: list[str]) -> list[str]:
-        """Overrides from the arguments as typed."""
+        """Hydra's overrides for the `key=value` arguments that the user typed."""
         overrides = []
         for override in map(_overrides.prepare, arguments):
             # Hydra refuses `+key=` where the key exists; what is meant is clear all the same.
@@ -78,11 +77,11 @@ class Composer:
         keys = set(map(key_of, overrides))
         return any(map(_dataset_names.asks_for_all, overrides)) or (
             bool(keys & {"experiment", "hydra.mode"})
-            and self.engine(overrides).hydra.mode == RunMode.MULTIRUN
+            and self.sweep_config(overrides).hydra.mode == RunMode.MULTIRUN
         )
 
-    def engine(self, overrides: list[str]) -> DictConfig:
-        """The config whose `hydra` section has the launcher and the values to sweep."""
+    def sweep_config(self, overrides: list[str]) -> DictConfig:
+        """A config of which only `hydra` counts: the launcher, the sweeper and its values."""
         relevant = [
             override
             for override in overrides

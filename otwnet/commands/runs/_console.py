@@ -1,14 +1,11 @@
 """What the user reads: the log in the terminal, and messages in place of tracebacks."""
 
-import difflib
 import logging
 import sys
-from collections.abc import Iterable, Iterator
+from collections.abc import Iterator
 from contextlib import contextmanager
 
 from otwnet._errors import InputError
-
-MOST_OPTIONS_LISTED = 20
 
 
 class _Terminal(logging.Handler):
@@ -59,14 +56,3 @@ def user_message(error: BaseException) -> str | None:
     ):
         return "Out of memory. Use a smaller data.batch_size or smaller model.hidden_sizes."
     return None
-
-
-def suggest(word: str, options: Iterable[str]) -> str:
-    """A sentence that names the options nearest to `word`, or all of them if they are few."""
-    by_lower_case = {option.lower(): option for option in options}
-    near = difflib.get_close_matches(word.lower(), by_lower_case, n=3, cutoff=0.7)
-    if near:
-        return f"Did you mean {' or '.join(by_lower_case[match] for match in near)}?"
-    if 0 < len(by_lower_case) <= MOST_OPTIONS_LISTED:
-        return f"Choose from {', '.join(by_lower_case.values())}."
-    return "--help lists what can be set."

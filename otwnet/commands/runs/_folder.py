@@ -37,7 +37,7 @@ class Record:
     """What a run keeps beside its config, the same from one attempt to the next."""
 
     command: str
-    name: str | None = None  # within its sweep
+    name: str | None = None  # of a job in a sweep, such as "model=mlp seed=1"
     sweep: str | None = None
     id: str = field(default_factory=lambda: uuid.uuid4().hex[:12])
     attempts: int = 0

@@ -9,23 +9,9 @@ from typing import Any
 from omegaconf import DictConfig, OmegaConf
 
 from otwnet.commands.runs._folder import Record
+from otwnet.commands.runs._logger_interface import RunLogger
+from otwnet.commands.runs._wandb import WandbLogger
 from otwnet.reporting._runs import METRICS
-
-
-class RunLogger:
-    """The interface of a logger, and the one that does nothing."""
-
-    def epochs(self, rows: Sequence[Mapping[str, float]]) -> None:
-        """Rows of the history, each with its `epoch`."""
-
-    def table(self, name: str, columns: Sequence[str], rows: Sequence[Sequence[Any]]) -> None:
-        """A table of results."""
-
-    def results(self, metrics: Mapping[str, Any], files: Sequence[Path]) -> None:
-        """The final metrics, and the pictures and the model among `files`."""
-
-    def close(self, *, failed: bool) -> None:
-        """End the log."""
 
 
 class _CSVLogger(RunLogger):
@@ -55,8 +41,6 @@ def run_logger(cfg: DictConfig) -> Iterator[RunLogger]:
     config: Any = OmegaConf.to_container(cfg, resolve=True)
     options = config.get("logger", {"name": "none"})
     if options["name"] == "wandb":
-        from otwnet.commands.runs._wandb import WandbLogger
-
         record = Record.read(folder) or Record("train")
         logger: RunLogger = WandbLogger(options, folder, record, config)
     elif options["name"] == "csv":

@@ -104,7 +104,7 @@ def _first_failure(scratch: Path, codes: list[int | None]) -> Exception:
 
 
 def serve() -> None:
-    """The life of one rank."""
+    """Train as one process that `run_ranks` started, leaving any error in a file for it."""
     from omegaconf import OmegaConf
 
     from otwnet._atomic import write_text

@@ -13,7 +13,7 @@ from typing import Any
 from urllib.parse import urlsplit
 
 from otwnet.commands.runs._folder import Record
-from otwnet.commands.runs._loggers import RunLogger
+from otwnet.commands.runs._logger_interface import RunLogger
 
 log = logging.getLogger(__name__)
 
@@ -64,7 +64,7 @@ class WandbLogger(RunLogger):
     @_guarded
     def epochs(self, rows: Sequence[Mapping[str, float]]) -> None:
         for row in rows:
-            if row["epoch"] >= self._run.starting_step:  # online, a resumed run has the others
+            if row["epoch"] >= self._run.starting_step:  # W&B has the earlier ones of a resumed run
                 self._run.log(dict(row), step=int(row["epoch"]), commit=True)
 
     @_guarded
@@ -92,7 +92,7 @@ class WandbLogger(RunLogger):
         if not offline:
             log.info("W&B: %s", url)
         elif not failed and (self._record.command == "report" or not self._record.sweep):
-            # A report speaks for all the jobs below it.
+            # The jobs of a sweep say nothing; its report prints one command that uploads them all.
             places = [
                 f"{shlex.quote(str(self._folder))}/{pattern}"
                 for pattern in ("wandb/offline-run-*", "*/wandb/offline-run-*")

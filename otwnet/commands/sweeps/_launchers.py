@@ -39,12 +39,12 @@ _FORWARDED = ("OTWNET_DATA", "WANDB_MODE")
 
 
 def launch(
-    command: Command, engine: DictConfig, root: Path, jobs: dict[Path, str]
+    command: Command, sweep_config: DictConfig, root: Path, jobs: dict[Path, str]
 ) -> dict[Path, str]:
     """Run the jobs, given as folder and name. Returns the causes of those that failed."""
     if not jobs:
         return {}
-    kind = engine.hydra.launcher._target_.rpartition(".")[2]
+    kind = sweep_config.hydra.launcher._target_.rpartition(".")[2]
     if kind == "BasicLauncher":
         return _one_by_one(command, jobs)
     if kind == "SlurmLauncher" and shutil.which("sbatch") is None:
@@ -54,7 +54,7 @@ def launch(
         )
 
     folders = list(jobs)
-    at_once = _jobs_at_once(kind, engine.hydra.launcher, len(folders))
+    at_once = _jobs_at_once(kind, sweep_config.hydra.launcher, len(folders))
     worker = _Worker(
         command,
         str(Path.cwd()),
@@ -62,12 +62,14 @@ def launch(
         threads_each(at_once) if at_once else None,
     )
     session: AbstractContextManager[None] = (
-        ray_session(engine.hydra.launcher.ray.init) if kind == "RayLauncher" else nullcontext()
+        ray_session(sweep_config.hydra.launcher.ray.init)
+        if kind == "RayLauncher"
+        else nullcontext()
     )
     # submitit's local mode starts all that it is given at the same time.
     batch = at_once if at_once and kind == "LocalLauncher" else len(folders)
     with session:
-        launcher = _Launcher(engine, root, worker)
+        launcher = _Launcher(sweep_config, root, worker)
         for start in range(0, len(folders), batch):
             launcher.run_all(folders[start : start + batch])
     return {
@@ -85,7 +87,7 @@ def _one_by_one(command: Command, jobs: dict[Path, str]) -> dict[Path, str]:
         if (cause := run_in_sweep(command, folder)) is not None:
             log.warning("Failed: %s", cause)
             failures[folder] = cause
-        gc.collect()  # a Trainer and a figure are cycles that hold large arrays
+        gc.collect()  # Trainers and figures hold large arrays in reference cycles
     return failures
 
 
@@ -134,8 +136,8 @@ class _Worker:
 class _Launcher:
     """One of Hydra's launchers, made to carry on when a job takes its process down."""
 
-    def __init__(self, engine: DictConfig, root: Path, worker: _Worker) -> None:
-        config = copy.deepcopy(engine)
+    def __init__(self, sweep_config: DictConfig, root: Path, worker: _Worker) -> None:
+        config = copy.deepcopy(sweep_config)
         with open_dict(config):
             config.hydra.sweep.dir = str(root.resolve())
             config.hydra.hydra_logging = {"root": None}
@@ -157,7 +159,7 @@ class _Launcher:
             started = [folder for folder in folders if _attempts(folder) > before[folder]]
             if not started:
                 raise InputError(f"The launcher could not start any job. {breakdown}")
-            # The launcher does not say which job it was. Alone, each either finishes or dies.
+            # The launcher does not say whose process died, so each suspect runs again on its own.
             for folder in started:
                 if not _has_ended(folder) and (alone := self._try([folder])):
                     cause = f"Its process died, perhaps for lack of memory or time. {alone}"

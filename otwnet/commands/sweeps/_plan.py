@@ -33,9 +33,9 @@ class Job:
     error: InputError | None  # why there is no config
 
 
-def plan(composer: Composer, engine: DictConfig, overrides: list[str]) -> list[Job]:
+def plan(composer: Composer, sweep_config: DictConfig, overrides: list[str]) -> list[Job]:
     """One job for each combination of values. The command line overrules the experiment."""
-    sweeper = engine.hydra.sweeper
+    sweeper = sweep_config.hydra.sweeper
     if not sweeper._target_.endswith("BasicSweeper"):
         raise InputError("Only Hydra's basic sweeper, a grid, is supported. Drop hydra/sweeper.")
     listed = composer.prepare([f"{key}={value}" for key, value in (sweeper.params or {}).items()])
@@ -66,10 +66,10 @@ def plan(composer: Composer, engine: DictConfig, overrides: list[str]) -> list[J
 def _compose_each(
     composer: Composer, combinations: list[list[str]]
 ) -> Iterator[tuple[Config | None, InputError | None]]:
-    # A key exists or not by the choice of its group, so a typo need not be found once per job.
-    hopeless: dict[frozenset[str], InputError] = {}
+    # Finding an unknown key is slow, and every job with the same choice of group would repeat it.
+    refused: dict[frozenset[str], InputError] = {}
     for overrides in combinations:
-        if known := next((hopeless[cause] for cause in hopeless if cause <= {*overrides}), None):
+        if known := next((refused[cause] for cause in refused if cause <= {*overrides}), None):
             yield None, known
             continue
         try:
@@ -77,7 +77,7 @@ def _compose_each(
         except UnknownKeyError as error:
             section, dot, _ = error.key.partition(".")
             groups = ("experiment", section if dot else None)
-            hopeless[frozenset(o for o in overrides if key_of(o) in groups)] = error
+            refused[frozenset(o for o in overrides if key_of(o) in groups)] = error
             yield None, error
         except InputError as error:
             yield None, error

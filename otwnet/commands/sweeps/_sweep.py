@@ -26,8 +26,8 @@ def sweep(composer: Composer, overrides: list[str]) -> int:
     if not command.is_run:
         sweepable = ", ".join(name for name, other in COMMANDS.items() if other.is_run)
         raise InputError(f"`otwnet {command.name}` cannot be swept; {sweepable} can. Drop -m.")
-    engine = composer.engine(overrides)
-    jobs = plan(composer, engine, overrides)
+    sweep_config = composer.sweep_config(overrides)
+    jobs = plan(composer, sweep_config, overrides)
     common = next((job.config for job in jobs if job.config), None)
     if common is None:
         raise InputError(str(jobs[0].error))
@@ -37,7 +37,7 @@ def sweep(composer: Composer, overrides: list[str]) -> int:
         _check_root(root, resume=common["resume"])
         places = _assign_folders(command, root, jobs)
         try:
-            failures = _run(command, engine, root, places)
+            failures = _run(command, sweep_config, root, places)
         except KeyboardInterrupt:
             raise KeyboardInterrupt("To continue, repeat the command with resume=true.") from None
         reported = _report(root, common) if len(failures) < len(places) else True
@@ -69,7 +69,7 @@ def _assign_folders(command: Command, root: Path, jobs: list[Job]) -> dict[Path,
     def identity(config: Config) -> str:
         return json.dumps(folders.settings(config), sort_keys=True)
 
-    # Matching by config lets a sweep grow by a key, which changes the names of its jobs.
+    # Sweeping one more key renames every job, so earlier folders are also found by their config.
     earlier = {
         identity(folders.read_config(folder)): folder
         for folder in _job_folders(root)
@@ -89,7 +89,7 @@ def _assign_folders(command: Command, root: Path, jobs: list[Job]) -> dict[Path,
 
 
 def _run(
-    command: Command, engine: DictConfig, root: Path, places: dict[Path, Job]
+    command: Command, sweep_config: DictConfig, root: Path, places: dict[Path, Job]
 ) -> dict[Path, str]:
     """Run the jobs that have not finished, and return the causes of those that failed."""
     failures, waiting = {}, {}
@@ -109,7 +109,7 @@ def _run(
     finished = len(places) - len(waiting) - len(failures)
     skipped = f", of which {finished} already finished" if finished else ""
     log.info("Sweep of %d jobs in %s%s", len(places), root, skipped)
-    failures |= launch(command, engine, root, waiting)
+    failures |= launch(command, sweep_config, root, waiting)
     return {folder: failures[folder] for folder in places if folder in failures}
 
 

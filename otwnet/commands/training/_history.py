@@ -11,7 +11,7 @@ from lightning import Callback, LightningModule, Trainer
 from numba.core import event
 
 from otwnet._atomic import write_text
-from otwnet.commands.runs._loggers import RunLogger
+from otwnet.commands.runs._logger_interface import RunLogger
 from otwnet.data.modules._series_module import SeriesDataModule
 from otwnet.reporting._runs import HISTORY
 from otwnet.reporting._tables import Table
@@ -93,5 +93,5 @@ class History(Callback):
         return {"rows": self.rows, "seconds": self._clock.seconds}
 
     def load_state_dict(self, state: dict[str, Any]) -> None:
-        self.rows = state["rows"]  # the logger gets them again: a kill may have cost it the last
+        self.rows = state["rows"]  # all are logged again, as a kill may have lost some
         self._clock.set(state["seconds"])

@@ -14,7 +14,7 @@ from lightning.pytorch.utilities.exceptions import MisconfigurationException
 from omegaconf import DictConfig, OmegaConf
 
 from otwnet._errors import InputError
-from otwnet.commands.runs._console import suggest
+from otwnet.commands.config._checks import suggest
 from otwnet.commands.runs._devices import choose_devices
 from otwnet.commands.runs._ranks import is_distributed, is_slurm_task
 

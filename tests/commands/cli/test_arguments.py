@@ -27,7 +27,7 @@ def compose(*arguments):
 def jobs(*arguments):
     composer = Composer(COMMANDS["train"])
     overrides = composer.prepare(list(arguments))
-    return plan(composer, composer.engine(overrides), overrides)
+    return plan(composer, composer.sweep_config(overrides), overrides)
 
 
 @pytest.mark.parametrize(
