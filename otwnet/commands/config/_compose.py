@@ -26,9 +26,8 @@ from otwnet.commands.config import _dataset_names, _overrides
 from otwnet.commands.config._checks import check, suggest
 from otwnet.commands.config._commands import Command
 from otwnet.commands.config._overrides import PATH_KEYS, key_of
+from otwnet.commands.config._stored import Config, missing_keys
 from otwnet.reporting._settings import flatten
-
-Config = dict[str, Any]  # resolved, in plain values
 
 _LAUNCHER_EXTRAS = {"joblib": "joblib", "ray": "ray", "submitit": "slurm"}
 
@@ -134,7 +133,7 @@ class Composer:
     def load(self, overrides: list[str], mode: RunMode = RunMode.RUN) -> DictConfig:
         """Hydra's config, unresolved and with its `hydra` section."""
         try:
-            return self.loader.load_configuration(self._config_name, overrides, mode)
+            cfg = self.loader.load_configuration(self._config_name, overrides, mode)
         except MissingConfigException as error:
             group, _, name = (error.missing_cfg_file or "").rpartition("/")
             if group == "data" and _dataset_names.register(name, self.options("data")):
@@ -142,11 +141,27 @@ class Composer:
             raise InputError(self._missing_option(error)) from None
         except HydraException as error:
             if match := re.match(r"Could not override '(.*?)'", str(error)):
-                message = self._unknown_key(match[1], overrides, mode)
-                raise UnknownKeyError(message, match[1]) from None
+                return self._load_with_new_key(match[1], overrides, mode)
             raise InputError(_explain(error)) from None
         except (yaml.YAMLError, ValueError) as error:
             raise InputError(f"Cannot read the config: {error}") from None
+        if len(self.folders) > 1:  # the user's files may have been written for an earlier version
+            plain: Any = OmegaConf.to_container(cfg)
+            with open_dict(cfg):
+                cfg.merge_with(missing_keys(self.command.name, plain))
+        return cfg
+
+    def _load_with_new_key(self, key: str, overrides: list[str], mode: RunMode) -> DictConfig:
+        """Set a key that Hydra did not find, if it is one that `load` adds afterwards."""
+        groups = self.loader.list_groups("")
+        chosen = [o for o in overrides if key_of(o) in (*groups, "hydra/launcher", "hydra/sweeper")]
+        cfg = self.load([o for o in chosen if key_of(o) != key], mode)
+        section, _, leaf = key.rpartition(".")
+        parent = OmegaConf.select(cfg, section, throw_on_resolution_failure=False)
+        forced = [f"++{o}" if o.startswith(f"{key}=") else o for o in overrides]
+        if isinstance(parent, DictConfig) and leaf in list(parent) and forced != overrides:
+            return self.load(forced, mode)
+        raise UnknownKeyError(self._unknown_key(key, cfg), key) from None
 
     def _missing_option(self, error: MissingConfigException) -> str:
         path = error.missing_cfg_file or ""
@@ -165,11 +180,8 @@ class Composer:
             return f"There is no config named {path}. Check the name, and --config-dir."
         return f"There is no {group}={name}. {suggest(name, error.options)}"
 
-    def _unknown_key(self, key: str, overrides: list[str], mode: RunMode) -> str:
-        groups = self.loader.list_groups("")
-        chosen = [o for o in overrides if key_of(o) in (*groups, "hydra/launcher")]
-        cfg = self.load([o for o in chosen if key_of(o) != key], mode)
-        choices = cfg.hydra.runtime.choices
+    def _unknown_key(self, key: str, cfg: DictConfig) -> str:
+        groups, choices = self.loader.list_groups(""), cfg.hydra.runtime.choices
         config: Any = OmegaConf.to_container(cfg)
         if not key.startswith("hydra"):
             del config["hydra"]

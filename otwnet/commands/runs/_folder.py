@@ -23,8 +23,9 @@ from omegaconf import DictConfig, OmegaConf
 from otwnet._atomic import write_text
 from otwnet._errors import InputError
 from otwnet.commands.config._overrides import key_of
+from otwnet.commands.config._stored import Config, as_released, completed
 from otwnet.reporting._runs import CONFIG, METRICS, RECORD
-from otwnet.reporting._settings import flatten, is_setting
+from otwnet.reporting._settings import as_typed, flatten, is_setting
 
 log = logging.getLogger(__name__)
 
@@ -118,14 +119,26 @@ def refuse_overwrite(folder: Path) -> InputError:
     )
 
 
-def read_config(folder: Path) -> dict[str, Any]:
+def read_config(folder: Path) -> Config:
+    """The config of the run in `folder`, with any keys that were added since it was written."""
     try:
         config = OmegaConf.to_container(OmegaConf.load(folder / CONFIG))
     except (yaml.YAMLError, UnicodeDecodeError):
         config = None
     if not isinstance(config, dict):
         raise InputError(f"{folder / CONFIG} is damaged. Choose another output_dir.")
-    return {str(key): value for key, value in config.items()}
+    record = Record.read(folder)
+    return completed(record.command if record else None, {str(key): config[key] for key in config})
+
+
+def with_stored_defaults(folder: Path, config: Config, overrides: list[str]) -> Config:
+    """`config`, or on resuming, `config` with the defaults that the run in `folder` began with."""
+    if not (config["resume"] and (folder / CONFIG).exists() and (folder / RECORD).exists()):
+        return config
+    resumed = as_released(config, set(map(key_of, overrides)), read_config(folder))
+    if kept := [f"{k}={as_typed(v)}" for k, v in flatten(resumed) if (k, v) not in flatten(config)]:
+        log.info("%s keeps the defaults that it began with: %s", folder, " ".join(kept))
+    return resumed
 
 
 def settings(config: Mapping[str, Any]) -> dict[str, str]:

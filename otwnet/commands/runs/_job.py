@@ -11,7 +11,7 @@ from omegaconf import OmegaConf
 from otwnet._atomic import write_text
 from otwnet._errors import InputError
 from otwnet.commands.config._commands import Command
-from otwnet.commands.config._compose import Config
+from otwnet.commands.config._stored import Config
 from otwnet.commands.runs import _folder as folders
 from otwnet.commands.runs._console import user_message
 from otwnet.commands.runs._folder import Record
@@ -26,12 +26,13 @@ def run_alone(command: Command, config: Config, overrides: list[str]) -> None:
     if is_follower(config):
         if config["output_dir"] is None:
             raise InputError("A run on several nodes needs an output_dir that all of them can see.")
-        _call(command, config)
+        _call(command, folders.with_stored_defaults(Path(config["output_dir"]), config, overrides))
         return
 
     folder = folders.choose_folder(command.name, config, overrides)
     is_new = not folder.exists() or (config["output_dir"] is None and not any(folder.iterdir()))
     with folders.locked(folder):
+        config = folders.with_stored_defaults(folder, config, overrides)
         if folders.holds_results(folder):
             if not config["resume"]:
                 raise folders.refuse_overwrite(folder)

@@ -14,8 +14,9 @@ from omegaconf import DictConfig
 
 from otwnet._errors import InputError
 from otwnet.commands.config import _dataset_names, _overrides
-from otwnet.commands.config._compose import Composer, Config, UnknownKeyError
+from otwnet.commands.config._compose import Composer, UnknownKeyError
 from otwnet.commands.config._overrides import PATH_KEYS, key_of, quoted
+from otwnet.commands.config._stored import Config
 from otwnet.commands.runs._folder import digest
 from otwnet.data.datasets._names import data_root, datasets_on_disk
 
@@ -29,6 +30,7 @@ MOST_CHECKED_SILENTLY = 20
 class Job:
     name: str  # the overrides that set it apart, as they would be typed
     folder_name: str
+    overrides: list[str]
     config: Config | None
     error: InputError | None  # why there is no config
 
@@ -58,8 +60,10 @@ def plan(composer: Composer, sweep_config: DictConfig, overrides: list[str]) -> 
     names = [" ".join(own).replace("'", "") or composer.command.name for own in varied]
     outcomes = _compose_each(composer, combinations)
     return [
-        Job(name, folder, *outcome)
-        for name, folder, outcome in zip(names, _folder_names(varied), outcomes, strict=True)
+        Job(name, folder, own, *outcome)
+        for name, folder, own, outcome in zip(
+            names, _folder_names(varied), combinations, outcomes, strict=True
+        )
     ]
 
 

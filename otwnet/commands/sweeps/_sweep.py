@@ -9,7 +9,9 @@ from omegaconf import DictConfig, OmegaConf
 
 from otwnet._errors import InputError
 from otwnet.commands.config._commands import COMMANDS, Command
-from otwnet.commands.config._compose import Composer, Config
+from otwnet.commands.config._compose import Composer
+from otwnet.commands.config._overrides import key_of
+from otwnet.commands.config._stored import Config, as_released
 from otwnet.commands.runs import _folder as folders
 from otwnet.commands.runs._folder import Record
 from otwnet.commands.runs._job import cause_of, record_failure
@@ -78,8 +80,12 @@ def _assign_folders(command: Command, root: Path, jobs: list[Job]) -> dict[Path,
     places = {}
     for job in jobs:
         folder = root / job.folder_name
-        if job.config is not None and not folder.exists():
-            folder = earlier.pop(identity(job.config), folder)
+        if job.config is not None:
+            if not folder.exists():
+                released = as_released(job.config, set(map(key_of, job.overrides)))
+                known = [key for key in map(identity, (job.config, released)) if key in earlier]
+                folder = earlier.pop(known[0]) if known else folder
+            job.config = folders.with_stored_defaults(folder, job.config, job.overrides)
         if folders.holds_results(folder):
             if job.config is None:
                 raise InputError(f"Cannot resume {folder}: {job.error}")

@@ -1,0 +1,134 @@
+"""Configs that an earlier version stored, which lack keys or hold defaults that have changed."""
+
+import copy
+from collections.abc import Collection, Mapping
+from functools import cache
+from typing import Any
+
+from hydra import version
+from hydra._internal.config_loader_impl import ConfigLoaderImpl
+from hydra._internal.utils import create_config_search_path
+from hydra.types import RunMode
+from omegaconf import OmegaConf
+
+from otwnet._conf import CONF_DIR
+from otwnet.commands.config._commands import COMMANDS
+from otwnet.reporting._settings import flatten
+
+Config = dict[str, Any]  # in plain values
+
+# What it means that a config lacks a key, where that is not the key's default in conf/.
+WHEN_ABSENT: Config = {"data.seed": 0, "model.label_smoothing": 0.0}
+
+# The models' defaults in version 0.1.0. Stored configs do not say which values were typed, so
+# only this tells a default that has changed from a setting that the user has left out.
+_TRAINING = {"steps": 300, "lr": 0.002, "weight_decay": 0.01, "label_smoothing": 0.1}
+_DTW = _TRAINING | {"hidden_sizes": [100, 128], "band": 0.1, "shift": 0.0, "prototype_lr": 0.01}
+_OTW = {"window": "auto", "waste_cost": 1.0, "beta": 0.0, "split_sign": True, "shift": "auto"}
+_SLIDING = {"taps": 7, "max_window": None, "steps": "auto", "lr": 0.001, "weight_decay": 0.01}
+_SLIDING |= {"dropout": 0.5, "prototype_lr": 0.001}
+RELEASED_DEFAULTS: dict[str, Config] = {
+    "mlp": _TRAINING | {"hidden_sizes": [384, 128]},
+    "otwnet": _TRAINING | _OTW | {"hidden_sizes": [384, 128], "prototype_lr": 0.01},
+    "dtwnet": _DTW,
+    "softdtwnet": _DTW | {"gamma": 0.1, "divergence": False},
+    "sliding_otwnet": _SLIDING | {"hidden_sizes": [2304]},
+    "sliding_otwnet_compact": _SLIDING | {"hidden_sizes": [384], "steps": 40},
+    "sliding_otwnet_large": _SLIDING | {"hidden_sizes": [9216]},
+}
+
+_DATA_FILES = {
+    "otwnet.data.UCRDataModule": "data_base/ucr",
+    "otwnet.data.FileDataModule": "data/files",
+    "otwnet.data.SyntheticDataModule": "data/synthetic1",
+}
+
+
+def missing_keys(command: str | None, config: Mapping[str, Any]) -> Config:
+    """The keys that `config` lacks, nested like it, with the values that their absence means."""
+    if command not in COMMANDS or not config:
+        return {}
+    defaults = _read(command) | {
+        section: _read(file) for section, file in _group_files(config).items()
+    }
+    return _missing(defaults, config, "")
+
+
+def completed(command: str | None, config: Config) -> Config:
+    """A resolved config of `command`, with every key that the command has today."""
+    missing = missing_keys(command, config)
+    whole = OmegaConf.merge(config, missing)
+    for key, value in flatten(missing):
+        if "${" in str(value):  # a default that refers to another key
+            OmegaConf.update(whole, key, OmegaConf.select(whole, key))
+    result: Any = OmegaConf.to_container(whole)
+    return result
+
+
+def as_released(config: Config, typed: Collection[str], stored: Config | None = None) -> Config:
+    """`config` as the same command composed it before defaults changed.
+
+    `typed` are the keys on the command line. With `stored`, the completed config of the run to be
+    resumed, only the former defaults that this run has are taken.
+    """
+    result = copy.deepcopy(config)
+    for section, file in _group_files(config).items():
+        former = RELEASED_DEFAULTS.get(file.removeprefix("model/"), {})
+        for key, default in _read(file).items():
+            path = f"{section}.{key}"
+            if path in typed or config[section].get(key) != default:
+                continue
+            value = former.get(key, WHEN_ABSENT.get(path, default))
+            if stored is None or stored.get(section, {}).get(key, default) == value:
+                result[section][key] = value
+    return result
+
+
+def _missing(defaults: Config, config: Mapping[str, Any], prefix: str) -> Config:
+    missing = {}
+    for key, default in defaults.items():
+        if key not in config:
+            if default != "???":
+                missing[key] = WHEN_ABSENT.get(f"{prefix}{key}", default)
+        elif isinstance(default, dict) and isinstance(config[key], dict):
+            missing[key] = _missing(default, config[key], f"{prefix}{key}.")
+    return missing
+
+
+def _group_files(config: Mapping[str, Any]) -> dict[str, str]:
+    """For each section of `config`, the file of conf/ that it was made from, if it is ours."""
+    sections = {key: value for key, value in config.items() if isinstance(value, dict)}
+    model, data, logger = (sections.get(key, {}) for key in ("model", "data", "logger"))
+    # A renamed model, or one from the user's folder, counts as the plainest one with its layer.
+    kin = [name for name, layer in _layers().items() if layer == model.get("layer")]
+    name = model.get("name") if model.get("name") in kin else min(kin, key=len, default=None)
+    files = {
+        "model": f"model/{name}",
+        "data": _DATA_FILES.get(str(data.get("_target_")), ""),
+        "trainer": "trainer/default",
+        "logger": f"logger/{logger.get('name')}",
+    }
+    return {
+        section: file
+        for section, file in files.items()
+        if section in sections and (CONF_DIR / f"{file}.yaml").is_file()
+    }
+
+
+@cache
+def _layers() -> dict[str, str]:
+    files = sorted((CONF_DIR / "model").glob("*.yaml"))
+    return {file.stem: _read(f"model/{file.stem}").get("layer", "") for file in files}
+
+
+@cache
+def _read(file: str) -> Config:
+    """The unresolved keys of a file of conf/, without the groups that a command chooses."""
+    path = CONF_DIR / f"{file}.yaml"
+    cfg: Any = OmegaConf.load(path)
+    if cfg.pop("defaults", None) and "/" in file:  # it builds on other files
+        version.setbase("1.3")
+        loader = ConfigLoaderImpl(create_config_search_path(f"file://{CONF_DIR}"))
+        cfg = loader.load_configuration(file, [], RunMode.RUN)[path.parent.name]
+    content: Any = OmegaConf.to_container(cfg)
+    return content
