@@ -3,13 +3,13 @@
 from typing import TYPE_CHECKING
 
 from otwnet._lazy import lazy_exports
+from otwnet._version import __version__ as __version__
 
 if TYPE_CHECKING:
     from otwnet.distances._dtw import dtw, pairwise_dtw, pairwise_soft_dtw, soft_dtw
     from otwnet.distances._otw import otw, pairwise_otw
-    from otwnet.models._checkpoint import load
+    from otwnet.models._predictor import load
 
-__version__ = "0.1.0"
 __all__ = ["dtw", "load", "otw", "pairwise_dtw", "pairwise_otw", "pairwise_soft_dtw", "soft_dtw"]
 
 __getattr__, __dir__ = lazy_exports(
@@ -21,7 +21,7 @@ __getattr__, __dir__ = lazy_exports(
         "pairwise_dtw": ".distances._dtw",
         "soft_dtw": ".distances._dtw",
         "pairwise_soft_dtw": ".distances._dtw",
-        "load": ".models._checkpoint",
+        "load": ".models._predictor",
         "data": ".data",
         "estimators": ".estimators",
         "nn": ".nn",

@@ -1,9 +1,21 @@
-"""Exports that are imported at first use, so that nobody pays for a library they do not call."""
+"""Exports: imported at first use, so that nobody pays for a library they do not call."""
 
 import sys
 from collections.abc import Callable, Mapping
 from importlib import import_module
-from typing import Any
+from typing import Any, TypeVar
+
+Export = TypeVar("Export")
+
+
+def exported(package: str) -> Callable[[Export], Export]:
+    """Make pickles name a class or a function by its public path, so that its file may move."""
+
+    def rehome(export: Export) -> Export:
+        export.__module__ = package
+        return export
+
+    return rehome
 
 
 def lazy_exports(

@@ -39,7 +39,7 @@ def accuracy(config: Config, dataset: str, seed: int) -> float:
     source = SyntheticDataModule if dataset.startswith("synthetic") else UCRDataModule
     data = source(dataset, seed=seed)
     model = fit(config, data, seed=seed)
-    return float((model.probabilities(data.test.x).argmax(1) == data.test.y.numpy()).mean())
+    return float((model.answers(data.test.x).argmax(1) == data.test.y.numpy()).mean())
 
 
 def main() -> None:

@@ -15,8 +15,7 @@ from otwnet.data._series import SeriesSet
 from otwnet.data.reading._pipeline import read_for_model
 from otwnet.distances._arguments import count
 from otwnet.explanations._prototypes import explain_sliding, explain_whole
-from otwnet.models._checkpoint import load
-from otwnet.models._predictor import Predictor
+from otwnet.models._predictor import Predictor, load
 from otwnet.models._prototype_network import PrototypeNetwork
 from otwnet.models._sliding_network import SlidingNetwork
 from otwnet.reporting._explanation_plots import plot_explanation
@@ -44,7 +43,7 @@ def explain(cfg: DictConfig) -> None:
             f"The model {model.network.config['name']} has no prototypes to draw. "
             "Train model=sliding_otwnet, otwnet, dtwnet or softdtwnet."
         )
-    data = read_for_model(cfg.input, model.preprocessor, model.classes, **config["data"])
+    data = read_for_model(cfg.input, model.preprocessor, model.classes_.tolist(), **config["data"])
     rows = _one_of_each_class(model, data) if cfg.series is None else _rows(config["series"], data)
 
     shape = model.preprocessor
@@ -52,10 +51,10 @@ def explain(cfg: DictConfig) -> None:
     folder = choose_folder("explain", {**config, "resume": False}, [])
     for row in rows:
         x = torch.from_numpy(shape.transform(data.values[[row]]))
-        probabilities = model.probabilities(x)[0]
+        probabilities = model.answers(x)[0]
         label = int(probabilities.argmax())
         title = f"Series {row}" + (f" ({shorten(data.ids[row])})" if data.ids else "")
-        title += f": class {shorten(label_text(model.classes[label]))}"
+        title += f": class {shorten(label_text(model.classes_.tolist()[label]))}"
         title += f", with probability {probabilities[label]:.2f}"
         if data.labels is not None and (truth := label_text(data.labels.tolist()[row])):
             title += f" (its label is {shorten(truth)})"

@@ -9,7 +9,6 @@ from pathlib import Path
 
 import numpy as np
 from omegaconf import DictConfig
-from scipy.special import stdtrit
 from tqdm import tqdm
 
 from otwnet._errors import InputError
@@ -21,7 +20,9 @@ from otwnet.data._labels import label_text
 from otwnet.distances._arguments import count
 from otwnet.estimators._measures import Measure
 from otwnet.estimators._selection import check_selection, validation_error
+from otwnet.models.tasks._classification import Classification
 from otwnet.reporting._distance_plots import plot_selection
+from otwnet.reporting._summary import mean_and_interval
 from otwnet.reporting._training_plots import plot_confusion
 
 log = logging.getLogger(__name__)
@@ -50,8 +51,7 @@ def knn(cfg: DictConfig) -> None:
 
         folder, method = Path(cfg.output_dir), describe(cfg.distance, usual)
         title = f"{data.name}: 1-NN with {method}"
-        confusion = np.zeros((len(data.classes) + 1, len(data.classes)), int)
-        np.add.at(confusion, (truth, predicted[usual]), 1)  # an unseen label, -1, is the last row
+        confusion = Classification(data.classes).confusion(truth, predicted[usual])
         names = list(map(label_text, data.classes))
         plot_confusion(folder / "confusion.png", confusion, names, title=title)
         if len(tried) > 1:
@@ -74,9 +74,8 @@ def knn(cfg: DictConfig) -> None:
             "test_seconds": (tested - fitted) / len(predicted),
         }
         summary = f"Test error {errors.mean():.4f} with {method}"
-        if len(errors) > 1:
-            half = stdtrit(len(errors) - 1, 0.975) * errors.std(ddof=1) / len(errors) ** 0.5
-            metrics |= {"test_error_ci95": float(half), "test_errors": errors.tolist()}
+        if (half := mean_and_interval(errors.tolist()).ci95) is not None:
+            metrics |= {"test_error_ci95": half, "test_errors": errors.tolist()}
             summary = (
                 f"Test error {errors.mean():.4f} ± {half:.4f} (95%, {len(errors)} splits), "
                 f"most often with {method}"

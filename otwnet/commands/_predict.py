@@ -15,13 +15,12 @@ from tqdm import tqdm
 from otwnet._atomic import atomic_path
 from otwnet._errors import InputError
 from otwnet.commands.config._paths import given_path, output_file
-from otwnet.data._labels import UNSEEN, Label, encode, label_text, name_some, spreadsheet_text
+from otwnet.data._labels import UNSEEN, Label, encode, name_some, spreadsheet_text
 from otwnet.data._series import SeriesSet
 from otwnet.data._summary import Summary
 from otwnet.data.reading._pipeline import read_blocks
 from otwnet.data.reading._source import ReadOptions, Source
-from otwnet.models._checkpoint import load
-from otwnet.models._predictor import Predictor
+from otwnet.models._predictor import Predictor, load
 
 logger = logging.getLogger(__name__)
 
@@ -35,12 +34,11 @@ def predict(cfg: DictConfig) -> None:
     output = output_file(cfg, ".csv", input=path, checkpoint=checkpoint)
     options: Any = OmegaConf.to_container(cfg.data)
     model = load(checkpoint)
-    source = Source(path, ReadOptions(**options), model.preprocessor, model.classes)
+    source = Source(path, ReadOptions(**options), model.preprocessor, model.classes_.tolist())
     blocks = read_blocks(source)
     first = next(blocks)  # most faults show here, before even a folder is made
 
-    summary, score, misfits = Summary(path), _Score(model.classes), 0
-    names = [spreadsheet_text(label) for label in model.classes]
+    summary, score, misfits = Summary(path), _Score(model.classes_.tolist()), 0
     with (
         atomic_path(output) as partial,
         partial.open("w", encoding="utf-8", newline="") as file,
@@ -54,8 +52,7 @@ def predict(cfg: DictConfig) -> None:
             progress.total = round(summary.count / source.share_read)
             for part, probabilities in _classify(block, model, source):
                 chosen = probabilities.argmax(axis=1)
-                columns = [[names[index] for index in chosen.tolist()]]
-                columns += ([f"{p:.8g}" for p in column] for column in probabilities.T.tolist())
+                columns = list(model.task.columns(probabilities).values())
                 if block.ids is not None:
                     columns.insert(0, [spreadsheet_text(name) for name in block.ids[part]])
                 writer.writerows(zip(*columns, strict=True))
@@ -70,7 +67,7 @@ def predict(cfg: DictConfig) -> None:
 
 
 def _header(block: SeriesSet, model: Predictor) -> list[str]:
-    columns = ["label", *(f"p_{label_text(label)}" for label in model.classes)]
+    columns = list(model.task.columns(np.empty((0, model.task.size))))
     if block.ids is None:
         return columns
     return ["id" if block.id_name in columns else spreadsheet_text(block.id_name), *columns]
@@ -86,7 +83,7 @@ def _classify(
         part = slice(start, start + step)
         x = torch.from_numpy(shape.transform(block.values[part], warn=False))
         try:
-            probabilities = model.probabilities(x)
+            probabilities = model.answers(x)
         except InputError:  # it counts series within `x`; the user needs the line
             for one, line in zip(x.split(1), (block.lines or ())[part], strict=True):
                 _refuse_overflow(one, model, source.where(line))
@@ -96,7 +93,7 @@ def _classify(
 
 def _refuse_overflow(series: torch.Tensor, model: Predictor, where: str) -> None:
     try:
-        model.probabilities(series)
+        model.answers(series)
     except InputError:
         raise InputError(
             f"{where}: the series is so far outside the range of the training data that the model "

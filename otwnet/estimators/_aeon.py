@@ -3,10 +3,12 @@
 import numpy as np
 
 from otwnet._errors import InputError
+from otwnet._lazy import exported
 from otwnet.distances._arguments import Span
 from otwnet.distances._otw import otw
 
 
+@exported("otwnet.estimators")
 def aeon_distance(
     x: np.ndarray,
     y: np.ndarray,

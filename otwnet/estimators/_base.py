@@ -1,5 +1,6 @@
 """What the estimators share: series in any of the package's forms, by scikit-learn's rules."""
 
+import inspect
 from numbers import Integral
 from typing import Any
 
@@ -27,6 +28,23 @@ class SeriesEstimator(BaseEstimator):
         tags = super().__sklearn_tags__()
         tags.input_tags.allow_nan = tags.input_tags.three_d_array = True
         return tags
+
+    def __getstate__(self) -> dict[str, Any]:
+        """Plain values in place of our own objects, whose private names a pickle would freeze."""
+        state = dict(super().__getstate__())
+        if "_preprocessor" in state:
+            state["_preprocessor"] = self._preprocessor.state()
+        return state
+
+    def __setstate__(self, state: dict[str, Any]) -> None:
+        """An option that is newer than the pickle has its default."""
+        options = inspect.signature(type(self)).parameters.values()
+        super().__setstate__({option.name: option.default for option in options} | state)
+        if stored := state.get("_preprocessor"):  # format 1 holds the object itself
+            plain = stored if isinstance(stored, dict) else vars(stored)
+            self._preprocessor = Preprocessor.from_state(plain)
+        for derived in ("_measure", "network_"):  # stored in format 1, and properties since
+            self.__dict__.pop(derived, None)
 
     def _training_values(self, X: Any) -> np.ndarray:
         """`X` as `(N, C, T)`. Fits the preprocessing."""

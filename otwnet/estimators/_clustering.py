@@ -8,6 +8,7 @@ from scipy.spatial.distance import squareform
 from sklearn.base import ClusterMixin
 
 from otwnet._errors import InputError
+from otwnet._lazy import exported
 from otwnet.distances._arguments import Span, count, samples
 from otwnet.estimators._base import SeriesEstimator
 from otwnet.estimators._measures import OTW
@@ -15,6 +16,7 @@ from otwnet.estimators._measures import OTW
 LINKAGES = ("ward", "complete", "average", "single")
 
 
+@exported("otwnet.estimators")
 class OTWClustering(ClusterMixin, SeriesEstimator):
     """Agglomerative clustering under OTW. It holds the distances between all pairs of series.
 

@@ -9,8 +9,10 @@ from sklearn.base import ClassifierMixin
 from sklearn.utils.validation import check_is_fitted
 
 from otwnet._errors import InputError
+from otwnet._lazy import exported
 from otwnet.distances._arguments import Span, count
 from otwnet.estimators._base import SeriesEstimator, as_seed
+from otwnet.estimators._measures import OTW
 from otwnet.estimators._selection import (
     check_selection,
     nearest_others,
@@ -20,6 +22,7 @@ from otwnet.estimators._selection import (
 )
 
 
+@exported("otwnet.estimators")
 class KNeighborsOTWClassifier(ClassifierMixin, SeriesEstimator):
     """A vote of the nearest training series under OTW.
 
@@ -71,15 +74,19 @@ class KNeighborsOTWClassifier(ClassifierMixin, SeriesEstimator):
         classes, labels = self._encoded(y, x)
         neighbours = _checked_count(self.n_neighbors, len(x))
         candidates = otw_candidates(x, self.window, self.waste_cost, self.beta, self.split_sign)
-        self._measure = candidates[0]
+        measure = candidates[0]
         if len(candidates) > 1 and len(classes) > 1:
             options: Any = {"selection": self.selection, "neighbours": neighbours}
             seed = as_seed(self.random_state) if self.selection == "holdout" else 0
             error = partial(validation_error, x=x, y=labels, seed=seed, **options)
-            self._measure = min(candidates, key=error)
+            measure = min(candidates, key=error)
         self.classes_, self._series, self._labels = classes, x, labels
-        self.window_, self.waste_cost_, self.beta_, self.split_sign_ = astuple(self._measure)
+        self.window_, self.waste_cost_, self.beta_, self.split_sign_ = astuple(measure)
         return self
+
+    @property
+    def _measure(self) -> OTW:
+        return OTW(self.window_, self.waste_cost_, self.beta_, self.split_sign_)
 
     def kneighbors(
         self, X: Any = None, n_neighbors: int | None = None, return_distance: bool = True

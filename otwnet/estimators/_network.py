@@ -4,13 +4,17 @@ from collections.abc import Mapping, Sequence
 from typing import Any, Self
 
 import numpy as np
+import torch
 from sklearn.base import ClassifierMixin
+from sklearn.utils.validation import check_is_fitted
 
 from otwnet._errors import InputError
+from otwnet._lazy import exported
 from otwnet.estimators._base import SeriesEstimator, as_seed
 from otwnet.models._config import model_config
 
 
+@exported("otwnet.estimators")
 class OTWNetClassifier(ClassifierMixin, SeriesEstimator):
     """Any of the package's networks, trained on the CPU without output or files.
 
@@ -25,7 +29,6 @@ class OTWNetClassifier(ClassifierMixin, SeriesEstimator):
 
     Attributes:
         classes_: The labels, in the order of the columns of `predict_proba`.
-        network_: The trained `torch.nn.Module`.
     """
 
     def __init__(
@@ -61,8 +64,14 @@ class OTWNetClassifier(ClassifierMixin, SeriesEstimator):
         options: Any = {"batch_size": self.batch_size, "scale": self.scale, "unequal": self.unequal}
         data = ArrayDataModule(values, labels, seed=seed, **options)
         self._predictor = fit(config, data, seed=seed, max_epochs=self.max_epochs)
-        self.classes_, self.network_ = classes, self._predictor.network
+        self.classes_ = classes
         return self
+
+    @property
+    def network_(self) -> torch.nn.Module:
+        """The trained network."""
+        check_is_fitted(self)
+        return self._predictor.network
 
     def predict_proba(self, X: Any) -> np.ndarray:
         """The probability of each class for each series, `(N, classes)`."""

@@ -8,6 +8,7 @@ from torch import Tensor
 from otwnet.distances._arguments import samples
 from otwnet.distances._otw import pairwise_otw
 from otwnet.models._config import Config
+from otwnet.models._network import TrainingSet
 
 WINDOWS = (0.05, 0.02, 0.1, 1, 0.25, 0.01, 0.5, 1.0)  # of two that tie, the earlier wins
 CHOSEN_WINDOWS = 3
@@ -17,22 +18,24 @@ SHIFT_STEPS = 6  # tried in each direction
 SERIES_FOR_WINDOWS, SERIES_FOR_SHIFT = 1000, 200
 
 
-def choose_windows(x: Tensor, y: Tensor, config: Config, most: int) -> list[int]:
+def choose_windows(
+    train: TrainingSet, config: Config, most: int, generator: torch.Generator
+) -> list[int]:
     """Up to `most` windows, in samples, the best first."""
-    x, y = _sample(x, y, SERIES_FOR_WINDOWS)
-    windows = sorted(_in_samples(WINDOWS, x), key=lambda w: _errors(x, y, config, w, [0]))
+    train = train.sample(SERIES_FOR_WINDOWS, generator)
+    windows = sorted(_in_samples(WINDOWS, train.x), key=lambda w: _errors(train, config, w, [0]))
     # Without a common phase, neighbours say little about windows: let training weigh them all.
     return windows[: most if config["shift"] == SHIFTS[-1] else min(most, CHOSEN_WINDOWS)]
 
 
-def choose_shift(x: Tensor, y: Tensor, config: Config) -> float:
+def choose_shift(train: TrainingSet, config: Config, generator: torch.Generator) -> float:
     """How far to rotate series in training: not at all, unless neighbours clearly gain by it."""
-    x, y = _sample(x, y, SERIES_FOR_SHIFT)
+    train = train.sample(SERIES_FOR_SHIFT, generator)
 
     def errors(shift: float) -> int:
-        stride = shift * x.shape[-1] / (SHIFT_STEPS + 0.5)
+        stride = shift * train.x.shape[-1] / (SHIFT_STEPS + 0.5)
         offsets = sorted({round(k * stride) for k in range(-SHIFT_STEPS, SHIFT_STEPS + 1)})
-        return min(_errors(x, y, config, window, offsets) for window in _in_samples(WINDOWS[:5], x))
+        return min(_errors(train, config, w, offsets) for w in _in_samples(WINDOWS[:5], train.x))
 
     unshifted = errors(0.0)
     fewest, best = min((errors(shift), shift) for shift in SHIFTS)
@@ -40,17 +43,13 @@ def choose_shift(x: Tensor, y: Tensor, config: Config) -> float:
     return best if fewest < unshifted - math.sqrt(unshifted) else 0.0
 
 
-def _sample(x: Tensor, y: Tensor, most: int) -> tuple[Tensor, Tensor]:
-    picks = torch.randperm(len(x))[:most]
-    return x[picks], y[picks]
-
-
 def _in_samples(windows: tuple[float, ...], x: Tensor) -> list[int]:
     return list(dict.fromkeys(samples("window", window, x.shape[-1]) for window in windows))
 
 
-def _errors(x: Tensor, y: Tensor, config: Config, window: int, offsets: list[int]) -> int:
+def _errors(train: TrainingSet, config: Config, window: int, offsets: list[int]) -> int:
     """How many series are nearest to one of another class, when those may rotate by `offsets`."""
+    x, y = train.x, train.y
     options = {key: config[key] for key in ("waste_cost", "beta", "split_sign") if key in config}
     matrices = [pairwise_otw(x, x.roll(k, -1), window=window, **options) for k in offsets]
     nearest = torch.stack(matrices).amin(0).fill_diagonal_(torch.inf).argmin(1)

@@ -15,77 +15,81 @@ from typing import Any
 
 import torch
 
-from otwnet import __version__
 from otwnet._atomic import atomic_path
 from otwnet._errors import InputError
-from otwnet.data._labels import Label
+from otwnet._version import __version__
 from otwnet.data._preprocessing import Preprocessor
+from otwnet.models._chance import DrawingFrom
 from otwnet.models._config import plain
 from otwnet.models._network import Network
 from otwnet.models._network_table import network_class
-from otwnet.models._predictor import Predictor
+from otwnet.models.tasks._classification import Classification
+from otwnet.models.tasks._task import Task
 
 FORMAT_VERSION = 1
-_PREFIX = "network."
+PREFIX = "network."
+_ZIP = b"PK\x03\x04"
+
+Checkpoint = dict[str, Any]
 
 
-def describe(network: Network, preprocessor: Preprocessor, classes: list[Label]) -> dict[str, Any]:
+def describe(network: Network, preprocessor: Preprocessor, task: Task) -> dict[str, Any]:
     """The checkpoint's "otwnet" entry: all that a model needs beside its weights."""
     return {
         "format_version": FORMAT_VERSION,
         "version": __version__,
         "model": plain(network.config),
         "preprocessing": plain(preprocessor.state()),
-        "classes": plain(classes),
+        **plain(task.state()),
     }
 
 
-def save_model(path: str | os.PathLike[str], model: Predictor) -> None:
-    """Write a checkpoint that predicts, atomically."""
-    content = io.BytesIO()  # torch would report a full disk as an obscure RuntimeError
-    about = describe(model.network, model.preprocessor, model.classes)
-    torch.save({"otwnet": about, "state_dict": model.network.state_dict(prefix=_PREFIX)}, content)
-    with atomic_path(path) as partial:
-        partial.write_bytes(content.getbuffer())
-
-
-def load(path: str | os.PathLike[str]) -> Predictor:
-    """Open `model.ckpt` or `last.ckpt` as a model on the CPU, wherever it was trained.
-
-    The model has `predict(X)`, `predict_proba(X)` and `classes_`. Loading never imports or calls
-    anything that the file names.
-    """
-    checkpoint = read_checkpoint(Path(path).expanduser())
+def restore(checkpoint: Checkpoint, source: object) -> tuple[Network, Preprocessor, Task]:
+    """The parts of the model in `checkpoint`; `source` is for the message if that fails."""
     try:
         about = checkpoint["otwnet"]
         preprocessor = Preprocessor.from_state(about["preprocessing"])
-        with torch.random.fork_rng(devices=[]):
+        task = Classification(about["classes"])
+        with DrawingFrom(torch.Generator()):
             network = network_class(about["model"])(
                 about["model"],
                 channels=preprocessor.channels,
                 length=preprocessor.length,
-                num_classes=len(about["classes"]),
+                task=task,
             )
         weights = checkpoint["state_dict"].items()
-        network.load_state_dict({name.removeprefix(_PREFIX): value for name, value in weights})
+        network.load_state_dict({name.removeprefix(PREFIX): value for name, value in weights})
     except (AttributeError, KeyError, RuntimeError, TypeError, ValueError) as error:
         raise InputError(
-            f"{path} does not describe a model that otwnet {__version__} can build "
+            f"{source} does not describe a model that otwnet {__version__} can build "
             f"({type(error).__name__}: {error}). Upgrade otwnet, or train the model again."
         ) from error
-    return Predictor(network, preprocessor, about["classes"])
+    return network, preprocessor, task
 
 
-def read_checkpoint(path: str | os.PathLike[str]) -> dict[str, Any]:
+def in_memory(checkpoint: Checkpoint) -> io.BytesIO:
+    content = io.BytesIO()
+    torch.save(checkpoint, content)
+    return content
+
+
+def write_checkpoint(path: str | os.PathLike[str], checkpoint: Checkpoint) -> None:
+    """Atomically, and from memory: torch would report a full disk as an obscure RuntimeError."""
+    with atomic_path(path) as partial:
+        partial.write_bytes(in_memory(checkpoint).getbuffer())
+
+
+def read_checkpoint(path: str | os.PathLike[str] | io.BytesIO) -> Checkpoint:
     """The content of a whole checkpoint of ours, in a format that this version knows."""
     foreign = InputError(
         f"{path} is not an otwnet checkpoint. Give a model.ckpt written by `otwnet train`."
     )
-    if not _is_whole_archive(Path(path)):
+    content = path if isinstance(path, io.BytesIO) else _content(Path(path).expanduser())
+    if not _is_whole_archive(content, path):
         raise foreign
     try:
-        with Path(path).open("rb") as file:
-            checkpoint = torch.load(file, map_location="cpu", weights_only=True)
+        content.seek(0)
+        checkpoint = torch.load(content, map_location="cpu", weights_only=True)
         version = int(checkpoint["otwnet"]["format_version"]) if _has_entry(checkpoint) else 0
     except (pickle.UnpicklingError, KeyError, RuntimeError, TypeError, ValueError):
         raise foreign from None
@@ -103,20 +107,25 @@ def _has_entry(checkpoint: Any) -> bool:
     return isinstance(checkpoint, dict) and isinstance(checkpoint.get("otwnet"), dict)
 
 
-def _is_whole_archive(path: Path) -> bool:
-    """Whether the file is a zip archive, as torch writes; torch does not verify the checksums."""
+def _content(path: Path) -> io.BytesIO:
     if path.is_dir():
         raise InputError(f"{path} is a folder. Give the checkpoint, such as {path / 'model.ckpt'}.")
     if not path.exists():
         raise InputError(f"There is no checkpoint at {path}.")
-    with path.open("rb") as file:
-        if not b"PK\x03\x04".startswith(file.read(4)):
-            return False
-        try:
-            with zipfile.ZipFile(file) as archive:
-                whole = archive.testzip() is None
-        except (zipfile.BadZipFile, EOFError, OSError, RuntimeError, ValueError):
-            whole = False
+    with path.open("rb") as file:  # a large file of series, given by mistake, is not read whole
+        start = file.read(len(_ZIP))
+        return io.BytesIO(start + file.read() if start == _ZIP else start)
+
+
+def _is_whole_archive(content: io.BytesIO, path: object) -> bool:
+    """Whether this is a zip archive, as torch writes; torch does not verify the checksums."""
+    if not _ZIP.startswith(content.getbuffer()[: len(_ZIP)]):
+        return False
+    try:
+        with zipfile.ZipFile(content) as archive:
+            whole = archive.testzip() is None
+    except (zipfile.BadZipFile, EOFError, OSError, RuntimeError, ValueError):
+        whole = False
     if not whole:
         raise InputError(f"{path} is cut off or damaged. Copy it again from where it was written.")
     return True

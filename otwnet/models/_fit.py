@@ -9,10 +9,11 @@ from lightning import Trainer
 from lightning.pytorch.plugins.environments import LightningEnvironment
 from lightning.pytorch.utilities.warnings import PossibleUserWarning
 
+from otwnet._quiet import quiet
 from otwnet.data.modules._series_module import SeriesDataModule
 from otwnet.distances._arguments import count
 from otwnet.models._config import Config
-from otwnet.models._lightning_module import ClassifierModule
+from otwnet.models._lightning_module import OTWNetModule
 from otwnet.models._predictor import Predictor
 
 
@@ -20,7 +21,7 @@ def fit(
     config: Config, data: SeriesDataModule, *, seed: int = 0, max_epochs: int | None = None
 ) -> Predictor:
     """Train on the CPU for `max_epochs`, or for the model's own budget of steps."""
-    module = ClassifierModule(config, data, seed=seed)
+    module = OTWNetModule(config, data, seed=seed)
     epochs = module.default_epochs if max_epochs is None else max_epochs
     if epochs != 0:
         with quiet_lightning():
@@ -38,16 +39,8 @@ def fit(
 @contextmanager
 def quiet_lightning() -> Iterator[None]:
     """Hold back Lightning's notes on devices and its advice, none of which applies here."""
-    loggers = [logging.getLogger(name) for name in ("lightning.pytorch", "lightning.fabric")]
-    levels = [logger.level for logger in loggers]
-    try:
-        for logger in loggers:
-            logger.setLevel(logging.WARNING)
-        with warnings.catch_warnings():
-            warnings.simplefilter("ignore", PossibleUserWarning)
-            warnings.filterwarnings("ignore", module=r"lightning\.")
-            warnings.filterwarnings("ignore", ".*LeafSpec.*")
-            yield
-    finally:
-        for logger, level in zip(loggers, levels, strict=True):
-            logger.setLevel(level)
+    with quiet("lightning.pytorch", "lightning.fabric", below=logging.WARNING):
+        warnings.simplefilter("ignore", PossibleUserWarning)
+        warnings.filterwarnings("ignore", module=r"lightning\.")
+        warnings.filterwarnings("ignore", ".*LeafSpec.*")
+        yield

@@ -3,28 +3,28 @@
 import math
 from typing import Any
 
+import numpy as np
 import torch
 from lightning import LightningModule
 from lightning.pytorch.utilities.types import OptimizerLRSchedulerConfig
 from torch import Tensor
-from torch.nn import functional
-from torchmetrics import MeanMetric
-from torchmetrics.classification import MulticlassAccuracy, MulticlassConfusionMatrix
 
 from otwnet._errors import InputError
-from otwnet.data._labels import UNSEEN
 from otwnet.data.modules._series_module import SeriesDataModule
 from otwnet.distances._arguments import count, number
 from otwnet.models._checkpoint import describe
 from otwnet.models._config import Config, plain
-from otwnet.models._network import Network
+from otwnet.models._network import Network, TrainingSet
 from otwnet.models._network_table import network_class
 from otwnet.models._predictor import Predictor
+from otwnet.models.tasks._classification import Classification
 
 WARM_UP = 0.05  # share of the steps
 
+Batch = tuple[Tensor, ...]  # series and encoded labels
 
-class ClassifierModule(LightningModule):
+
+class OTWNetModule(LightningModule):
     """Trains the network that `config` describes on `data`, with AdamW and a cosine schedule.
 
     All chance comes from `seed` and the step number. So every process of a distributed run builds
@@ -41,53 +41,47 @@ class ClassifierModule(LightningModule):
             raise InputError(f"label_smoothing must be below 1, not {self._smoothing:g}.")
         data.setup()
         assert data.train is not None
-        self.preprocessor, self.classes, self.seed = data.preprocessor, data.classes, seed
-        with torch.random.fork_rng(devices=[]):
-            torch.default_generator.manual_seed(seed)
-            self.network = network_class(config).from_data(
-                config, *data.train, num_classes=len(data.classes)
-            )
+        self.preprocessor, self.seed = data.preprocessor, seed
+        self.task = Classification(data.classes)
+        self._generator = torch.Generator().manual_seed(seed)
+        train = TrainingSet(*data.train, self.task)
+        self.network = network_class(config).from_data(config, train, self._generator)
         steps = count("steps", self.network.config["steps"], least=0)
         batches = math.ceil(len(data.train.y) / data.batch_size)
         self.default_epochs = math.ceil(steps / batches)
-        self._generator = torch.Generator()
-
-        # One more class stands for test labels that training never saw; it is never predicted.
-        size = len(self.classes) + 1
-        self.val_loss = MeanMetric(nan_strategy="disable")
-        self.val_accuracy = MulticlassAccuracy(size, average="micro", validate_args=False)
-        self.test_confusion = MulticlassConfusionMatrix(size, validate_args=False)
-        self.confusion: Tensor | None = None  # after a test: true class by predicted class
+        self._seen: dict[str, list[Batch]] = {"train": [], "val": [], "test": []}
+        self.answers: dict[str, np.ndarray] = {}  # for "val" and "test", in the split's order
 
     def forward(self, x: Tensor) -> Tensor:
         return self.network(x)
 
     def predictor(self) -> Predictor:
-        """The network as it is now, moved to the CPU, with its preprocessing and classes."""
-        return Predictor(self.network, self.preprocessor, self.classes)
+        """The network as it is now, moved to the CPU, with its preprocessing and its task."""
+        return Predictor(self.network, self.preprocessor, self.task)
 
-    def on_train_epoch_start(self) -> None:
-        self._sums = torch.zeros(3, device=self.device)  # loss, hits, series
+    def transfer_batch_to_device(self, batch: Batch, device: torch.device, index: int) -> Batch:
+        """Only the series: scores are taken on the CPU."""
+        return batch[0].to(device), *batch[1:]
 
-    def training_step(self, batch: tuple[Tensor, Tensor], index: int) -> Tensor:
+    def training_step(self, batch: Batch, index: int) -> Tensor:
         x, y = batch
         self._generator.manual_seed(hash((self.seed, self.global_step, self.global_rank)))
-        logits = self.network.training_logits(x, self._generator)
-        loss = functional.cross_entropy(logits, y, label_smoothing=self._smoothing)
-        # A step can be so short that updating metric objects would take a good part of it.
-        hits = (logits.argmax(1) == y).sum()
-        self._sums += torch.stack([loss.detach() * len(y), hits, hits.new_tensor(len(y))])
+        outputs = self.network.training_outputs(x, self._generator)
+        losses = self.task.losses(outputs, y, self._smoothing)
+        self._seen["train"].append((outputs.detach(), y, losses.detach()))
         if self.trainer.is_last_batch:
             self._log_epoch()
-        return loss
+        return losses.mean()
 
     def _log_epoch(self) -> None:
-        sums: Any = self.trainer.strategy.reduce(self._sums, reduce_op="sum")
-        loss, accuracy = sums[:2] / sums[2]
+        outputs, y, losses = self._gathered("train")
+        loss = losses.mean()
         if not math.isfinite(loss):
             raise self._diverged(f"The loss became {float(loss)} in epoch {self.current_epoch + 1}")
         # `self.log` would take half as long as a whole step on a small dataset.
-        self.trainer.callback_metrics.update(train_loss=loss, train_accuracy=accuracy)
+        score = self.task.headline_score(y.numpy(), self.task.answers(outputs.double()).numpy())
+        scores = {"train_loss": loss, f"train_{self.task.headline}": torch.tensor(score)}
+        self.trainer.callback_metrics.update(scores)
 
     def on_train_end(self) -> None:
         if not all(weights.isfinite().all() for weights in self.parameters()):
@@ -97,28 +91,42 @@ class ClassifierModule(LightningModule):
         lr = self.network.config["lr"]
         return InputError(f"{what}, so training stopped. Try a lower model.lr than {lr:g}.")
 
-    def validation_step(self, batch: tuple[Tensor, Tensor], index: int) -> None:
-        x, y = batch
-        if len(y):  # on a tiny split, a process may have none
-            logits = self.network(x)
-            self.val_loss.update(functional.cross_entropy(logits, y, reduction="none"))
-            self.val_accuracy.update(logits.argmax(1), y)
+    def validation_step(self, batch: Batch, index: int) -> None:
+        self._answer("val", *batch)
+
+    def test_step(self, batch: Batch, index: int) -> None:
+        self._answer("test", *batch)
+
+    def _answer(self, split: str, x: Tensor, y: Tensor) -> None:
+        # On a tiny split a process may have no series, which not every layer takes.
+        outputs = self.network(x) if len(x) else x.new_empty(0, self.task.size)
+        self._seen[split].append((outputs, y))
 
     def on_validation_epoch_end(self) -> None:
-        for name, metric in (("val_loss", self.val_loss), ("val_accuracy", self.val_accuracy)):
-            self.log(name, metric.compute())
-            metric.reset()
-
-    def test_step(self, batch: tuple[Tensor, Tensor], index: int) -> None:
-        x, y = batch
-        if len(y):
-            truth = y.where(y != UNSEEN, len(self.classes))
-            self.test_confusion.update(self.network(x).argmax(1), truth)
+        outputs, y = self._gathered("val")
+        self.log("val_loss", self.task.losses(outputs.float(), y).mean())
+        self._log_scores("val", outputs, y)
 
     def on_test_epoch_end(self) -> None:
-        self.confusion = self.test_confusion.compute()[:, :-1].cpu()
-        self.test_confusion.reset()
-        self.log("test_accuracy", float(self.confusion.trace() / self.confusion.sum()))
+        self._log_scores("test", *self._gathered("test"))
+
+    def _log_scores(self, split: str, outputs: Tensor, y: Tensor) -> None:
+        self.answers[split] = self.task.answers(outputs.double()).numpy()
+        scores = self.task.scores(y.numpy(), self.answers[split])
+        self.log_dict({f"{split}_{name}": score for name, score in scores.items()})
+
+    def _gathered(self, split: str) -> Batch:
+        """What all processes have seen since the last call, on the CPU."""
+        batches, self._seen[split] = self._seen[split], []
+        shares: list[Any] = [[torch.cat(part).cpu() for part in zip(*batches, strict=True)]]
+        if (ranks := self.trainer.world_size) == 1:
+            return tuple(shares[0])
+        shares *= ranks
+        torch.distributed.all_gather_object(shares, shares[0])
+        # Process r has the series r, r + ranks, and so on.
+        places = [rank + ranks * torch.arange(len(share[0])) for rank, share in enumerate(shares)]
+        order = torch.cat(places).argsort()
+        return tuple(torch.cat(part)[order] for part in zip(*shares, strict=True))
 
     def configure_optimizers(self) -> OptimizerLRSchedulerConfig:
         optimizer = make_optimizer(self.network)
@@ -127,7 +135,7 @@ class ClassifierModule(LightningModule):
         return {"optimizer": optimizer, "lr_scheduler": {"scheduler": schedule, "interval": "step"}}
 
     def on_save_checkpoint(self, checkpoint: dict[str, Any]) -> None:
-        checkpoint["otwnet"] = describe(self.network, self.preprocessor, self.classes)
+        checkpoint["otwnet"] = describe(self.network, self.preprocessor, self.task)
 
 
 def make_optimizer(network: Network) -> torch.optim.Optimizer:

@@ -2,18 +2,34 @@
 
 from collections.abc import Sequence
 from itertools import pairwise
-from typing import Any, Self
+from typing import Any, NamedTuple, Self
 
 import torch
 from torch import Tensor, nn
 
 from otwnet._errors import InputError
 from otwnet.distances._arguments import count
+from otwnet.models._chance import DrawingFrom
 from otwnet.models._config import Config
+from otwnet.models.tasks._task import Task
+
+
+class TrainingSet(NamedTuple):
+    """Preprocessed series `(N, C, T)`, with `y` as `task` encodes it."""
+
+    x: Tensor
+    y: Tensor
+    task: Task
+
+    def sample(self, most: int, generator: torch.Generator) -> "TrainingSet":
+        """Up to `most` of the series, in random order."""
+        rows = torch.randperm(len(self.x), generator=generator)[:most]
+        parts: Any = (part[rows] if isinstance(part, Tensor) else part for part in self)
+        return TrainingSet(*parts)
 
 
 class Network(nn.Module):
-    """Maps series `(N, C, T)` to logits `(N, classes)`.
+    """Maps series `(N, C, T)` to the outputs of a task, `(N, task.size)`.
 
     The constructor builds only the shapes, for a checkpoint to fill; `from_data` also starts the
     weights. `config` holds plain values, and nothing in it is left as "auto".
@@ -23,14 +39,15 @@ class Network(nn.Module):
     head: nn.Module
     batch_series: int = 512  # the most to predict at once
 
-    def __init__(self, config: Config, *, channels: int, length: int, num_classes: int) -> None:
+    def __init__(self, config: Config, *, channels: int, length: int, task: Task) -> None:
         super().__init__()
         self.config = config
 
     @classmethod
-    def from_data(cls, config: Config, x: Tensor, y: Tensor, *, num_classes: int) -> Self:
-        """A network ready to train on `x`, `(N, C, T)`, and `y`, drawn with torch's generator."""
-        raise NotImplementedError
+    def from_data(cls, config: Config, train: TrainingSet, generator: torch.Generator) -> Self:
+        """A network ready to train. A subclass adds what it takes from the series themselves."""
+        with DrawingFrom(generator):
+            return cls(config, channels=train.x.shape[1], length=train.x.shape[2], task=train.task)
 
     def features(self, x: Tensor) -> Tensor:
         """What the head sees of each series, `(N, F)`. It must not depend on the batch."""
@@ -39,8 +56,8 @@ class Network(nn.Module):
     def forward(self, x: Tensor) -> Tensor:
         return self.head(self.features(x))
 
-    def training_logits(self, x: Tensor, generator: torch.Generator) -> Tensor:
-        """The logits under any noise that helps training, drawn from `generator` on the CPU."""
+    def training_outputs(self, x: Tensor, generator: torch.Generator) -> Tensor:
+        """The outputs under any noise that helps training, drawn from `generator` on the CPU."""
         return self(x)
 
     def parameter_groups(self) -> list[dict[str, Any]]:

@@ -4,16 +4,15 @@ import json
 import logging
 import os
 import warnings
-from collections.abc import Iterator
-from contextlib import contextmanager
 from importlib.util import find_spec
 
 import torch
 from torch import Tensor, nn
 
-from otwnet import __version__
 from otwnet._atomic import atomic_path
 from otwnet._errors import InputError
+from otwnet._quiet import quiet
+from otwnet._version import __version__
 from otwnet.data._preprocessing import CONSTANT
 from otwnet.models._predictor import Predictor
 
@@ -25,14 +24,14 @@ RECURRENT_LAYERS = ("DTWLayer", "SoftDTWLayer")
 
 
 class _Graph(nn.Module):
-    """The scaling of the `Preprocessor`, the network, and the softmax."""
+    """The scaling of the `Preprocessor`, the network, and the task's answers."""
 
     mean: Tensor
     std: Tensor
 
     def __init__(self, model: Predictor) -> None:
         super().__init__()
-        self.network, self.scale = model.network, model.preprocessor.scale
+        self.network, self.task, self.scale = model.network, model.task, model.preprocessor.scale
         if self.scale == "standard":
             for name in ("mean", "std"):
                 moment = getattr(model.preprocessor, name)
@@ -46,7 +45,7 @@ class _Graph(nn.Module):
             centred = series.double() - mean
             std = (centred * centred).mean(-1, keepdim=True).sqrt()
             series = (centred / torch.where(std > CONSTANT * mean.abs(), std, 1.0)).float()
-        return self.network(series).softmax(1)
+        return self.task.answers(self.network(series))
 
 
 def export_onnx(model: Predictor, path: str | os.PathLike[str]) -> None:
@@ -61,7 +60,8 @@ def export_onnx(model: Predictor, path: str | os.PathLike[str]) -> None:
         raise InputError("Exporting needs the onnx extra: pip install 'otwnet[onnx]'")
 
     logger.info("Exporting the %s model...", config["name"])
-    with _quiet_exporter(), torch.no_grad():
+    with quiet("torch.onnx", "onnxscript", "onnx_ir", below=logging.ERROR), torch.no_grad():
+        warnings.simplefilter("ignore")  # the exporter's, about its own deprecations
         program = torch.onnx.export(
             _Graph(model).eval(),
             (torch.zeros(2, shape.channels, shape.length),),  # a batch of 1 would be made fixed
@@ -77,22 +77,7 @@ def export_onnx(model: Predictor, path: str | os.PathLike[str]) -> None:
     proto.producer_name, proto.producer_version = "otwnet", __version__
     for node in proto.graph.node:  # stack traces, with the paths of this machine
         del node.metadata_props[:]
-    for key, value in (("classes", model.classes), ("preprocessing", shape.state())):
+    for key, value in {**model.task.state(), "preprocessing": shape.state()}.items():
         proto.metadata_props.add(key=key, value=json.dumps(value, ensure_ascii=False))
     with atomic_path(path) as partial:
         partial.write_bytes(proto.SerializeToString())
-
-
-@contextmanager
-def _quiet_exporter() -> Iterator[None]:
-    """Hold back the exporter's notes on torchvision and on its own deprecations."""
-    loggers = [logging.getLogger(name) for name in ("torch.onnx", "onnxscript", "onnx_ir")]
-    levels = [noisy.level for noisy in loggers]
-    try:
-        for noisy in loggers:
-            noisy.setLevel(logging.ERROR)
-        with warnings.catch_warnings(action="ignore"):
-            yield
-    finally:
-        for noisy, level in zip(loggers, levels, strict=True):
-            noisy.setLevel(level)

@@ -2,10 +2,12 @@
 
 from typing import Self
 
-from torch import Tensor, nn
+import torch
+from torch import nn
 
 from otwnet.models._config import Config
-from otwnet.models._network import Network, Standardize, hidden_sizes, perceptron
+from otwnet.models._network import Network, Standardize, TrainingSet, hidden_sizes, perceptron
+from otwnet.models.tasks._task import Task
 
 
 class PerceptronNetwork(Network):
@@ -13,14 +15,14 @@ class PerceptronNetwork(Network):
 
     layer: Standardize
 
-    def __init__(self, config: Config, *, channels: int, length: int, num_classes: int) -> None:
-        super().__init__(config, channels=channels, length=length, num_classes=num_classes)
+    def __init__(self, config: Config, *, channels: int, length: int, task: Task) -> None:
+        super().__init__(config, channels=channels, length=length, task=task)
         self.layer = Standardize(channels, 1)
-        sizes = [channels * length, *hidden_sizes(config), num_classes]
+        sizes = [channels * length, *hidden_sizes(config), task.size]
         self.head = nn.Sequential(nn.Flatten(), *perceptron(sizes))
 
     @classmethod
-    def from_data(cls, config: Config, x: Tensor, y: Tensor, *, num_classes: int) -> Self:
-        network = cls(config, channels=x.shape[1], length=x.shape[2], num_classes=num_classes)
-        network.layer.fit(x)
+    def from_data(cls, config: Config, train: TrainingSet, generator: torch.Generator) -> Self:
+        network = super().from_data(config, train, generator)
+        network.layer.fit(train.x)
         return network

@@ -9,7 +9,8 @@ from otwnet._errors import InputError
 from otwnet.distances._arguments import number
 from otwnet.models._auto_settings import choose_shift, choose_windows
 from otwnet.models._config import Config
-from otwnet.models._network import Network, Standardize, hidden_sizes, perceptron
+from otwnet.models._network import Network, Standardize, TrainingSet, hidden_sizes, perceptron
+from otwnet.models.tasks._task import Task
 from otwnet.nn import DTWLayer, OTWLayer, SoftDTWLayer
 from otwnet.nn._prototypes import PrototypeLayer
 
@@ -49,8 +50,8 @@ class PrototypeNetwork(Network):
     layer: PrototypeLayer
     head: nn.Sequential
 
-    def __init__(self, config: Config, *, channels: int, length: int, num_classes: int) -> None:
-        super().__init__(config, channels=channels, length=length, num_classes=num_classes)
+    def __init__(self, config: Config, *, channels: int, length: int, task: Task) -> None:
+        super().__init__(config, channels=channels, length=length, task=task)
         sizes = hidden_sizes(config)
         layer, keys = LAYERS[config["layer"]]
         if number("shift", config["shift"]) > 0.5:
@@ -60,30 +61,31 @@ class PrototypeNetwork(Network):
         self.reach = round(config["shift"] * length)
         self.standardize = Standardize(channels, 1)
         self.layer = layer(length, sizes[0], channels=channels, **{k: config[k] for k in keys})
-        self.head = nn.Sequential(DistanceScale(sizes[0]), *perceptron([*sizes, num_classes]))
+        self.head = nn.Sequential(DistanceScale(sizes[0]), *perceptron([*sizes, task.size]))
 
     @classmethod
     @torch.no_grad()
-    def from_data(cls, config: Config, x: Tensor, y: Tensor, *, num_classes: int) -> Self:
-        standardize = Standardize(x.shape[1], 1).fit(x)
-        x = standardize(x)
+    def from_data(cls, config: Config, train: TrainingSet, generator: torch.Generator) -> Self:
+        standardize = Standardize(train.x.shape[1], 1).fit(train.x)
+        train = train._replace(x=standardize(train.x))
         if config["shift"] == "auto":
-            config = {**config, "shift": choose_shift(x, y, config)}
+            config = {**config, "shift": choose_shift(train, config, generator)}
         if config.get("window") == "auto":
-            config = {**config, "window": choose_windows(x, y, config, hidden_sizes(config)[0])}
-        network = cls(config, channels=x.shape[1], length=x.shape[2], num_classes=num_classes)
+            windows = choose_windows(train, config, hidden_sizes(config)[0], generator)
+            config = {**config, "window": windows}
+        network = super().from_data(config, train, generator)
         network.standardize = standardize
-        network.layer.initialize(x)
-        prototypes, generator = network.layer.prototypes, torch.default_generator
+        network.layer.initialize(train.x, generator=generator)
+        prototypes = network.layer.prototypes
         prototypes.copy_(network.rotated(prototypes, generator))
         scale: Any = network.head[0]
-        scale.fit(network.layer(network.rotated(x[torch.randperm(len(x))[:SAMPLE]], generator)))
+        scale.fit(network.layer(network.rotated(train.sample(SAMPLE, generator).x, generator)))
         return network
 
     def features(self, x: Tensor) -> Tensor:
         return self.layer(self.standardize(x))
 
-    def training_logits(self, x: Tensor, generator: torch.Generator) -> Tensor:
+    def training_outputs(self, x: Tensor, generator: torch.Generator) -> Tensor:
         return self(self.rotated(x, generator))
 
     def rotated(self, x: Tensor, generator: torch.Generator) -> Tensor:

@@ -34,14 +34,16 @@ class _Trial(NamedTuple):
     residuals: Tensor  # (N, classes), leave-one-out
 
 
-def fit_ridge(features: Tensor, y: Tensor, num_classes: int, prior: Tensor) -> LinearHead:
+def fit_ridge(
+    features: Tensor, y: Tensor, num_classes: int, prior: Tensor, generator: torch.Generator
+) -> LinearHead:
     """Calibrated logits for classes `y`. `prior` has the weight that each kind starts with.
 
     The mean of each feature must be zero. Beyond `EXACT_SERIES`, time and memory are linear in `N`.
     """
     targets = functional.one_hot(y, num_classes).to(features.dtype)
     exact = len(y) <= EXACT_SERIES
-    rows = slice(None) if exact else torch.randperm(len(y))[:EXACT_SERIES]
+    rows = slice(None) if exact else torch.randperm(len(y), generator=generator)[:EXACT_SERIES]
     # Leaving out the only series of a class says nothing about the classifier.
     judged = targets[rows].sum(0)[y[rows]] > 1
     shares = targets.mean(0)

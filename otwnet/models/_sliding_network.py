@@ -12,8 +12,9 @@ from otwnet.distances._sliding_plain import FLAT, KINDS
 from otwnet.distances._sliding_plan import GROUP
 from otwnet.distances._sliding_views import VIEWS, views
 from otwnet.models._config import Config
-from otwnet.models._network import Network, hidden_sizes, perceptron
+from otwnet.models._network import Network, TrainingSet, hidden_sizes, perceptron
 from otwnet.models._ridge import fit_ridge
+from otwnet.models.tasks._task import Task
 from otwnet.nn import SlidingOTWLayer
 
 PRIOR = {"nearest": 0.43, "matches": 0.33, "wins": 0.23, "place": 0.01}  # weight of each kind
@@ -60,13 +61,13 @@ class SlidingNetwork(Network):
     scale: Tensor
     shift: Tensor
 
-    def __init__(self, config: Config, *, channels: int, length: int, num_classes: int) -> None:
+    def __init__(self, config: Config, *, channels: int, length: int, task: Task) -> None:
         prototypes, *widths = hidden_sizes(config)
         prototypes += -prototypes % GROUP
         config = {**config, "hidden_sizes": [prototypes, *widths]}
         if config["steps"] == "auto":
             config["steps"] = HIDDEN_LAYER_STEPS if widths else 0
-        super().__init__(config, channels=channels, length=length, num_classes=num_classes)
+        super().__init__(config, channels=channels, length=length, task=task)
         options = {key: config[key] for key in ("taps", "max_window")}
         self.layer = SlidingOTWLayer(length, prototypes, channels=channels, **options)
         self.layer.requires_grad_(number("prototype_lr", config["prototype_lr"]) > 0)
@@ -74,7 +75,7 @@ class SlidingNetwork(Network):
             raise InputError(f"dropout must be below 1, not {config['dropout']}.")
         self.register_buffer("scale", torch.ones(self.layer.out_features))
         self.register_buffer("shift", torch.zeros(self.layer.out_features))
-        self.head = Head([self.layer.out_features, *widths, num_classes])
+        self.head = Head([self.layer.out_features, *widths, task.size])
         fitting = min(
             BATCH_VALUES // (channels * length), BATCH_FEATURES // self.layer.out_features
         )
@@ -82,13 +83,13 @@ class SlidingNetwork(Network):
 
     @classmethod
     @torch.no_grad()
-    def from_data(cls, config: Config, x: Tensor, y: Tensor, *, num_classes: int) -> Self:
-        network = cls(config, channels=x.shape[1], length=x.shape[2], num_classes=num_classes)
-        network.layer.initialize(x)
-        network._solve_head(x, y)
+    def from_data(cls, config: Config, train: TrainingSet, generator: torch.Generator) -> Self:
+        network = super().from_data(config, train, generator)
+        network.layer.initialize(train.x, generator=generator)
+        network._solve_head(train.x, train.y, generator)
         return network
 
-    def _solve_head(self, x: Tensor, y: Tensor) -> None:
+    def _solve_head(self, x: Tensor, y: Tensor, generator: torch.Generator) -> None:
         size = self.batch_series
         features = x.new_empty(len(x), self.layer.out_features)
         for rows, batch in zip(features.split(size), x.split(size), strict=True):
@@ -100,14 +101,19 @@ class SlidingNetwork(Network):
         self.shift.copy_(-mean * self.scale)
         features *= self.scale
         linear, prior = self.head.linear, x.new_tensor([PRIOR[kind] for kind in KINDS])
-        solution = fit_ridge(features.unflatten(1, (len(KINDS), -1)), y, linear.out_features, prior)
+        by_kind = features.unflatten(1, (len(KINDS), -1))
+        solution = fit_ridge(by_kind, y, linear.out_features, prior, generator)
         linear.load_state_dict(solution._asdict())
 
     def features(self, x: Tensor) -> Tensor:
         return torch.addcmul(self.shift, self.layer(x), self.scale)
 
-    def training_logits(self, x: Tensor, generator: torch.Generator) -> Tensor:
-        """With prototypes dropped at random. The whole head fits so well that it teaches little."""
+    def training_outputs(self, x: Tensor, generator: torch.Generator) -> Tensor:
+        """With prototypes dropped at random.
+
+        With all of them, the solved head makes no mistake on the training series, so there would
+        be no gradient to learn from.
+        """
         kept = 1 - self.config["dropout"]
         draws = torch.rand(len(x), self.layer.num_prototypes, generator=generator)
         weights = (draws < kept).repeat(1, len(KINDS)).to(x.device) / kept

@@ -27,7 +27,7 @@ class PrototypeLayer(nn.Module):
         nn.init.normal_(self.prototypes, std=0.1)
 
     @torch.no_grad()
-    def initialize(self, x: Tensor) -> None:
+    def initialize(self, x: Tensor, *, generator: torch.Generator | None = None) -> None:
         """Start the prototypes as series of `x`, in random order; each is used before any twice."""
         if len(x) == 0 or tuple(x.shape[1:]) not in self._shapes():
             raise InputError(
@@ -35,8 +35,8 @@ class PrototypeLayer(nn.Module):
                 f"not {tuple(x.shape)}."
             )
         rounds = -(-self.num_prototypes // len(x))
-        picks = torch.cat([torch.randperm(len(x)) for _ in range(rounds)])[: self.num_prototypes]
-        self.prototypes.copy_(x[picks].reshape(self.prototypes.shape))
+        picks = torch.cat([torch.randperm(len(x), generator=generator) for _ in range(rounds)])
+        self.prototypes.copy_(x[picks[: self.num_prototypes]].reshape(self.prototypes.shape))
 
     def extra_repr(self) -> str:
         return f"{self.length}, {self.num_prototypes}, channels={self.channels}"

@@ -92,12 +92,13 @@ class SlidingOTWLayer(nn.Module):
         self.margins.copy_(MARGIN * self.thresholds.mean(1))
 
     @torch.no_grad()
-    def initialize(self, x: Tensor) -> None:
+    def initialize(self, x: Tensor, *, generator: torch.Generator | None = None) -> None:
         """Cut the prototypes from series of `x`, and take scales and thresholds from them."""
         x = self._checked(x)
         if len(x) == 0 or not x.isfinite().all():
             raise InputError("x must hold at least one series, and no NaN or infinity.")
-        x = x[torch.randperm(len(x))[: max(GROUP, SOURCE_VALUES // x[0].numel())]]
+        order = torch.randperm(len(x), generator=generator)
+        x = x[order[: max(GROUP, SOURCE_VALUES // x[0].numel())]]
         parts = views(x.to(self.prototypes.device))
         for index, part in enumerate(parts):
             if part.numel():
@@ -107,13 +108,13 @@ class SlidingOTWLayer(nn.Module):
         running = running_sums(parts, self.view_mean, self.view_std)
 
         shape, device = (len(self._plan), GROUP + PROBES), running.device
-        series = torch.randint(len(x), shape).to(device)
+        series = torch.randint(len(x), shape, generator=generator).to(device)
         counts = _sliding_plain.column(self._plan, "positions", running)
-        positions = torch.randint(1 << 62, shape).to(device) % counts[:, None]
+        positions = torch.randint(1 << 62, shape, generator=generator).to(device) % counts[:, None]
         frames = _sliding_plain.frames(running, self._plan, positions, self._dtype(), series)
         prototypes, probes = frames.split([GROUP, PROBES], 1)
         nearest = torch.cdist(prototypes, probes, p=1).topk(RANKS[1], largest=False).values
-        ranks = torch.randint(*RANKS, (len(self._plan), GROUP, 1)).to(device)
+        ranks = torch.randint(*RANKS, (len(self._plan), GROUP, 1), generator=generator).to(device)
         self.prototypes.copy_(prototypes.reshape(self.prototypes.shape))
         self.thresholds.copy_(nearest.gather(2, ranks)[..., 0].clamp(min=LEAST_THRESHOLD))
         self.margins.copy_(MARGIN * self.thresholds.mean(1))

@@ -54,12 +54,16 @@ class Group:
             if is_number(run.metrics.get(metric)):
                 by_seed[_seed(run)].append(run.metrics[metric])
         values = [statistics.fmean(repeats) for repeats in by_seed.values()]
-        if len(values) < 2:
-            return Estimate(values[0], None) if values else None
-        from scipy.special import stdtrit
+        return mean_and_interval(values) if values else None
 
-        error = statistics.stdev(values) / math.sqrt(len(values))
-        return Estimate(statistics.fmean(values), float(stdtrit(len(values) - 1, 0.975)) * error)
+
+def mean_and_interval(values: Sequence[float]) -> Estimate:
+    if len(values) == 1:
+        return Estimate(values[0], None)
+    from scipy.special import stdtrit
+
+    error = statistics.stdev(values) / math.sqrt(len(values))
+    return Estimate(statistics.fmean(values), float(stdtrit(len(values) - 1, 0.975)) * error)
 
 
 def is_number(value: Any) -> bool:

@@ -15,7 +15,7 @@ from benchmarks.timing import Ratio
 from otwnet.commands import main
 from otwnet.data import UCRDataModule
 from otwnet.models._config import model_config
-from otwnet.models._lightning_module import ClassifierModule, make_optimizer
+from otwnet.models._lightning_module import OTWNetModule, make_optimizer
 
 MOTE_STRAIN = ("train", "model=otwnet", "data=MoteStrain")
 ROUNDS = 5
@@ -52,7 +52,7 @@ def _epoch(folder: Path) -> Iterator[Ratio]:
 
 def _bare_epoch(epochs: int) -> float:
     data = UCRDataModule("MoteStrain")
-    network = ClassifierModule(model_config("otwnet"), data).network
+    network = OTWNetModule(model_config("otwnet"), data).network
     optimizer = make_optimizer(network)
     schedule = torch.optim.lr_scheduler.CosineAnnealingLR(optimizer, epochs)
     generator = torch.Generator()
@@ -60,7 +60,7 @@ def _bare_epoch(epochs: int) -> float:
     ends = []
     for _ in range(epochs):
         order = torch.randperm(len(y))
-        logits = network.training_logits(x[order], generator)
+        logits = network.training_outputs(x[order], generator)
         optimizer.zero_grad()
         torch.nn.functional.cross_entropy(logits, y[order], label_smoothing=0.1).backward()
         optimizer.step()

@@ -13,7 +13,9 @@ from tqdm import tqdm
 
 from otwnet._atomic import write_text
 from otwnet.models._config import model_config
+from otwnet.models._network import TrainingSet
 from otwnet.models._network_table import network_class
+from otwnet.models.tasks._classification import Classification
 from otwnet.reporting._figures import figure
 
 MODELS = {
@@ -34,7 +36,8 @@ def pass_seconds(model: str, length: int, device: torch.device) -> float:
     torch.manual_seed(0)
     x, y = torch.randn(BATCH, 1, length), torch.arange(BATCH) % CLASSES
     config = model_config(model, hidden_sizes=SIZES, **MODELS[model])
-    network = network_class(config).from_data(config, x, y, num_classes=CLASSES).to(device)
+    train = TrainingSet(x, y, Classification(list(range(CLASSES))))
+    network = network_class(config).from_data(config, train, torch.Generator()).to(device)
     x, y = x.to(device), y.to(device)
 
     def one_pass() -> float:

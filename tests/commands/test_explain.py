@@ -7,7 +7,6 @@ import torch
 
 from otwnet.data.modules._sources import ArrayDataModule
 from otwnet.explanations._prototypes import explain_sliding, explain_whole, integrated_gradients
-from otwnet.models._checkpoint import save_model
 from otwnet.models._config import model_config
 from otwnet.models._fit import fit
 
@@ -64,14 +63,14 @@ def test_influences_add_up_to_the_lead_of_the_class():
 def test_the_shading_finds_what_marks_the_class():
     model, series = trained("sliding_otwnet"), torch.from_numpy(bumps()[0][0])
     weights = explain_sliding(model.network, series, 1, 3, NAMES).support.weights
-    assert model.classes[1] == "bump"
+    assert model.task.classes[1] == "bump"
     assert BUMP.start - 4 <= weights.argmax() < BUMP.stop + 4
 
 
 @pytest.fixture
 def explain(otwnet):
     def run(name, *arguments):
-        save_model("model.ckpt", trained(name))
+        trained(name).save("model.ckpt")
         np.save("series.npy", bumps()[0])
         return otwnet("explain", "checkpoint=model.ckpt", "input=series.npy", *arguments)
 
@@ -94,7 +93,7 @@ def test_by_default_one_series_of_each_class_goes_to_a_new_folder(explain):
 def test_a_series_is_found_by_its_id(otwnet):
     x, y = bumps()
     config = model_config("otwnet", hidden_sizes=[2])
-    save_model("model.ckpt", fit(config, ArrayDataModule(x[:, 1, 42:45], y), max_epochs=0))
+    fit(config, ArrayDataModule(x[:, 1, 42:45], y), max_epochs=0).save("model.ckpt")
     Path("series.csv").write_text("id,t1,t2,t3\npump,3,3,3\nvalve,5,6,7\n")
     otwnet("explain", "checkpoint=model.ckpt", "input=series.csv", "series=valve", "output_dir=.")
     assert [path.name for path in Path().glob("*.png")] == ["series_1.png"]

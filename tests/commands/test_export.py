@@ -7,7 +7,6 @@ import otwnet
 from otwnet.commands import main
 from otwnet.data.modules._sources import ArrayDataModule
 from otwnet.models import _onnx
-from otwnet.models._checkpoint import save_model
 from otwnet.models._config import model_config
 from otwnet.models._fit import fit
 
@@ -24,7 +23,7 @@ def series(count, channels, seed):
 
 def export(folder, config, channels=1, **options):
     data = ArrayDataModule(series(24, channels, 0), LABELS, **options)
-    save_model(folder / "model.ckpt", fit(config, data, max_epochs=5))
+    fit(config, data, max_epochs=5).save(folder / "model.ckpt")
     return main(["export", f"checkpoint={folder}/model.ckpt", f"output={folder}/model.onnx"])
 
 
@@ -49,7 +48,7 @@ def test_onnxruntime_agrees_with_predict_proba(tmp_path, name, settings, channel
     model = otwnet.load(tmp_path / "model.ckpt")
     content = (tmp_path / "model.onnx").read_bytes()
     session = onnxruntime.InferenceSession(content)
-    assert json.loads(session.get_modelmeta().custom_metadata_map["classes"]) == model.classes
+    assert json.loads(session.get_modelmeta().custom_metadata_map["classes"]) == model.task.classes
     assert b"site-packages" not in content
     for count in (1, 2, 33):
         X = series(count, channels, count)

@@ -14,7 +14,6 @@ from otwnet.data.modules._sources import ArrayDataModule
 from otwnet.data.reading import _records, _text
 from otwnet.data.reading.formats import _delimited
 from otwnet.data.reading.tables import _rows
-from otwnet.models._checkpoint import save_model
 from otwnet.models._config import model_config
 from otwnet.models._fit import fit
 from tests.data.reading.samples import IDS, NAMES, NUMBERS, WORDS, X, long_rows, rows, text
@@ -23,7 +22,7 @@ ARFF_HEADER = "".join(f"@attribute {name} real\n" for name in [*NAMES, "class"])
 
 
 def trained(path, data):
-    save_model(path, fit(model_config("mlp", hidden_sizes=[32], lr=0.02), data, max_epochs=60))
+    fit(model_config("mlp", hidden_sizes=[32], lr=0.02), data, max_epochs=60).save(path)
     return path
 
 

@@ -10,7 +10,7 @@ import torch
 
 import otwnet
 from otwnet.data.modules._sources import ArrayDataModule
-from otwnet.models._checkpoint import FORMAT_VERSION, save_model
+from otwnet.models._checkpoint import FORMAT_VERSION
 from otwnet.models._config import model_config, model_names
 from otwnet.models._fit import fit
 from tests.models.toy import bumps
@@ -23,7 +23,7 @@ def trained(name="otwnet", **options):
 
 @pytest.fixture
 def path(tmp_path):
-    save_model(tmp_path / "model.ckpt", trained())
+    trained().save(tmp_path / "model.ckpt")
     return tmp_path / "model.ckpt"
 
 
@@ -36,7 +36,7 @@ def rewrite(path, change):
 @pytest.mark.parametrize("name", model_names())
 def test_a_loaded_model_predicts_as_the_trained_one(name, tmp_path):
     model, (X, _) = trained(name, scale="standard", unequal="resample"), bumps(length=31, seed=1)
-    save_model(tmp_path / "model.ckpt", model)
+    model.save(tmp_path / "model.ckpt")
     state = torch.get_rng_state()
     loaded = otwnet.load(tmp_path / "model.ckpt")
     assert torch.equal(state, torch.get_rng_state())

@@ -66,7 +66,9 @@ def test_probabilities_are_calibrated_on_new_series(monkeypatch, exact_series):
     torch.manual_seed(0)
     features, y = problem(4400, signal=0.3)
     features -= features[:400].mean(0)
-    head = _ridge.fit_ridge(features[:400], y[:400], 3, torch.tensor([0.5, 0.5]).double())
+    head = _ridge.fit_ridge(
+        features[:400], y[:400], 3, torch.tensor([0.5, 0.5]).double(), torch.Generator()
+    )
     confidence, guess = logits(head, features[400:]).softmax(1).max(1)
     accuracy = (guess == y[400:]).double().mean()
     assert 0.6 < accuracy < 0.9
@@ -76,7 +78,7 @@ def test_probabilities_are_calibrated_on_new_series(monkeypatch, exact_series):
 
 def test_one_series_for_each_class():
     features, y = problem(5, classes=5)
-    head = _ridge.fit_ridge(features, y, 5, torch.tensor([0.5, 0.5]).double())
+    head = _ridge.fit_ridge(features, y, 5, torch.tensor([0.5, 0.5]).double(), torch.Generator())
     confidence, guess = logits(head, features).softmax(1).max(1)
     assert torch.equal(guess, y)
     assert confidence.min() > 0.9

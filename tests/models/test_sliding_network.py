@@ -5,7 +5,6 @@ import torch
 import otwnet
 from otwnet.data import UCRDataModule
 from otwnet.data.modules._sources import ArrayDataModule
-from otwnet.models._checkpoint import save_model
 from otwnet.models._config import model_config
 from otwnet.models._fit import fit
 from otwnet.models._onnx import export_onnx
@@ -27,7 +26,7 @@ def trained(x, y, *, seed=0, **settings):
 
 
 def accuracy(model, data):
-    return (model.probabilities(data.test.x).argmax(1) == data.test.y.numpy()).mean()
+    return (model.answers(data.test.x).argmax(1) == data.test.y.numpy()).mean()
 
 
 @pytest.mark.parametrize(
@@ -75,7 +74,7 @@ def test_identical_series_give_the_shares_of_the_classes():
 def test_the_seed_decides_and_a_checkpoint_keeps_the_model(tmp_path):
     x, y = bumps(20, channels=3)
     first, again, other = (trained(x, y, seed=seed, hidden_sizes=[100]) for seed in (0, 0, 1))
-    save_model(tmp_path / "model.ckpt", first)
+    first.save(tmp_path / "model.ckpt")
     loaded = otwnet.load(tmp_path / "model.ckpt")
     assert loaded.network.config["hidden_sizes"] == [128]
     assert np.array_equal(loaded.predict_proba(x), again.predict_proba(x))
@@ -97,7 +96,7 @@ def test_dropout_takes_whole_prototypes_and_keeps_the_mean():
     network, x = trained(x, y, hidden_sizes=[32], dropout=0.25).network, torch.from_numpy(x).float()
     network.head = torch.nn.Identity()
     network.shift += 100  # so that no feature is zero by itself
-    weights = (network.training_logits(x, torch.Generator()) / network(x)).view(4, 4, 32).detach()
+    weights = (network.training_outputs(x, torch.Generator()) / network(x)).view(4, 4, 32).detach()
     assert weights.round(decimals=4).unique().tolist() == pytest.approx([0, 4 / 3], abs=1e-4)
     assert ((weights == 0) == (weights[:, :1] == 0)).all()
     assert weights.mean() == pytest.approx(1, abs=0.15)

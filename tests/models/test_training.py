@@ -9,7 +9,9 @@ from otwnet.data.modules._sources import ArrayDataModule, FileDataModule
 from otwnet.models._auto_settings import choose_shift, choose_windows
 from otwnet.models._config import model_config
 from otwnet.models._fit import fit
-from otwnet.models._lightning_module import ClassifierModule
+from otwnet.models._lightning_module import OTWNetModule
+from otwnet.models._network import TrainingSet
+from otwnet.models.tasks._classification import Classification
 from tests.models.toy import bumps
 
 WHOLE_SERIES = ["otwnet", "mlp", "dtwnet", "softdtwnet"]
@@ -74,16 +76,20 @@ def test_prototypes_start_from_data_and_are_learned(name):
     assert (start.layer.prototypes != end.layer.prototypes).any(2).all()
 
 
+def two_classes(x, y):
+    return TrainingSet(x, y, Classification([0, 1]))
+
+
 def test_auto_picks_the_window_that_the_task_needs():
     torch.manual_seed(0)
     y = torch.arange(60) % 2
     config = model_config("otwnet")
     # Classes that differ only in the phase of a fast wave, which any even window sums away.
     fine = 0.4 * torch.randn(60, 1, 100) + 0.2 * (-1) ** (torch.arange(100) + y[:, None, None])
-    assert choose_windows(fine, y, config, 1) == [1]
+    assert choose_windows(two_classes(fine, y), config, 1, torch.default_generator) == [1]
     # A spike that is somewhere in the first or in the second half.
     coarse = torch.eye(400)[torch.randperm(150)[:60] + 250 * y][:, None]
-    assert choose_windows(coarse, y, config, 1)[0] >= 20
+    assert choose_windows(two_classes(coarse, y), config, 1, torch.default_generator)[0] >= 20
 
 
 def test_auto_shifts_only_series_without_a_common_phase():
@@ -92,9 +98,9 @@ def test_auto_shifts_only_series_without_a_common_phase():
     time = torch.arange(65)
     shapes = torch.stack([time < 5, (time < 3) | ((time > 7) & (time < 10))]).float()
     aligned = shapes[y, None] + 0.05 * torch.randn(24, 1, 65)
-    assert choose_shift(aligned, y, config) == 0
+    assert choose_shift(two_classes(aligned, y), config, torch.default_generator) == 0
     anywhere = torch.stack([series.roll(5 * (i // 2), -1) for i, series in enumerate(aligned)])
-    assert choose_shift(anywhere, y, config) == 0.5
+    assert choose_shift(two_classes(anywhere, y), config, torch.default_generator) == 0.5
 
 
 def test_shift_rotates_the_channels_of_a_series_together_and_within_reach():
@@ -121,7 +127,7 @@ def test_metrics_equal_those_counted_by_hand(tmp_path):
     data = FileDataModule(
         tmp_path / "train.tsv", tmp_path / "test.tsv", val_fraction=0.3, batch_size=4
     )
-    module = ClassifierModule(small(), data)
+    module = OTWNetModule(small(), data)
     trainer = Trainer(max_epochs=module.default_epochs, accelerator="cpu", **QUIET)
     trainer.fit(module, data)
     assert trainer.global_step == 60
@@ -129,7 +135,12 @@ def test_metrics_equal_those_counted_by_hand(tmp_path):
     torch.testing.assert_close(trainer.callback_metrics["val_loss"], loss)
     assert trainer.callback_metrics["val_accuracy"] == 1
     assert trainer.test(module, data) == [{"test_accuracy": pytest.approx(18 / 21)}]
-    assert module.confusion.tolist() == [[9, 0], [1, 9], [1, 1]]
+    predicted = module.answers["test"].argmax(1)
+    assert module.task.confusion(data.test.y.numpy(), predicted).tolist() == [
+        [9, 0],
+        [1, 9],
+        [1, 1],
+    ]
 
 
 @pytest.mark.parametrize(

@@ -6,7 +6,7 @@ from pathlib import Path
 import numpy as np
 
 from otwnet.data.modules._sources import ArrayDataModule
-from otwnet.models._checkpoint import FORMAT_VERSION, save_model
+from otwnet.models._checkpoint import FORMAT_VERSION
 from otwnet.models._config import model_config
 from otwnet.models._fit import fit
 
@@ -28,7 +28,7 @@ def main():
         if not path.exists():
             data = ArrayDataModule(X, ["a", "B", "é"] * 3, scale="standard", unequal="resample")
             model = fit(model_config(name, **settings), data, max_epochs=5)
-            save_model(path, model)
+            model.save(path)
             expected = {
                 "X": new.tolist(),
                 "classes": model.classes_.tolist(),

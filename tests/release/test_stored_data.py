@@ -2,6 +2,7 @@
 
 import json
 import pickle
+import pickletools
 import shutil
 from pathlib import Path
 
@@ -11,9 +12,10 @@ import torch
 
 import otwnet
 from otwnet.models._checkpoint import FORMAT_VERSION
-from otwnet.models._table import NETWORKS
-from tests.cli.support import metrics, rows, snapshot
+from otwnet.models._network_table import NETWORKS
+from tests.commands.support import metrics, rows, snapshot
 from tests.release.make_fixtures import FOLDER
+from tests.release.public_interface import PACKAGES
 
 
 def each(pattern):
@@ -67,6 +69,27 @@ def test_a_pickled_estimator_predicts_what_it_did(path):
     assert_as_it_was(estimator, expected_of(path))
     assert estimator.get_params().keys() == type(estimator)().get_params().keys()
     assert_as_it_was(pickle.loads(pickle.dumps(estimator)), expected_of(path))
+
+
+def our_modules_in(content):
+    """Protocol 2 writes each global as one "module name", which makes them easy to list."""
+    words = [word for code, word, _ in pickletools.genops(content) if code.name == "GLOBAL"]
+    return {word.split()[0] for word in words if word.startswith("otwnet")}
+
+
+@each("estimators/*/*.pickle")
+def test_a_new_pickle_names_public_paths_only(path):
+    named = our_modules_in(pickle.dumps(pickle.loads(path.read_bytes()), protocol=2))
+    assert "otwnet.estimators" in named
+    assert named <= set(PACKAGES)
+
+
+def test_so_does_that_of_a_loaded_model_and_of_aeons_distance():
+    path = FOLDER / "checkpoints" / "v1" / "sliding_otwnet.ckpt"
+    model, X = otwnet.load(path), np.array(expected_of(path)["X"])
+    content = pickle.dumps([model, otwnet.estimators.aeon_distance], protocol=2)
+    assert our_modules_in(content) == {"otwnet", "otwnet.estimators"}
+    assert (pickle.loads(content)[0].predict_proba(X) == model.predict_proba(X)).all()
 
 
 @pytest.fixture(params=sorted(FOLDER.glob("runs/*")), ids=lambda folder: folder.name)

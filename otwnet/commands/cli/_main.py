@@ -5,7 +5,7 @@ import os
 import sys
 from collections.abc import Sequence
 
-from otwnet import __version__
+from otwnet._version import __version__
 from otwnet._errors import InputError
 from otwnet.commands.config._checks import suggest
 from otwnet.commands.config._commands import COMMANDS

@@ -159,7 +159,7 @@ IRREGULAR = [
 def test_irregular_datasets_train_far_above_chance(request, name):
     root = request.getfixturevalue("shared") / "ucr" if name in IRREGULAR else None
     data = ready(UCRDataModule(name, root=root))
-    chosen = fit(model_config("otwnet"), data).probabilities(data.test.x).argmax(1)
+    chosen = fit(model_config("otwnet"), data).answers(data.test.x).argmax(1)
     commonest = data.test.y.bincount().max().item() / len(chosen)
     assert (chosen == data.test.y.numpy()).mean() > commonest + 0.15
 
