@@ -1,13 +1,16 @@
 """`otwnet report`: compare the runs under a folder."""
 
 import logging
+from dataclasses import replace
 from pathlib import Path
 
 from omegaconf import DictConfig
 
 from otwnet._errors import InputError
+from otwnet.commands.config._stored import completed
 from otwnet.commands.runs._folder import Record
 from otwnet.reporting._report import Report, write_report
+from otwnet.reporting._runs import find_runs
 
 log = logging.getLogger(__name__)
 
@@ -19,7 +22,8 @@ def report(cfg: DictConfig) -> None:
     root = Path(cfg.runs)
     folder = Path(cfg.output_dir or root)
     published = Path(cfg.published) if cfg.published else None
-    written = write_report(root, folder, metric=cfg.metric, published=published)
+    runs = [replace(run, config=completed(run.command, run.config)) for run in find_runs(root)]
+    written = write_report(root, runs, folder, metric=cfg.metric, published=published)
     for section in written.sections:
         log.info("%s. %s\n\n%s\n", section.title, section.note, section.table.as_text())
     log.info("The report is %s, with summary.csv and the plots beside it.", folder / "report.md")

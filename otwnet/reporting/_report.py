@@ -9,7 +9,7 @@ from otwnet._atomic import write_text
 from otwnet._errors import InputError
 from otwnet.reporting._comparison_plots import plot_comparisons
 from otwnet.reporting._ranking import Ranking, rank, read_published
-from otwnet.reporting._runs import Run, find_runs
+from otwnet.reporting._runs import Run
 from otwnet.reporting._summary import SCORES, TIME, Estimate, Group, group_runs, is_number
 from otwnet.reporting._tables import Table, markdown_text
 
@@ -28,11 +28,12 @@ class Report:
     pictures: list[Path]
 
 
-def write_report(root: Path, folder: Path, *, metric: str | None, published: Path | None) -> Report:
-    """Compare the runs under `root`, and write summary.csv, report.md and plots to `folder`."""
+def write_report(
+    root: Path, runs: Sequence[Run], folder: Path, *, metric: str | None, published: Path | None
+) -> Report:
+    """Compare the `runs` under `root`, and write summary.csv, report.md and plots to `folder`."""
     if not root.is_dir():
         raise InputError(f"runs={root} is not a folder. Give the output_dir of a sweep or a run.")
-    runs = list(find_runs(root))
     if not runs:
         raise InputError(f"There are no runs under {root}: no folder there has a metrics.json.")
     metric = _choose_metric(runs, metric)

@@ -56,7 +56,7 @@ def test_command_lines_compose(page, tmp_path, monkeypatch):
             continue
         composer = Composer(COMMANDS[name])
         overrides = composer.prepare([word for word in arguments if "=" in word])
-        jobs = plan(composer, composer.engine(overrides), overrides)
+        jobs = plan(composer, composer.sweep_config(overrides), overrides)
         assert [job.error for job in jobs if job.error] == [], arguments
         swept = {"-m", "--multirun"} & set(arguments) or composer.is_sweep(overrides)
         assert len(jobs) == 1 or swept, arguments

@@ -28,7 +28,7 @@ def script(monkeypatch):
 def jobs(command, *arguments):
     composer = Composer(COMMANDS[command])
     overrides = composer.prepare(list(arguments))
-    return [job.config for job in plan(composer, composer.engine(overrides), overrides)]
+    return [job.config for job in plan(composer, composer.sweep_config(overrides), overrides)]
 
 
 def test_the_networks_have_the_papers_sizes_and_epochs():

@@ -5,8 +5,8 @@ import os
 import sys
 from collections.abc import Sequence
 
-from otwnet._version import __version__
 from otwnet._errors import InputError
+from otwnet._version import __version__
 from otwnet.commands.config._checks import suggest
 from otwnet.commands.config._commands import COMMANDS
 from otwnet.commands.runs._console import console, user_message
