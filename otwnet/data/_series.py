@@ -3,7 +3,7 @@
 import os
 import sys
 from collections.abc import Callable, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, field, replace
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
@@ -21,6 +21,8 @@ class SeriesSet:
 
     `values` is (N, C, T) floating point, with NaN for gaps and for padding at the end.
     `labels` is (N,), of int, float or str. `lines` says where in a file each series starts.
+    `groups` says who or what was recorded. A segment of a recording has the index of that in
+    `recordings`, and its start and end in `spans`. `reading` has the keys that read the source.
     """
 
     values: np.ndarray
@@ -29,9 +31,24 @@ class SeriesSet:
     id_name: str = "id"
     channel_names: list[str] | None = None
     lines: Sequence[int] | None = None
+    groups: np.ndarray | None = None
+    recordings: np.ndarray | None = None
+    spans: np.ndarray | None = None
+    reading: dict[str, Any] = field(default_factory=dict)
+    numeric_targets: bool = False  # the source declares its labels to be quantities
 
     def __len__(self) -> int:
         return len(self.values)
+
+    def take(self, rows: np.ndarray) -> "SeriesSet":
+        """The series at the indices `rows`."""
+        taken: dict[str, Any] = {}
+        for name in ("values", "labels", "ids", "lines", "groups", "recordings", "spans"):
+            if isinstance(column := getattr(self, name), np.ndarray):
+                taken[name] = column[rows]
+            elif column is not None:
+                taken[name] = [column[row] for row in rows]
+        return replace(self, **taken)
 
 
 def lengths_of(values: np.ndarray) -> np.ndarray:
