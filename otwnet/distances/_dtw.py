@@ -79,7 +79,7 @@ def soft_dtw(
     Args:
         gamma: The smoothing γ, above 0. As it shrinks, the result rises to DTW.
         divergence: Subtract half the Soft-DTW of each series with itself. Soft-DTW can be
-            negative; the divergence is zero for equal series.
+            negative; the divergence is zero for equal series. It is computed in float64.
 
     The other arguments and the result are those of `dtw`.
     """
@@ -139,6 +139,9 @@ def _compare(
     a, b = given.x, given.y
     a_lengths = _checked("x_lengths", x_lengths, x, a)
     b_lengths = a_lengths if y is None else _checked("y_lengths", y_lengths, y, b)
+    if divergence and a.device.type != "mps":  # which has no float64
+        # For close series the three terms cancel in all the digits that float32 has.
+        a, b = a.double(), b.double()
     backend = choose(backend, a, _probe_soft if gamma else _probe)
 
     out = distances(a, b, a_lengths, b_lengths, band, gamma, layout, backend)

@@ -123,6 +123,20 @@ def test_the_divergence_is_exactly_zero_for_equal_series(backend, dtype):
         assert torch.equal(matrix.sign(), 1 - torch.eye(3, dtype=dtype))
 
 
+@backends
+def test_the_divergence_of_close_series_keeps_its_digits_in_float32(backend):
+    random = torch.Generator().manual_seed(0)
+    x = torch.randn(3, 60, generator=random).cumsum(1)
+    y = x + 0.003 * torch.randn(3, 60, generator=random)
+    results = []
+    for dtype in (torch.float32, torch.float64):
+        moved = y.to(dtype).clone().requires_grad_()
+        value = soft_dtw(x.to(dtype), moved, gamma=10, divergence=True, backend=backend)
+        assert value.dtype == dtype
+        results.append([value.float(), torch.autograd.grad(value.sum(), moved)[0].float()])
+    assert_close(*results, rtol=1e-4, atol=1e-9)
+
+
 @given(st.integers(1, 40), st.integers(1, 40), st.sampled_from([0, 1, 7, 0.01, 0.3]))
 def test_a_band_is_symmetric_and_admits_a_path(n, m, band):
     x, y = series(n), series(m, seed=1)
