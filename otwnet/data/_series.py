@@ -1,18 +1,14 @@
-"""The one form that series take inside the package, and the way into it from Python objects."""
+"""The one form that series take inside the package."""
 
-import os
 import sys
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass, field, replace
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 import numpy as np
 
 from otwnet._errors import InputError
 from otwnet.data._limits import MAX_MAGNITUDE, check_shape
-
-if TYPE_CHECKING:
-    from otwnet.data._preprocessing import Preprocessor
 
 
 @dataclass(frozen=True)
@@ -91,53 +87,9 @@ def check_values(values: np.ndarray, where: Callable[[int], str] = "X[{}]".forma
         raise InputError(f"{where(int(series))}: {part} has no values. Fill it in or remove it.")
 
 
-def as_values(X: Any, model: "Preprocessor | None" = None) -> np.ndarray:
-    """Turn an array, a tensor, a DataFrame or a list of series into (N, C, T) values.
-
-    (T,) is one series, (N, T) has one channel, and the items of a list are (T,) or (C, T),
-    each with its own T. The result may share memory with `X`. Given `model`, the named
-    channels of a DataFrame are put in its order.
-    """
-    if isinstance(X, str | os.PathLike):
-        raise InputError("X is a path, not series. Read the file with otwnet.data.read_series.")
-    if _is_instance(X, "pandas", "DataFrame"):
-        from otwnet.data.reading.formats._frames import frame_values
-
-        X = frame_values(X, model)
-    if _is_instance(X, "pandas", "Series") or (isinstance(X, np.ndarray) and X.dtype == object):
-        X = X.tolist()
-    if isinstance(X, list | tuple) and X and hasattr(X[0], "__len__") and not isinstance(X[0], str):
-        return _from_list(X, model)
-    values = as_floats(X, "X")
-    if not 1 <= values.ndim <= 3:
-        raise InputError(f"X has shape {values.shape}; it must be (T,), (N, T) or (N, C, T).")
-    if not values.size:
-        raise InputError(f"X is empty: its shape is {values.shape}.")
-    if values.ndim < 3:
-        values = values.reshape(-1, 1, values.shape[-1])
-    return values
-
-
-def _from_list(items: Sequence[Any], model: "Preprocessor | None") -> np.ndarray:
-    series = []
-    for index, item in enumerate(items):
-        one = as_floats(item, f"X[{index}]")
-        if one.ndim not in (1, 2):
-            raise InputError(f"X[{index}] has shape {one.shape}; a series is (T,) or (C, T).")
-        if model:
-            model.check_length(one.shape[-1], f"X[{index}]")
-        series.append(np.atleast_2d(one)[None])
-        if series[-1].shape[1] != series[0].shape[1]:
-            raise InputError(
-                f"X[{index}] has {series[-1].shape[1]} channels and X[0] has "
-                f"{series[0].shape[1]}. Each series must be (channels, time)."
-            )
-    return stack_padded(series, "X")
-
-
 def as_floats(data: Any, name: str) -> np.ndarray:
     """`data` as an array of float32 or float64; `name` is for the message if it cannot be."""
-    if _is_instance(data, "torch", "Tensor"):
+    if is_instance(data, "torch", "Tensor"):
         data = data.detach().cpu()
         data = data.float() if data.is_floating_point() and data.element_size() < 4 else data
     try:
@@ -151,6 +103,6 @@ def as_floats(data: Any, name: str) -> np.ndarray:
     return np.where(data.mask, np.nan, array) if np.ma.isMaskedArray(data) else array
 
 
-def _is_instance(value: Any, module: str, name: str) -> bool:
+def is_instance(value: Any, module: str, name: str) -> bool:
     """`isinstance` without the import: a module that is not loaded has made no objects."""
     return module in sys.modules and isinstance(value, getattr(sys.modules[module], name))

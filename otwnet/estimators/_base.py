@@ -14,7 +14,7 @@ from sklearn.utils.validation import check_is_fitted, column_or_1d, validate_dat
 
 from otwnet._errors import InputError
 from otwnet.data._preprocessing import Preprocessor
-from otwnet.data._series import as_values
+from otwnet.data.reading._objects import as_values
 
 
 class SeriesEstimator(BaseEstimator):

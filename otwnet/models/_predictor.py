@@ -11,7 +11,7 @@ import torch
 from otwnet._errors import InputError
 from otwnet._lazy import exported
 from otwnet.data._preprocessing import Preprocessor
-from otwnet.data._series import as_values
+from otwnet.data.reading._objects import as_values
 from otwnet.models import _checkpoint
 from otwnet.models._network import Network
 from otwnet.models.tasks._task import Task

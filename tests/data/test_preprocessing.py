@@ -11,7 +11,7 @@ from sklearn.preprocessing import StandardScaler
 
 from otwnet._errors import InputError
 from otwnet.data._preprocessing import SCALES, Preprocessor
-from otwnet.data._series import as_values
+from otwnet.data.reading._objects import as_values
 from tests.data.reading.samples import IDS, NAMES, NUMBERS, X, long_rows
 
 NAN = np.nan

@@ -12,12 +12,13 @@ import numpy as np
 from otwnet._errors import InputError
 from otwnet.data._labels import check_classes, sorted_classes
 from otwnet.data._preprocessing import Preprocessor
-from otwnet.data._series import SeriesSet, as_values
+from otwnet.data._series import SeriesSet
 from otwnet.data._summary import Summary
 from otwnet.data.datasets._archive import load_archive, locate
 from otwnet.data.datasets._names import Root, resolve_name
 from otwnet.data.datasets._synthetic import make_synthetic, resolve_synthetic
 from otwnet.data.modules._series_module import SeriesDataModule
+from otwnet.data.reading._objects import as_values
 from otwnet.data.reading._pipeline import read_whole
 from otwnet.data.reading._source import ReadOptions, Source
 

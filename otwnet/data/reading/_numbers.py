@@ -60,6 +60,10 @@ def rough_value(cell: str) -> float:
     return _to_float(cell, marks[-1] if "," in cell else marks[0]) if marks else math.nan
 
 
+def has_decimals(cells: Iterable[str]) -> bool:
+    return any(rough_value(cell) % 1 > 0 for cell in cells)
+
+
 class Numbers:
     """Converts the cells of one file, which has one decimal mark throughout."""
 

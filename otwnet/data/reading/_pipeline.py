@@ -1,40 +1,42 @@
-"""The one way from a file to series, for training, prediction and every other command."""
+"""The one way to series: find the file, decode it, decide the layout, build and check them."""
 
 import logging
 import os
 import re
-from collections.abc import Iterable, Iterator, Sequence
+from collections.abc import Callable, Iterable, Iterator, Sequence
 from dataclasses import replace
-from importlib import import_module
 from pathlib import Path
 from typing import Any
 
 import numpy as np
 
-from otwnet._errors import InputError
 from otwnet.data._labels import label_array, label_text, name_some
 from otwnet.data._limits import check_bytes, check_shape
 from otwnet.data._preprocessing import Preprocessor
 from otwnet.data._series import SeriesSet, check_values, lengths_of, stack_padded
 from otwnet.data._summary import Summary
 from otwnet.data.reading._source import Column, ReadOptions, Source
+from otwnet.data.reading.formats._arff import read_arff
+from otwnet.data.reading.formats._delimited import DelimitedTable
+from otwnet.data.reading.formats._frames import read_parquet
+from otwnet.data.reading.formats._numpy import read_npy, read_npz
+from otwnet.data.reading.formats._ts import read_ts
+from otwnet.data.reading.formats._workbook import read_workbook
+from otwnet.data.reading.tables._layouts import read_table
+from otwnet.data.reading.tables._rows import Table
 from otwnet.data.reading.tables._vocabulary import plain
 
 logger = logging.getLogger(__name__)
 
-_DELIMITED = ("_delimited", "read_delimited")
-READERS = {  # the module in _formats, and its function
-    ".csv": _DELIMITED,
-    ".tsv": _DELIMITED,
-    ".txt": _DELIMITED,
-    ".ts": ("_ts", "read_ts"),
-    ".arff": ("_arff", "read_arff"),
-    ".npy": ("_numpy", "read_npy"),
-    ".npz": ("_numpy", "read_npz"),
-    ".parquet": ("_frames", "read_parquet"),
-    ".xlsx": ("_workbook", "read_workbook"),
+DECODERS: dict[str, Callable[[Source], Table | Iterator[SeriesSet]]] = {
+    **dict.fromkeys((".csv", ".tsv", ".txt", ".dat", ".data", ".tab", ""), DelimitedTable),
+    ".ts": read_ts,
+    ".arff": read_arff,
+    ".npy": read_npy,
+    ".npz": read_npz,
+    ".parquet": read_parquet,
+    ".xlsx": read_workbook,
 }
-_ALSO_DELIMITED = ("", ".dat", ".data", ".tab")
 
 
 def read_series(
@@ -76,18 +78,7 @@ def read_series(
     Raises:
         ValueError: If the file is malformed or ambiguous, naming the line and the cause.
     """
-    options = ReadOptions(
-        label_column=label_column,
-        id_column=id_column,
-        time_column=time_column,
-        value_columns=value_columns,
-        header=header,
-        delimiter=delimiter,
-        decimal=decimal,
-        encoding=encoding,
-        date_format=date_format,
-        sheet=sheet,
-    )
+    options = ReadOptions(**{key: value for key, value in locals().items() if key != "path"})
     series = read_whole(source := Source(Path(path), options))
     if series.labels is not None:
         _require_labels(series, source)
@@ -96,22 +87,21 @@ def read_series(
 
 
 def read_for_model(
-    path: str | os.PathLike[str], model: Preprocessor, classes: Iterable[Any], **options: Any
+    path: str | os.PathLike[str], preprocessor: Preprocessor, classes: Iterable[Any], **options: Any
 ) -> SeriesSet:
     """Series that a trained model can take. A series without a label has "" for one."""
-    series = read_whole(Source(Path(path), ReadOptions(**options), model, list(classes)))
+    series = read_whole(Source(Path(path), ReadOptions(**options), preprocessor, list(classes)))
     logger.info("%s", Summary(path).add(series))
     return series
 
 
 def read_whole(source: Source) -> SeriesSet:
-    blocks = read_blocks(source)
-    check_bytes(source.path.stat().st_size, source.path)
-    series = join_blocks(blocks, source)
+    check_bytes(_find(source).stat().st_size, source.path)
+    series = join_blocks(read_blocks(source), source)
     if series.labels is not None and not any(label != "" for label in series.labels.tolist()):
         series = replace(series, labels=None)
     _refuse_cut_label(series, source)
-    if source.model is None:
+    if source.preprocessor is None:
         series = replace(series, values=series.values[:, :, : lengths_of(series.values).max()])
     return series
 
@@ -135,35 +125,39 @@ def _refuse_cut_label(series: SeriesSet, source: Source) -> None:
 
 def read_blocks(source: Source) -> Iterator[SeriesSet]:
     """Checked blocks of series in file order. Text with a series on each line is streamed."""
+    blocks = build_series(DECODERS[_find(source).suffix.lower()](source), source)
+    return (_checked(block, source) for block in blocks)
+
+
+def _find(source: Source) -> Path:
     path = source.path = source.path.expanduser()
     if not path.is_file():
         cause = "this is not a file" if path.exists() else "there is no such file"
         raise source.error(f"{cause}. Check the path.")
-    suffix = path.suffix.lower()
-    if suffix not in (*READERS, *_ALSO_DELIMITED):
+    if path.suffix.lower() not in DECODERS:
         raise source.error(
-            f"{suffix} is not a supported format. Unpack or convert the file to one of "
-            f"{', '.join(READERS)}."
+            f"{path.suffix.lower()} is not a supported format. Unpack or convert the file to one "
+            f"of {', '.join(filter(None, DECODERS))}."
         )
     if not path.stat().st_size:
         raise source.error("the file is empty.")
-    return _checked_blocks(source, *READERS.get(suffix, _DELIMITED))
+    return path
 
 
-def _checked_blocks(source: Source, module: str, function: str) -> Iterator[SeriesSet]:
-    reader = getattr(import_module(f"otwnet.data.reading.formats.{module}"), function)
+def build_series(decoded: Table | Iterator[SeriesSet], source: Source) -> Iterator[SeriesSet]:
+    """A table has a layout to be decided; other formats say themselves what a series is."""
     block = None
-    for block in reader(source):
-        yield _checked(block, source)
+    for block in read_table(decoded) if isinstance(decoded, Table) else decoded:
+        yield match_channels(block, source.channel_names, source)
     if block is None:
         raise source.error("the file holds no series. Is it cut off?")
 
 
 def _checked(block: SeriesSet, source: Source) -> SeriesSet:
     lines = block.lines or range(1, len(block) + 1)
-    block = match_channels(replace(block, lines=lines), source.channel_names, source)
+    block = replace(block, lines=lines)
     check_shape(len(block), block.values.shape[1], block.values.shape[2], source.path)
-    check = source.model.check if source.model else check_values
+    check = source.preprocessor.check if source.preprocessor else check_values
     check(block.values, lambda index: source.where(lines[index]))
     if source.needs_labels:
         _require_labels(block, source)
@@ -206,8 +200,6 @@ def join_blocks(blocks: Iterable[SeriesSet], source: Source) -> SeriesSet:
         kept.append(block)
         count, length = count + len(block), max(length, block.values.shape[2])
         check_shape(count, block.values.shape[1], length, source.path)
-    if not kept:
-        raise InputError(f"{source.path} holds no series.")
     labels = [x for block in kept if block.labels is not None for x in block.labels.tolist()]
     return replace(
         kept[0],

@@ -57,11 +57,11 @@ class ReadOptions:
 
 @dataclass
 class Source:
-    """`model` and `classes` are those of the training set, when another file is read for it."""
+    """`preprocessor` and `classes` come from training, if the file is read for a model."""
 
     path: Path
     options: ReadOptions = field(default_factory=ReadOptions)
-    model: Preprocessor | None = None
+    preprocessor: Preprocessor | None = None
     classes: Sequence[Label] = ()
     needs_labels: bool = False
     unit: str = "line"  # what a position in this file is called
@@ -71,7 +71,7 @@ class Source:
     @property
     def channel_names(self) -> list[str] | None:
         """Those of the model, if it has any."""
-        return self.model.channel_names if self.model else None
+        return self.preprocessor.channel_names if self.preprocessor else None
 
     def where(self, line: int | None = None) -> str:
         return str(self.path) if line is None else f"{self.path}, {self.unit} {line}"
@@ -83,5 +83,5 @@ class Source:
         logger.warning("%s: %s", self.path, message)
 
     def check_length(self, length: int, line: int) -> None:
-        if self.model:
-            self.model.check_length(length, self.where(line))
+        if self.preprocessor:
+            self.preprocessor.check_length(length, self.where(line))

@@ -12,7 +12,6 @@ from otwnet.data.reading._records import Record, gather_records
 from otwnet.data.reading._source import Source
 from otwnet.data.reading._text import numbered_lines
 from otwnet.data.reading.tables._columns import Columns
-from otwnet.data.reading.tables._read import read_table
 from otwnet.data.reading.tables._rows import Row, Table
 from otwnet.data.reading.tables._vocabulary import IDS, LABELS, plain
 
@@ -28,7 +27,7 @@ class Attribute(NamedTuple):
     default: str  # what a sparse row leaves out
 
 
-def read_arff(source: Source) -> Iterator[SeriesSet]:
+def read_arff(source: Source) -> Table | Iterator[SeriesSet]:
     lines = ((number, line.strip()) for number, line in numbered_lines(source))
     lines = (line for line in lines if not line[1].startswith("%"))
     attributes = _attributes(lines, source)
@@ -45,8 +44,8 @@ def read_arff(source: Source) -> Iterator[SeriesSet]:
     if "relational" in kinds:
         return gather_records(_relational(rows, names, kinds.index("relational"), source), source)
     table = Table(source, rows)
-    table.names = names
-    return read_table(table, detect_header=False)
+    table.is_text, table.names = False, names
+    return table
 
 
 def _unquote(cell: str) -> str:

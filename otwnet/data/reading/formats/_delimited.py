@@ -2,27 +2,22 @@
 
 import csv
 import re
+from collections import Counter
 from collections.abc import Iterator
 from itertools import chain, islice
 
 import numpy as np
 
-from otwnet.data._series import SeriesSet
 from otwnet.data.reading._numbers import Numbers, is_missing, is_number
 from otwnet.data.reading._source import DELIMITERS, Source
 from otwnet.data.reading._text import numbered_lines
-from otwnet.data.reading.tables._read import read_table
-from otwnet.data.reading.tables._rows import HEAD_ROWS, Block, Layout, Row, Table
+from otwnet.data.reading.tables._rows import HEAD_ROWS, Block, Roles, Row, Table
 
 Line = tuple[int, str]
 
 BLOCK_CHARACTERS = 2_000_000
 _SPACED_CELL = re.compile(r'"((?:[^"]|"")*)"(?!\S)|(\S+)')
 _PADDING = " \t\n\0\u00a0\u200b"
-
-
-def read_delimited(source: Source) -> Iterator[SeriesSet]:
-    return read_table(DelimitedTable(source))
 
 
 def _split(text: str, delimiter: str) -> list[str]:
@@ -80,8 +75,7 @@ class DelimitedTable(Table):
         self._lines = self._join_quoted(chain(first, lines))
         self._first = _take(self._lines)
         super().__init__(source, map(self._row, self._first))
-        self._widths: set[int] = set()
-        self._count = 0
+        self._widths: Counter[int] = Counter()
 
     def _row(self, line: Line) -> Row:
         try:
@@ -102,43 +96,45 @@ class DelimitedTable(Table):
                     raise self.source.error("a quote is never closed. Is the file cut off?", number)
             yield number, text
 
-    def blocks(self, start: int, layout: Layout, numbers: Numbers) -> Iterator[Block]:
+    def blocks(self, start: int, roles: Roles, numbers: Numbers) -> Iterator[Block]:
         lines = [line for line in self._first if line[0] >= self.head[start].line]
         while lines:
             following = _take(self._lines)
-            block = self._regular_block(lines, layout) if numbers.mark != "," else None
+            block = self._regular_block(lines, roles) if numbers.mark != "," else None
             if block is not None:
-                self._widths.add(layout.width)
-                self._count += len(lines)
+                self._widths[roles.width] += len(lines)
                 yield block
             elif rows := [row for row in map(self._row, lines) if any(row.cells)]:
                 self._widths.update(len(row.cells) for row in (rows if following else rows[:-1]))
-                self._count += len(rows)
                 if not following:
                     self._refuse_if_cut(rows[-1], ended=lines[-1][1].endswith("\n"))
-                yield self._block(rows, layout, numbers)
+                yield self._block(rows, roles, numbers)
             lines = following
 
     def _refuse_if_cut(self, last: Row, *, ended: bool) -> None:
         """Rows may differ in length, but if only the last one does, the file is cut off."""
         usual = max(self._widths, default=0)
-        if len(self._widths) == 1 and len(last.cells) < usual and (self._count > 4 or not ended):
+        if (
+            len(self._widths) == 1
+            and len(last.cells) < usual
+            and (self._widths[usual] > 3 or not ended)
+        ):
             raise self.source.error(
                 f"the last row has {len(last.cells)} cells and all others have {usual}, so the "
                 "file seems to be cut off. If that series is shorter, pad it with NaN.",
                 last.line,
             )
 
-    def _regular_block(self, lines: list[Line], layout: Layout) -> Block | None:
+    def _regular_block(self, lines: list[Line], roles: Roles) -> Block | None:
         """None unless every line has the table's width, no quotes, and only plain numbers."""
-        first, count = layout.values[0], len(layout.values)
+        first, count = roles.values[0], len(roles.values)
         texts = [text for _, text in lines]
-        if layout.values != list(range(first, first + count)) or -1 in layout.keys.values():
+        if roles.values != list(range(first, first + count)) or -1 in roles.keys.values():
             return None
         if any('"' in text for text in texts):
             return None
         before = [(str(column), object) for column in range(first)]
-        after = [(str(column), object) for column in range(first + count, layout.width)]
+        after = [(str(column), object) for column in range(first + count, roles.width)]
         try:
             table = np.loadtxt(
                 texts,
@@ -151,6 +147,6 @@ class DelimitedTable(Table):
             return None
         keys = {
             key: [cell.strip(_PADDING) for cell in table[str(column)]]
-            for key, column in layout.keys.items()
+            for key, column in roles.keys.items()
         }
         return Block([number for number, _ in lines], table["values"].copy(), keys)

@@ -2,24 +2,21 @@
 
 from collections.abc import Iterator
 from dataclasses import replace
-from pathlib import Path
 from typing import Any
 
 import numpy as np
 
 from otwnet.data._limits import check_bytes, check_shape
-from otwnet.data._preprocessing import Preprocessor
 from otwnet.data._series import SeriesSet, as_floats
 from otwnet.data.reading._numbers import Numbers
 from otwnet.data.reading._records import Record, gather_records
-from otwnet.data.reading._source import ReadOptions, Source
+from otwnet.data.reading._source import Source
 from otwnet.data.reading.tables import _vocabulary as words
 from otwnet.data.reading.tables._columns import Columns
-from otwnet.data.reading.tables._read import read_table
-from otwnet.data.reading.tables._rows import Block, Layout, Row, Table
+from otwnet.data.reading.tables._rows import Block, Roles, Row, Table
 
 
-def read_parquet(source: Source) -> Iterator[SeriesSet]:
+def read_parquet(source: Source) -> Table | Iterator[SeriesSet]:
     try:
         import pyarrow
         import pyarrow.parquet
@@ -36,46 +33,20 @@ def read_parquet(source: Source) -> Iterator[SeriesSet]:
             frame = file.read().to_pandas()
     except pyarrow.ArrowException as error:
         raise source.error(f"the file is cut off or is not Parquet ({error}).") from None
-    return _read_frame(frame, source)
+    return decode_frame(frame, source)
 
 
-def frame_values(frame: Any, model: Preprocessor | None) -> np.ndarray:
-    """(N, C, T) from a DataFrame. Labels and ids are left out, but only where names mark them."""
-    from otwnet.data.reading._pipeline import join_blocks, match_channels
-
-    names = [str(name) for name in frame.columns]
-    prefixes = {number[0] for number in map(words.numbered, names) if number}
-    has_keys = frame.index.nlevels > 1 or any(words.plain(name) in words.KNOWN for name in names)
-    if not frame.size or (_is_numeric(frame) and not has_keys and prefixes <= {""}):
-        return as_floats(frame.to_numpy(dtype=np.float64, na_value=np.nan), "X")[:, None]
-    found = {words.plain(str(name)) for name in [*names, *frame.index.names]}
-    options = ReadOptions(
-        label_column=None if found.intersection(words.LABELS) else "none",
-        id_column=None if has_keys else "none",
-    )
-    source = Source(Path("X"), options, model, unit="row")
-    blocks = (
-        match_channels(block, source.channel_names, source) for block in _read_frame(frame, source)
-    )
-    return join_blocks(blocks, source).values
-
-
-def _is_numeric(frame: Any) -> bool:
+def is_numeric(frame: Any) -> bool:
     return all(dtype.kind in "fiub" for dtype in frame.dtypes)
 
 
-def _read_frame(frame: Any, source: Source) -> Iterator[SeriesSet]:
+def decode_frame(frame: Any, source: Source) -> Table | Iterator[SeriesSet]:
     index = frame.index
     if any(index.names) or index.nlevels > 1 or index.dtype.kind not in "iu":
         frame = frame.reset_index(allow_duplicates=True)
-    nested = [
-        column
-        for column, cell in enumerate(frame.iloc[0] if len(frame) else ())
-        if np.ndim(cell) == 1
-    ]
-    if nested:
-        return _read_nested(frame, nested, source)
-    return read_table(_FrameTable(frame, source), detect_header=False, wary=True)
+    first_row = frame.iloc[0] if len(frame) else ()
+    nested = [column for column, cell in enumerate(first_row) if np.ndim(cell) == 1]
+    return _read_nested(frame, nested, source) if nested else _FrameTable(frame, source)
 
 
 def _texts(column: Any) -> list[str]:
@@ -98,15 +69,15 @@ def _rows(frame: Any) -> Iterator[Row]:
 class _FrameTable(Table):
     def __init__(self, frame: Any, source: Source) -> None:
         super().__init__(source, _rows(frame))
-        self.frame = frame
+        self.is_text, self.frame = False, frame
         self.names = [str(name) for name in frame.columns]
 
-    def blocks(self, start: int, layout: Layout, numbers: Numbers) -> Iterator[Block]:
-        values = self.frame.iloc[:, layout.values]
-        if not _is_numeric(values):
-            yield from super().blocks(start, layout, numbers)
+    def blocks(self, start: int, roles: Roles, numbers: Numbers) -> Iterator[Block]:
+        values = self.frame.iloc[:, roles.values]
+        if not is_numeric(values):
+            yield from super().blocks(start, roles, numbers)
             return
-        keys = {key: _texts(self.frame.iloc[:, column]) for key, column in layout.keys.items()}
+        keys = {key: _texts(self.frame.iloc[:, column]) for key, column in roles.keys.items()}
         array = values.to_numpy(dtype=np.float64, na_value=np.nan)
         yield Block(range(1, len(array) + 1), array, keys)
 

@@ -16,18 +16,17 @@ from otwnet.data.reading._numbers import Numbers
 from otwnet.data.reading._records import parse_labels
 from otwnet.data.reading._source import Column, Source
 from otwnet.data.reading.tables import _vocabulary as words
-from otwnet.data.reading.tables._read import read_table
-from otwnet.data.reading.tables._rows import Block, Layout, Row, Table
+from otwnet.data.reading.tables._rows import Block, Roles, Row, Table
 
 _VALUE_NAMES = ("x", "data", "series", *words.VALUES)
 
 
-def read_npy(source: Source) -> Iterator[SeriesSet]:
+def read_npy(source: Source) -> Table | Iterator[SeriesSet]:
     source.unit = "series"
     with source.path.open("rb") as file:
         values = _values(_load(file, source), source)
     if values.shape[1] == 1 and source.options.label_column != "none":
-        return read_table(_ArrayTable(values[:, 0], source), detect_header=False, wary=True)
+        return _ArrayTable(values[:, 0], source)
     return iter([SeriesSet(values)])
 
 
@@ -114,11 +113,11 @@ class _ArrayTable(Table):
     def __init__(self, array: np.ndarray, source: Source) -> None:
         rows = (Row(number, list(map(str, row))) for number, row in enumerate(array, start=1))
         super().__init__(source, rows)
-        self.array = array
+        self.is_text, self.array = False, array
 
-    def blocks(self, start: int, layout: Layout, numbers: Numbers) -> Iterator[Block]:
+    def blocks(self, start: int, roles: Roles, numbers: Numbers) -> Iterator[Block]:
         keys = {
             key: [str(number).removesuffix(".0") for number in self.array[:, column]]
-            for key, column in layout.keys.items()
+            for key, column in roles.keys.items()
         }
-        yield Block(range(1, len(self.array) + 1), self.array[:, layout.values], keys)
+        yield Block(range(1, len(self.array) + 1), self.array[:, roles.values], keys)

@@ -10,20 +10,18 @@ from typing import Any
 from otwnet._errors import InputError
 from otwnet.data import _limits
 from otwnet.data._labels import name_some
-from otwnet.data._series import SeriesSet
 from otwnet.data.reading._source import Source
-from otwnet.data.reading.tables._read import read_table
 from otwnet.data.reading.tables._rows import Row, Table
 
 
-def read_workbook(source: Source) -> Iterator[SeriesSet]:
+def read_workbook(source: Source) -> Table:
     source.unit = "row"
     rows = (row for row in _rows(source) if any(row.cells))
     first = list(islice(rows, 100))
     # A table need not start in column A.
     margin = min((next(i for i, cell in enumerate(row.cells) if cell) for row in first), default=0)
     shifted = (Row(line, cells[margin:]) for line, cells in chain(first, rows))
-    return read_table(Table(source, shifted))
+    return Table(source, shifted)
 
 
 def _rows(source: Source) -> Iterator[Row]:

@@ -5,14 +5,14 @@ from collections.abc import Iterable, Sequence
 from itertools import islice
 
 from otwnet.data._labels import UNSEEN, encode, name_some
-from otwnet.data.reading._numbers import BLANK, is_missing, is_number, rough_value
+from otwnet.data.reading._numbers import BLANK, has_decimals, is_missing, is_number
 from otwnet.data.reading._source import Column, Source
-from otwnet.data.reading.tables._rows import Layout, Row
+from otwnet.data.reading.tables._rows import Roles, Row
 from otwnet.data.reading.tables._vocabulary import has_digit, plain
 
 
 class Columns:
-    """`free` lists the columns without a role; `layout` gathers the roles."""
+    """`free` lists the columns without a role; `roles` gathers the roles."""
 
     def __init__(self, rows: list[Row], names: list[str] | None, source: Source) -> None:
         self.rows, self.source, self.named = rows, source, names is not None
@@ -26,7 +26,7 @@ class Columns:
         self.names = (names or [""] * width)[:width]
         self.plain_names = [plain(name) for name in self.names] if names else self.names
         self.free = list(range(width))
-        self.layout = Layout(width)
+        self.roles = Roles(width)
         self.settled: set[str] = set()
 
     def cells(self, column: int) -> list[str]:
@@ -37,7 +37,7 @@ class Columns:
         cells = self.cells(column)
         if present := list(islice((cell for cell in cells if not is_missing(cell)), 50)):
             # Beside decimals, cells such as (2.5) or 2.5- are faulty values, to be reported.
-            if all(map(has_digit, present)) and any(rough_value(x) % 1 > 0 for x in present):
+            if all(map(has_digit, present)) and has_decimals(present):
                 return False
             return 2 * sum(map(is_number, present)) < len(present)
         return len({cell.upper() for cell in set(cells) - BLANK}) > (column != 0)
@@ -63,9 +63,8 @@ class Columns:
             for names, name in ((self.names, wanted), (self.plain_names, plain(wanted))):
                 if self.named and name in names:
                     return names.index(name)
-            free = self.free or [0]
             if wanted in ("first", "last"):
-                return free[0 if wanted == "first" else -1]
+                return (self.free or [0])[0 if wanted == "first" else -1]
         elif type(wanted) is int and -len(self.names) <= wanted < len(self.names):
             return wanted % len(self.names)
         has = f"The columns are {name_some(self.names, 8)}" if self.named else "It has no header"
@@ -84,9 +83,9 @@ class Columns:
                 f"{self.describe([column])} is given two roles. Check data.{role}_column."
             )
         self.free.remove(column)
-        self.layout.keys[role] = column
+        self.roles.keys[role] = column
         if role == "id" and self.names[column] and not self.names[column].startswith("Unnamed"):
-            self.layout.id_name = self.names[column]
+            self.roles.id_name = self.names[column]
 
     def drop(self, columns: Sequence[int], *, quietly: bool = False) -> None:
         if columns and not quietly:

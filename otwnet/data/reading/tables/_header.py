@@ -5,7 +5,6 @@ from statistics import median_high
 
 import numpy as np
 
-from otwnet._errors import InputError
 from otwnet.data._labels import identity
 from otwnet.data.reading._numbers import is_missing, is_number, is_text, rough_value
 from otwnet.data.reading._source import Source
@@ -15,6 +14,7 @@ from otwnet.data.reading.tables._vocabulary import KNOWN, has_digit, plain
 logger = logging.getLogger(__name__)
 
 SAMPLE = 100  # cells of a row that are enough to tell what kind of row it is
+_EITHER = "the row has {}, so it could be a header or a series. Set data.header=true or false."
 
 
 def find_header(head: list[Row], source: Source) -> tuple[list[str] | None, int]:
@@ -175,7 +175,7 @@ def _is_header_of_numbers(rows: list[Row], source: Source) -> bool:
             all(is_number(row.cell(column)) for row in rest) for column in words
         ):
             return True
-        raise _header_or_series("numbers in order", first, source)
+        raise source.error(_EITHER.format("numbers in order"), first.line)
     others = [_steps(row) for row in rest[:20]]
     if not first.cells[0] and all(row.cells[0] for row in rest):
         return True
@@ -189,11 +189,4 @@ def _is_header_of_numbers(rows: list[Row], source: Source) -> bool:
         return True
     if words and len(steps) > 7 and len({row.cell(min(words)) for row in rest}) < len(rest):
         return True
-    raise _header_or_series("evenly spaced numbers", first, source)
-
-
-def _header_or_series(what: str, row: Row, source: Source) -> InputError:
-    return source.error(
-        f"the row has {what}, so it could be a header or a series. Set data.header=true or false.",
-        row.line,
-    )
+    raise source.error(_EITHER.format("evenly spaced numbers"), first.line)

@@ -35,7 +35,7 @@ class Row(NamedTuple):
 
 
 @dataclass
-class Layout:
+class Roles:
     """What each column holds.
 
     `keys` maps "label", "id", "time", "date" and "channel" to columns; with "time", a row is
@@ -61,7 +61,8 @@ class Block(NamedTuple):
 class Table:
     """Rows that are read once: first `head`, to work out the layout, and then all as blocks."""
 
-    names: list[str] | None = None  # where the format itself holds the column names
+    is_text = True  # its header, if any, is among its rows; other formats give `names`
+    names: list[str] | None = None
     likely_decimal = ""
 
     def __init__(self, source: Source, rows: Iterable[Row]) -> None:
@@ -75,39 +76,38 @@ class Table:
             if len(self.head) == HEAD_ROWS or (cells > HEAD_CELLS and len(self.head) > 5):
                 break
 
-    def blocks(self, start: int, layout: Layout, numbers: Numbers) -> Iterator[Block]:
+    def blocks(self, start: int, roles: Roles, numbers: Numbers) -> Iterator[Block]:
         """Every row from `head[start]` on."""
         rows, cells = [], 0
         for row in chain(self.head[start:], self._rest):
             rows.append(row)
             cells += len(row.cells)
             if cells > BLOCK_CELLS:
-                yield self._block(rows, layout, numbers)
+                yield self._block(rows, roles, numbers)
                 rows, cells = [], 0
         if rows:
-            yield self._block(rows, layout, numbers)
+            yield self._block(rows, roles, numbers)
 
-    def _block(self, rows: list[Row], layout: Layout, numbers: Numbers) -> Block:
-        series = [numbers.row(self._value_cells(row, layout), row.line) for row in rows]
+    def _block(self, rows: list[Row], roles: Roles, numbers: Numbers) -> Block:
+        series = [numbers.row(self._value_cells(row, roles), row.line) for row in rows]
         values = stack_padded([one[None, None] for one in series], self.source.path)[:, 0]
-        keys = {key: [row.cell(column) for row in rows] for key, column in layout.keys.items()}
+        keys = {key: [row.cell(column) for row in rows] for key, column in roles.keys.items()}
         return Block([row.line for row in rows], values, keys)
 
-    def _value_cells(self, row: Row, layout: Layout) -> list[str]:
-        if layout.open_ended:
-            cells = row.cells[
-                layout.values[0] : row.filled - 1 if -1 in layout.keys.values() else None
-            ]
-        elif row.filled > layout.width:
+    def _value_cells(self, row: Row, roles: Roles) -> list[str]:
+        if roles.open_ended:
+            end = row.filled - 1 if -1 in roles.keys.values() else None
+            cells = row.cells[roles.values[0] : end]
+        elif row.filled > roles.width:
             raise self.source.error(
-                f"the row has {row.filled} cells, but the table has {layout.width} columns. A cell "
+                f"the row has {row.filled} cells, but the table has {roles.width} columns. A cell "
                 "that contains the delimiter, such as a decimal comma, must be in quotes.",
                 row.line,
             )
-        elif layout.channel_names or "time" in layout.keys or len(row.cells) >= layout.width:
-            cells = [row.cells[i] if i < len(row.cells) else "" for i in layout.values]
+        elif roles.channel_names or "time" in roles.keys or len(row.cells) >= roles.width:
+            cells = [row.cells[i] if i < len(row.cells) else "" for i in roles.values]
         else:
-            cells = [row.cells[i] for i in layout.values if i < len(row.cells)]
-        if "time" not in layout.keys:
+            cells = [row.cells[i] for i in roles.values if i < len(row.cells)]
+        if "time" not in roles.keys:
             self.source.check_length(len(cells), row.line)
         return cells

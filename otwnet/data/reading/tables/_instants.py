@@ -1,6 +1,6 @@
 """Series from a table in long form: a row for each instant, in any order."""
 
-from collections.abc import Iterable
+from collections.abc import Iterable, Iterator
 
 import numpy as np
 
@@ -11,12 +11,14 @@ from otwnet.data.reading._numbers import BLANK
 from otwnet.data.reading._records import parse_labels
 from otwnet.data.reading._source import Source
 from otwnet.data.reading._times import parse_times
-from otwnet.data.reading.tables._rows import Block, Layout
+from otwnet.data.reading.tables._columns import Columns
+from otwnet.data.reading.tables._rows import Block, Roles
 
 
-def gather_long(blocks: Iterable[Block], layout: Layout, source: Source) -> SeriesSet:
+def gather_instants(blocks: Iterable[Block], columns: Columns) -> Iterator[SeriesSet]:
     """Series come in the order in which their ids first appear, and samples in order of time."""
-    lines, readings, keys = _join(blocks, layout, source)
+    roles, source = columns.roles, columns.source
+    lines, readings, keys = _join(blocks, roles, source)
     ids, series = _number(keys.get("id", [""] * len(lines)))
     if "id" in keys and "" in ids:
         raise source.error(
@@ -25,7 +27,7 @@ def gather_long(blocks: Iterable[Block], layout: Layout, source: Source) -> Seri
     if "date" in keys:
         keys["time"] = [" ".join(pair) for pair in zip(keys["date"], keys["time"], strict=True)]
     times = parse_times(keys["time"], lines, source)
-    channel_names, channel = layout.channel_names, np.zeros(len(lines), dtype=np.int64)
+    channel_names, channel = roles.channel_names, np.zeros(len(lines), dtype=np.int64)
     if "channel" in keys:
         if readings.shape[1] > 1:
             raise source.error("a channel column needs one value column. Set data.value_columns.")
@@ -60,16 +62,16 @@ def gather_long(blocks: Iterable[Block], layout: Layout, source: Source) -> Seri
         raise source.error("the value is infinity. Correct it, or leave it empty.", line)
 
     labels = _labels(keys["label"], series, ids, lines, source) if "label" in keys else None
-    return SeriesSet(
-        values, labels, ids if "id" in keys else None, layout.id_name, channel_names, first_lines
+    yield SeriesSet(
+        values, labels, ids if "id" in keys else None, roles.id_name, channel_names, first_lines
     )
 
 
 def _join(
-    blocks: Iterable[Block], layout: Layout, source: Source
+    blocks: Iterable[Block], roles: Roles, source: Source
 ) -> tuple[list[int], np.ndarray, dict[str, list[str]]]:
     lines: list[int] = []
-    keys: dict[str, list[str]] = {key: [] for key in layout.keys}
+    keys: dict[str, list[str]] = {key: [] for key in roles.keys}
     readings = []
     seen: dict[str, str] = {}  # ids, times and labels recur: keep one copy of each
     for block in blocks:
@@ -77,7 +79,7 @@ def _join(
         readings.append(block.values)
         for key, cells in block.keys.items():
             keys[key] += map(seen.setdefault, cells, cells)
-        check_shape(len(lines), len(layout.values), 1, source.path)
+        check_shape(len(lines), len(roles.values), 1, source.path)
     return lines, np.concatenate(readings), keys
 
 

@@ -4,14 +4,14 @@ import math
 from enum import IntEnum
 
 from otwnet.data._labels import UNSEEN, encode, parse_label
-from otwnet.data.reading._numbers import BLANK, rough_value
+from otwnet.data.reading._numbers import BLANK, has_decimals, rough_value
 from otwnet.data.reading._source import Source
 from otwnet.data.reading.tables._rows import Row
 
 UCR_SUFFIXES = (".tsv", ".txt")  # by convention these have the label first
 
 
-class Evidence(IntEnum):
+class Likeness(IntEnum):
     NONE = 0
     POSSIBLE = 1  # could be labels, but looks no different from the values
     LIKELY = 2  # one whole number throughout, beside decimals
@@ -26,41 +26,36 @@ class Edge:
         self.count = len(rows)
         filled = [cell for cell in self.cells if cell not in BLANK]
         self.distinct = len(set(map(parse_label, filled)))
-        self.whole = 2 * len(filled) > self.count and all(map(_is_whole, filled))
+        self.whole = 2 * len(filled) > self.count and not has_decimals(filled)
         self.plainly_whole = self.whole and not any("." in cell or "," in cell for cell in filled)
         known = encode([_spelling(cell) for cell in self.cells], source.classes) != UNSEEN
         self.known = float(known.mean())
 
         inward = columns[1:] if side == 0 else columns[-2::-1]
         inner = inward[: max(1, len(inward) - 1) : max(1, len(inward) // 8)]
-        self.beside_decimals = not all(_is_whole(row.cell(i)) for row in rows[:50] for i in inner)
+        self.beside_decimals = has_decimals(row.cell(i) for row in rows[:50] for i in inner)
         beside = {row.cell(inward[0]) for row in rows} - BLANK
         self.same_as_neighbour = beside == set(filled)
         self.less_varied = 2 * self.distinct <= min(len(beside), len(filled))
 
     @property
-    def evidence(self) -> Evidence:
+    def likeness(self) -> Likeness:
         if not self.whole:
             fractions = self.less_varied and 1 < self.distinct <= self.count / 4
-            return Evidence.POSSIBLE if fractions else Evidence.NONE
+            return Likeness.POSSIBLE if fractions else Likeness.NONE
         if self.distinct > 1 and (self.beside_decimals or self.less_varied):
-            return Evidence.CLEAR
+            return Likeness.CLEAR
         # Many series start at zero, or stay at their first value for a while.
         like_a_start = (self.count > 4 and self.cells[0] == "0") or self.same_as_neighbour
         if self.beside_decimals and self.plainly_whole and not like_a_start:
-            return Evidence.LIKELY
+            return Likeness.LIKELY
         few = self.distinct <= 5 if self.count >= 20 else self.distinct < max(self.count, 3)
-        return Evidence.POSSIBLE if few else Evidence.NONE
+        return Likeness.POSSIBLE if few else Likeness.NONE
 
     @property
     def counts_rows(self) -> bool:
         numbers = [rough_value(cell) for cell in self.cells]
         return any(numbers == list(range(start, start + self.count)) for start in (0, 1))
-
-
-def _is_whole(cell: str) -> bool:
-    value = rough_value(cell)
-    return not math.isfinite(value) or value.is_integer()
 
 
 def _spelling(cell: str) -> str:
@@ -69,8 +64,8 @@ def _spelling(cell: str) -> str:
 
 def _spare(columns: list[int], source: Source) -> int | None:
     """How many columns the model leaves over for other things, if it takes one length only."""
-    model = source.model
-    return len(columns) - model.length if model and model.fixed_length else None
+    trained = source.preprocessor
+    return len(columns) - trained.length if trained and trained.fixed_length else None
 
 
 def starts_with_ids(rows: list[Row], columns: list[int], source: Source, labelled: bool) -> bool:
@@ -84,7 +79,7 @@ def starts_with_ids(rows: list[Row], columns: list[int], source: Source, labelle
     if not labelled:
         others = (Edge(rows, columns[1:], side, source) for side in (0, -1))
         labelled = spare != 1 and any(
-            (edge.evidence is Evidence.CLEAR and edge.distinct < edge.count) or edge.known == 1
+            (edge.likeness is Likeness.CLEAR and edge.distinct < edge.count) or edge.known == 1
             for edge in others
         )
     stands_out = first.beside_decimals and first.count > 3
@@ -93,16 +88,18 @@ def starts_with_ids(rows: list[Row], columns: list[int], source: Source, labelle
     if labelled or first.count > 100:
         return True
     # One series of each class looks just like a column of ids.
-    if source.model:
+    if source.preprocessor:
         return first.known < 1 and not source.needs_labels
     is_ucr = source.path.suffix.lower() in UCR_SUFFIXES
     return first.count > 4 and not source.needs_labels and not is_ucr
 
 
-def label_side(rows: list[Row], columns: list[int], source: Source, *, wary: bool) -> int | None:
+def label_side(
+    rows: list[Row], columns: list[int], source: Source, *, expected: bool
+) -> int | None:
     """0 if the first of `columns` has the labels, -1 if the last has, None if neither has.
 
-    `wary` asks for good evidence: the format or the header gives no reason to expect labels.
+    Labels are `expected` in text without a header. Elsewhere they need better evidence.
     """
     if len(columns) < 2:
         return None
@@ -110,14 +107,21 @@ def label_side(rows: list[Row], columns: list[int], source: Source, *, wary: boo
     edges = {side: Edge(rows, columns, side, source) for side in (0, -1)}
     is_ucr = source.path.suffix.lower() in UCR_SUFFIXES
     weights = {side: _weight(edge, spare, source) for side, edge in edges.items()}
-    if is_ucr and not source.model and edges[0].whole and (source.needs_labels or len(rows) < 20):
-        weights[0] = max(weights[0], Evidence.POSSIBLE)
+    if (
+        is_ucr
+        and not source.preprocessor
+        and edges[0].whole
+        and (source.needs_labels or len(rows) < 20)
+    ):
+        weights[0] = max(weights[0], Likeness.POSSIBLE)
 
     best = max(weights.values())
-    if best == Evidence.NONE or (wary and best == Evidence.POSSIBLE and not source.needs_labels):
+    if best == Likeness.NONE or (
+        not expected and best == Likeness.POSSIBLE and not source.needs_labels
+    ):
         return None
     sides = [side for side in edges if weights[side] == best]
-    if best > Evidence.POSSIBLE or source.needs_labels or (is_ucr and not source.model):
+    if best > Likeness.POSSIBLE or source.needs_labels or (is_ucr and not source.preprocessor):
         if is_ucr or len(sides) == 1:
             return sides[0]
         if edges[0].plainly_whole != edges[-1].plainly_whole:
@@ -131,17 +135,17 @@ def label_side(rows: list[Row], columns: list[int], source: Source, *, wary: boo
 
 def _weight(edge: Edge, spare: int | None, source: Source) -> int:
     """The evidence of the column itself, corrected by what the model knows."""
-    evidence = edge.evidence
-    if source.model is None:
-        return evidence
+    likeness = edge.likeness
+    if source.preprocessor is None:
+        return likeness
     known = edge.known == 1 or (edge.known > 0.5 and edge.whole)
     if spare is None:
         if not known:
-            return Evidence.POSSIBLE if evidence is Evidence.CLEAR else Evidence.NONE
+            return Likeness.POSSIBLE if likeness is Likeness.CLEAR else Likeness.NONE
         several = edge.known == 1 and edge.count > 4 and edge.distinct > 1
-        return max(evidence, Evidence.LIKELY if several else Evidence.POSSIBLE)
+        return max(likeness, Likeness.LIKELY if several else Likeness.POSSIBLE)
     if spare < 1:  # labels here mean that the series are too short, which is reported later
-        return evidence if known and evidence is Evidence.CLEAR and edge.count > 4 else 0
+        return likeness if known and likeness is Likeness.CLEAR and edge.count > 4 else 0
     if known:
-        return evidence + len(Evidence)
-    return evidence if evidence > Evidence.POSSIBLE else Evidence.NONE
+        return likeness + len(Likeness)
+    return likeness if likeness > Likeness.POSSIBLE else Likeness.NONE
