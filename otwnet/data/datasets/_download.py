@@ -1,7 +1,7 @@
-"""Downloads that are checked, that appear whole or not at all, and that runs can share.
+"""Downloads from Zenodo that are checked, that appear whole or not at all, and that runs can share.
 
-aeon writes straight to the final name and takes a cut-off file for a smaller dataset, so it
-gets a folder of our own, which is renamed once the files match the checksums of their record.
+aeon knows each dataset's record. Its own downloader gives up at the first 429 or 5xx, fetches
+every file of a record, and takes a cut-off file for a smaller dataset.
 """
 
 import hashlib
@@ -9,21 +9,31 @@ import json
 import logging
 import shutil
 import textwrap
-from http.client import HTTPException
+import time
+from collections.abc import Callable
+from functools import partial
+from http.client import HTTPException, IncompleteRead
 from pathlib import Path
-from urllib.error import URLError
-from urllib.request import urlopen
+from typing import Any, TypeVar
+from urllib.error import HTTPError, URLError
+from urllib.request import Request, urlopen
 
 from filelock import FileLock
+from tqdm import tqdm
+from urllib3.exceptions import InvalidHeader
+from urllib3.util import Retry
 
 from otwnet._errors import InputError
+from otwnet._version import __version__
 from otwnet.data.datasets._names import Root, cache_folder, data_root, datasets_on_disk, split_files
-from otwnet.data.reading._pipeline import read_whole
-from otwnet.data.reading._source import Source
 
 logger = logging.getLogger(__name__)
 
-_RECORD = "https://zenodo.org/api/records/{}"  # where aeon finds the files
+_RECORD = "https://zenodo.org/api/records/{}"
+_ATTEMPTS = 5  # of each request
+_LONGEST_WAIT = 300  # seconds; Zenodo counts a guest's requests by the minute
+
+Result = TypeVar("Result")
 
 
 def download(name: str, root: Root = None) -> tuple[Path, Path]:
@@ -43,47 +53,68 @@ def download(name: str, root: Root = None) -> tuple[Path, Path]:
 
 
 def _fetch(name: str, cache: Path) -> None:
-    from aeon.datasets import load_classification
     from aeon.datasets.tsc_datasets import tsc_zenodo
 
+    record = _request(_RECORD.format(tsc_zenodo[name]), json.load)
+    published = {entry.get("key"): entry for entry in record.get("files", [])}
     staging = cache / f".{name}.partial"
     shutil.rmtree(staging, ignore_errors=True)  # left by a run that was killed
     try:
-        try:
-            load_classification(name, split="train", extract_path=str(staging))
-        except Exception as error:  # a cut-off file fails anywhere in aeon's parser
-            raise ValueError(_root_cause(error)) from error
-        files = split_files(staging / name)
-        if files is None:
-            raise ValueError("its record lacks the training or the test file")
-        _verify(files, tsc_zenodo[name])
-        (staging / name).rename(cache / name)
+        staging.mkdir()
+        for path in (staging / f"{name}_{split}.ts" for split in ("TRAIN", "TEST")):
+            entry = published.get(path.name, {})
+            if not {"links", "size", "checksum"} <= entry.keys() or "self" not in entry["links"]:
+                raise ValueError(f"its record does not list {path.name}")
+            _request(entry["links"]["self"], partial(_save, path, entry["size"], entry["checksum"]))
+        staging.rename(cache / name)
     finally:
         shutil.rmtree(staging, ignore_errors=True)
 
 
-def _root_cause(error: BaseException) -> str:
-    while error.__cause__ is not None:
-        error = error.__cause__
-    # aeon's parser raises OSError as well, but without a number.
-    outside = isinstance(error, URLError | TimeoutError) or getattr(error, "errno", None)
-    return str(error) if outside else f"it arrived cut off or damaged ({error})"
+def _save(path: Path, size: int, checksum: str, response: Any) -> None:
+    algorithm, _, expected = checksum.partition(":")
+    digest = hashlib.new(algorithm, usedforsecurity=False)
+    bar = tqdm(desc=path.name, total=size, unit="B", unit_scale=True, leave=False, disable=None)
+    with bar, path.open("wb") as file:
+        while block := response.read(2**16):
+            file.write(block)
+            digest.update(block)
+            bar.update(len(block))
+        if file.tell() < size:
+            raise ConnectionError(f"{path.name} was cut off at {file.tell():,} of {size:,} bytes")
+    if digest.hexdigest() != expected:
+        raise ValueError(f"{path.name} does not match its published checksum")
 
 
-def _verify(files: tuple[Path, Path], record: int) -> None:
-    with urlopen(_RECORD.format(record), timeout=30) as response:
-        published = {entry.get("key"): entry for entry in json.load(response).get("files", [])}
-    for path in files:
-        entry = published.get(path.name, {})
-        size = path.stat().st_size
-        if size != entry.get("size", size):
-            raise ValueError(f"{path.name} was cut off at {size:,} of {entry['size']:,} bytes")
-        if "checksum" in entry:
-            algorithm, _, digest = entry["checksum"].partition(":")
-            found = hashlib.new(algorithm, path.read_bytes(), usedforsecurity=False).hexdigest()
-            if found != digest:
-                raise ValueError(f"{path.name} does not match its published checksum")
-        read_whole(Source(path, needs_labels=True))
+def _request(url: str, read: Callable[[Any], Result], attempt: int = 1) -> Result:
+    """`read` the response from `url`, trying again after faults that may pass."""
+    try:
+        request = Request(url, headers={"User-Agent": f"otwnet/{__version__}"})
+        with urlopen(request, timeout=60) as response:
+            return read(response)
+    except (OSError, HTTPException) as error:
+        seconds = _seconds_to_wait(error, attempt)
+        if seconds is None or attempt == _ATTEMPTS:
+            raise
+        if seconds > _LONGEST_WAIT:
+            raise ValueError(f"{error}; Zenodo asks to wait {seconds / 60:.0f} minutes") from error
+        logger.warning("Zenodo: %s. Trying again in %.0f s.", error, seconds)
+    time.sleep(seconds)
+    return _request(url, read, attempt + 1)
+
+
+def _seconds_to_wait(error: Exception, attempt: int) -> float | None:
+    """None where waiting would not help, as with no network or a full disk."""
+    if not isinstance(error, HTTPError):
+        cause = error.reason if isinstance(error, URLError) else error
+        may_pass = isinstance(cause, ConnectionError | TimeoutError | IncompleteRead)
+        return 2**attempt if may_pass and not isinstance(cause, ConnectionRefusedError) else None
+    if error.code != 429 and error.code < 500:
+        return None
+    try:
+        return Retry().parse_retry_after(error.headers.get("Retry-After", ""))
+    except InvalidHeader:
+        return 60 if error.code == 429 else 2**attempt
 
 
 def _advice(name: str, root: Root, error: Exception) -> str:

@@ -1,12 +1,15 @@
-"""Datasets by name, and aeon's real downloader against a server on this machine."""
+"""Datasets by name, and their download from a server on this machine."""
 
 import hashlib
 import json
 import socket
 import threading
+import time
 import urllib.request
 from concurrent.futures import ThreadPoolExecutor
+from email.utils import formatdate
 from http.server import BaseHTTPRequestHandler, ThreadingHTTPServer
+from types import SimpleNamespace
 from urllib.parse import urlsplit
 
 import numpy as np
@@ -68,6 +71,14 @@ def cache(tmp_path, monkeypatch):
 class Zenodo(BaseHTTPRequestHandler):
     def do_GET(self):
         self.server.requests.append(self.path)
+        self.server.agents.add(self.headers["User-Agent"])
+        if self.server.refusals:
+            status, wait = self.server.refusals.pop(0)
+            self.send_response(status)
+            if wait:
+                self.send_header("Retry-After", wait)
+            self.end_headers()
+            return
         body, size = CONTENT, len(CONTENT)
         if self.path.startswith("/api/records/"):
             files = [
@@ -96,9 +107,11 @@ class Zenodo(BaseHTTPRequestHandler):
 
 
 @pytest.fixture
-def server(cache):
+def server(cache, monkeypatch):
     with ThreadingHTTPServer(("127.0.0.1", 0), Zenodo) as server:
         server.requests, server.faulty = [], "nothing"
+        server.refusals, server.waits, server.agents = [], [], set()
+        monkeypatch.setattr(_download, "time", SimpleNamespace(sleep=server.waits.append))
         threading.Thread(target=server.serve_forever, args=(0.01,), daemon=True).start()
         redirect(server.server_port)
         yield server
@@ -135,6 +148,25 @@ def test_a_bad_download_leaves_nothing_and_can_be_retried(server, cache, faulty,
     assert not [path for path in cache.iterdir() if path.is_dir()]
     server.faulty = "nothing"
     assert list(map(len, load_archive("MoteStrain"))) == [8, 8]
+
+
+def test_a_busy_server_is_given_the_time_that_it_asks_for(server):
+    in_two_minutes = formatdate(time.time() + 120, usegmt=True)
+    server.refusals = [(429, "7"), (502, None), (503, in_two_minutes), (429, None)]
+    assert list(map(len, load_archive("MoteStrain"))) == [8, 8]
+    assert server.waits == [7, 4, pytest.approx(120, abs=60), 60]
+    assert [agent.partition("/")[0] for agent in server.agents] == ["otwnet"]
+
+
+@pytest.mark.parametrize(
+    ("refusal", "requests", "message"),
+    [((500, None), 5, "500"), ((404, None), 1, "404"), ((429, "3600"), 1, "wait 60 minutes")],
+)
+def test_retries_are_bounded(server, refusal, requests, message):
+    server.refusals = [refusal] * 9
+    with pytest.raises(InputError, match=message):
+        load_archive("MoteStrain")
+    assert len(server.requests) == requests
 
 
 def test_without_a_network_the_message_says_what_to_do(tmp_path):
