@@ -35,6 +35,11 @@ class Run:
             return {}
 
 
+def is_cost(metric: str) -> bool:
+    """Whether a lower value of this key of metrics.json is the better one."""
+    return metric.endswith(("error", "loss", "rmse", "mae", "seconds"))
+
+
 def find_runs(root: Path) -> Iterator[Run]:
     """Every run in or below `root`, finished or not."""
     for folder, subfolders, files in os.walk(root):

@@ -1,6 +1,7 @@
 """From the arguments of one command to its run, its sweep or its help."""
 
 import argparse
+import re
 from typing import NoReturn
 
 from omegaconf import OmegaConf
@@ -10,6 +11,7 @@ from otwnet.commands.cli._help import command_help
 from otwnet.commands.cli._read_only_home import use_temporary_folders_if_needed
 from otwnet.commands.config._commands import Command
 from otwnet.commands.config._compose import Composer
+from otwnet.commands.config._overrides import from_flag
 from otwnet.commands.runs._job import run_alone
 from otwnet.commands.sweeps._sweep import sweep
 
@@ -33,7 +35,13 @@ def _parse(command: Command, arguments: list[str]) -> argparse.Namespace:
     parser.add_argument("--package", "-p")
     parser.add_argument("--config-dir", "-cd")
     parser.add_argument("--config-name", "-cn")
-    return parser.parse_intermixed_args(arguments)
+    words = []
+    for word in arguments:
+        is_setting = re.match(r"--\+*[\w./]+=", word) and not word.startswith(
+            ("--cfg=", "--package=")
+        )
+        words += from_flag(word) if is_setting else [word]
+    return parser.parse_intermixed_args(words)
 
 
 def invoke(command: Command, arguments: list[str]) -> int:

@@ -60,6 +60,11 @@ _RULES: dict[str, Rule] = {
 
 
 def check(config: Mapping[str, Any]) -> None:
+    logger = config.get("logger")
+    if isinstance(logger, Mapping) and "_target_" in logger:  # its keys are that class's own
+        config = {key: value for key, value in config.items() if key != "logger"}
+    elif isinstance(logger, Mapping) and "name" not in logger:
+        raise InputError("The logger section needs a _target_, the class of a Lightning logger.")
     for key, value in flatten(config):
         if key in _RULES and not _RULES[key][0](value):
             raise InputError(f"{key} must be {_RULES[key][1]}, not {value!r}.")

@@ -4,6 +4,7 @@
 So the commands call the config loader that it is built on.
 """
 
+import logging
 import re
 from functools import reduce
 from pathlib import Path
@@ -27,7 +28,10 @@ from otwnet.commands.config._checks import check, suggest
 from otwnet.commands.config._commands import Command
 from otwnet.commands.config._overrides import PATH_KEYS, key_of
 from otwnet.commands.config._stored import Config, missing_keys
+from otwnet.commands.config._unread import unread_keys
 from otwnet.reporting._settings import flatten
+
+log = logging.getLogger(__name__)
 
 _LAUNCHER_EXTRAS = {"joblib": "joblib", "ray": "ray", "submitit": "slurm"}
 
@@ -50,6 +54,7 @@ class Composer:
         JobRuntime().set("name", command.name)
         _dataset_names.forget()
         self.folders = [CONF_DIR]
+        self._warned: set[str] = set()
         search_path = create_config_search_path(f"file://{CONF_DIR}")
         if config_dir is not None:
             folder = Path(config_dir).expanduser().resolve()
@@ -103,6 +108,7 @@ class Composer:
         except OmegaConfBaseException as error:
             raise InputError(f"Cannot work out {error.full_key}: {_first_line(error)}.") from None
         check(config)
+        self._warn_of_unread_keys(cfg, overrides)
         for key, value in flatten(config):
             if key in PATH_KEYS and isinstance(value, str | int):
                 *sections, leaf = key.split(".")
@@ -112,6 +118,15 @@ class Composer:
         if isinstance(config.get("data"), dict):
             _dataset_names.settle_name(config["data"])
         return config
+
+    def _warn_of_unread_keys(self, cfg: DictConfig, overrides: list[str]) -> None:
+        unresolved: Any = OmegaConf.to_container(cfg)
+        for key, warning in unread_keys(self.command.name, unresolved):
+            # Our own experiments set keys that only some of the models they sweep have.
+            is_typed = any(f"{key_of(o)}.".startswith(f"{key}.") for o in overrides)
+            if (is_typed or len(self.folders) > 1) and warning not in self._warned:
+                log.warning("%s", warning)
+                self._warned.add(warning)
 
     def show(self, overrides: list[str], part: str, package: str | None, resolve: bool) -> str:
         """The YAML that `--cfg` prints."""

@@ -1,17 +1,23 @@
 """`key=value` arguments as people type them, made fit for Hydra's grammar."""
 
+import ast
 import re
+from contextlib import suppress
 from pathlib import Path
+from typing import Any
 
 from hydra.core.override_parser.overrides_parser import OverridesParser
 from hydra.core.override_parser.types import Override, Quote, QuotedString
 from hydra.errors import HydraException
 
 from otwnet._errors import InputError
+from otwnet.reporting._settings import as_typed, flatten
 
 _PATHS_WRITTEN = ("output_dir", "output")
-_PATHS_READ = ("checkpoint", "input", "runs", "published", "data.root", "data.train", "data.test")
-PATH_KEYS = _PATHS_WRITTEN + _PATHS_READ
+_PATHS_READ = ("checkpoint", "init_from", "input", "labels", "runs", "published", "data.root")
+_DATA_FILES = ("data.train", "data.test", "data.train_labels", "data.test_labels")
+PATH_KEYS = _PATHS_WRITTEN + _PATHS_READ + _DATA_FILES
+_PATTERNS = ("data.label_pattern", "data.date_format")  # their commas and brackets are their own
 _ALIASES = {"hydra.run.dir": "output_dir", "hydra.sweep.dir": "output_dir"}
 # Values that are in Hydra's grammar on purpose: quoted, lists, and its sweep functions.
 _GRAMMAR = re.compile(r"""'.*'|".*"|\[.*\]|\{.*\}|null|(choice|glob|range|shuffle|sort)\(.*\)""")
@@ -27,6 +33,21 @@ def quoted(text: str) -> str:
 
 def parse(override: str) -> Override:
     return OverridesParser.create().parse_overrides([override])[0]
+
+
+def from_flag(flag: str) -> list[str]:
+    """`--key=value` as `wandb agent` writes it, with Python's None and nested dictionaries."""
+    key, _, text = flag.removeprefix("--").partition("=")
+    if text == "None" or text.startswith(("{", "[")):
+        with suppress(ValueError, SyntaxError):
+            return [f"{k}={_literal(v)}" for k, v in flatten({key: ast.literal_eval(text)})]
+    return [f"{key}={text}"]
+
+
+def _literal(value: Any) -> str:
+    if isinstance(value, list):
+        return f"[{','.join(map(_literal, value))}]"
+    return quoted(value) if isinstance(value, str) else as_typed(value)
 
 
 def prepare(argument: str) -> str:
@@ -49,8 +70,12 @@ def prepare(argument: str) -> str:
 
     whole = f"{left}={quoted(value)}"
     each = f"{left}={','.join(quoted(piece) for piece in value.split(','))}"
-    if _GRAMMAR.fullmatch(value) or value.startswith(("'", '"')):
-        candidates = [f"{left}={value}"]
+    if key in _PATTERNS and value != "null" and not value.startswith(("'", '"', "choice(")):
+        candidates = [whole]
+    elif key in PATH_KEYS and re.fullmatch(r"\[[^][\'\"]+\]", value):  # a list of paths
+        candidates = [f"{left}={_literal([path.strip() for path in value[1:-1].split(',')])}"]
+    elif _GRAMMAR.fullmatch(value) or value.startswith(("'", '"')):
+        candidates = [f"{left}={value}", *([whole] if key in PATH_KEYS else [])]
     elif key in PATH_KEYS:
         is_one_path = key in _PATHS_WRITTEN or Path(value).expanduser().exists()
         candidates = [whole if is_one_path else each]

@@ -48,10 +48,13 @@ def missing_keys(command: str | None, config: Mapping[str, Any]) -> Config:
     """The keys that `config` lacks, nested like it, with the values that their absence means."""
     if command not in COMMANDS or not config:
         return {}
-    defaults = _read(command) | {
-        section: _read(file) for section, file in _group_files(config).items()
-    }
-    return _missing(defaults, config, "")
+    return _missing(defaults_of(command, config), config, "")
+
+
+def defaults_of(command: str, config: Mapping[str, Any]) -> Config:
+    """Today's defaults of the command, and of those sections of `config` that are ours."""
+    groups = {section: _read(file) for section, file in _group_files(config).items()}
+    return _read(command) | groups
 
 
 def completed(command: str | None, config: Config) -> Config:
@@ -106,7 +109,7 @@ def _group_files(config: Mapping[str, Any]) -> dict[str, str]:
         "model": f"model/{name}",
         "data": _DATA_FILES.get(str(data.get("_target_")), ""),
         "trainer": "trainer/default",
-        "logger": f"logger/{logger.get('name')}",
+        "logger": "" if "_target_" in logger else f"logger/{logger.get('name')}",
     }
     return {
         section: file

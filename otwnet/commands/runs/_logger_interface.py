@@ -8,6 +8,9 @@ from typing import Any
 class RunLogger:
     """The base of the loggers. It logs nothing, so it also serves `logger=none`."""
 
+    def for_trainer(self) -> Any:
+        """A Lightning logger through which the user's callbacks reach the same log, or None."""
+
     def epochs(self, rows: Sequence[Mapping[str, float]]) -> None:
         """Rows of the history, each with its `epoch`."""
 

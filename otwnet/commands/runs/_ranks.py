@@ -16,12 +16,15 @@ import traceback
 from collections.abc import Mapping
 from contextlib import ExitStack
 from pathlib import Path
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 from otwnet._errors import InputError
 from otwnet.commands.runs._console import console, user_message
 from otwnet.commands.runs._cores import THREAD_VARIABLES, threads_each
 from otwnet.commands.runs._devices import choose_devices, processes_per_node
+
+if TYPE_CHECKING:
+    from lightning.pytorch.plugins.environments import ClusterEnvironment
 
 _POLL_SECONDS = 0.1
 _REPORTED = 70  # the exit code of a rank that has written down its error
@@ -32,20 +35,38 @@ def is_distributed(config: Mapping[str, Any]) -> bool:
     return trainer is not None and trainer["num_nodes"] * processes_per_node(trainer) > 1
 
 
+def cluster_environment(config: Mapping[str, Any]) -> "ClusterEnvironment":
+    """What started this run's processes, as Lightning detects it. The Trainer gets the same."""
+    from lightning.pytorch.plugins import environments
+
+    # A run on one device stays alone even inside a job whose tasks Lightning would enlist.
+    if not is_distributed(config):
+        return environments.LightningEnvironment()
+    if environments.TorchElasticEnvironment.detect():
+        return environments.TorchElasticEnvironment()
+    # Without srun, or with one task, Lightning would wait for processes that nobody starts.
+    has_peers = "SLURM_STEP_ID" in os.environ and os.environ.get("SLURM_NTASKS", "1") != "1"
+    if has_peers and environments.SLURMEnvironment.detect():
+        try:
+            return environments.SLURMEnvironment(auto_requeue=False)
+        except RuntimeError as error:
+            raise InputError(f"Lightning refuses this Slurm job: {error}") from None
+    others = (environments.LSFEnvironment, environments.MPIEnvironment)
+    return next((kind for kind in others if kind.detect()), environments.LightningEnvironment)()
+
+
 def is_follower(config: Mapping[str, Any]) -> bool:
     """Whether another process, rank 0, is the one that writes this run's files."""
-    names = ("RANK", "SLURM_PROCID" if is_slurm_task() else "NODE_RANK")
-    rank = next((os.environ[name] for name in names if name in os.environ), "0")
-    return rank != "0" and is_distributed(config)
+    if not is_distributed(config):
+        return False
+    # Some environments learn their global rank only from a Trainer.
+    cluster = cluster_environment(config)
+    return any((cluster.global_rank(), cluster.node_rank(), cluster.local_rank()))
 
 
 def starts_ranks(config: Mapping[str, Any]) -> bool:
-    """Whether the run needs processes that neither torchrun nor srun has started."""
-    return is_distributed(config) and "LOCAL_RANK" not in os.environ and not is_slurm_task()
-
-
-def is_slurm_task() -> bool:
-    return "SLURM_STEP_ID" in os.environ and os.environ.get("SLURM_NTASKS", "1") != "1"
+    """Whether the run needs processes that no launcher, such as torchrun or srun, has started."""
+    return is_distributed(config) and not cluster_environment(config).creates_processes_externally
 
 
 def run_ranks(config: Mapping[str, Any]) -> None:

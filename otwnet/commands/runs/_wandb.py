@@ -2,15 +2,13 @@
 
 import functools
 import logging
-import netrc
 import os
 import shlex
 import sys
-from collections.abc import Callable, Mapping, Sequence
-from contextlib import suppress
+from collections.abc import Callable, Iterator, Mapping, Sequence
+from contextlib import contextmanager, suppress
 from pathlib import Path
 from typing import Any
-from urllib.parse import urlsplit
 
 from otwnet.commands.runs._folder import Record
 from otwnet.commands.runs._logger_interface import RunLogger
@@ -19,6 +17,29 @@ log = logging.getLogger(__name__)
 
 CONNECT_SECONDS = 20
 UPLOAD_SECONDS = 120
+_AGENT_VARIABLES = ("WANDB_SWEEP_ID", "WANDB_RUN_ID", "WANDB_SWEEP_PARAM_PATH")
+
+
+def is_wandb(options: Mapping[str, Any]) -> bool:
+    """Whether the `logger` section asks for this logger."""
+    return options.get("name") == "wandb" and "_target_" not in options
+
+
+@contextmanager
+def apart_from_agent() -> Iterator[None]:
+    """`wandb agent` gives a command one run id, which W&B forces on every run that it starts.
+
+    Runs started in this block, here or in other processes, keep their own.
+    """
+    if "WANDB_SWEEP_ID" not in os.environ:
+        yield
+        return
+    hidden = {name: os.environ.pop(name) for name in _AGENT_VARIABLES if name in os.environ}
+    try:
+        yield
+    finally:
+        os.environ.update(hidden)
+        _stop_service()  # W&B reads the environment only when it starts
 
 
 def _guarded(method: Callable[..., None]) -> Callable[..., None]:
@@ -52,6 +73,7 @@ class WandbLogger(RunLogger):
     ) -> None:
         self._folder, self._record = folder, record
         self._run: Any = None
+        self._is_shared = False
         for mode in _modes_to_try(options["mode"]):
             try:
                 self._run = _start(mode, options, folder, record, config)
@@ -60,11 +82,24 @@ class WandbLogger(RunLogger):
                 remedy = "Logging offline" if mode == "online" else "The run goes on without it"
                 log.warning("W&B could not start %s (%s). %s.", mode, _brief(error), remedy)
                 _stop_service()
+        if self._run is not None and self._run.id != record.id and Record.read(folder) == record:
+            record.id = self._run.id  # an agent chose it, and resuming must continue that run
+            record.write(folder)
+
+    def for_trainer(self) -> Any:
+        from lightning.pytorch import loggers
+
+        self._is_shared = True
+        return self._run and loggers.WandbLogger(experiment=self._run, save_dir=self._folder)
 
     @_guarded
     def epochs(self, rows: Sequence[Mapping[str, float]]) -> None:
         for row in rows:
-            if row["epoch"] >= self._run.starting_step:  # W&B has the earlier ones of a resumed run
+            if self._is_shared:  # callbacks advance W&B's step, which then cannot be the epoch
+                self._run.log(dict(row))
+            elif (
+                row["epoch"] >= self._run.starting_step
+            ):  # W&B has the earlier ones of a resumed run
                 self._run.log(dict(row), step=int(row["epoch"]), commit=True)
 
     @_guarded
@@ -132,13 +167,16 @@ def _saved_mode() -> str:
 
 def is_logged_in() -> bool:
     """Whether W&B would find a key without asking for one."""
-    if os.environ.get("WANDB_API_KEY") or os.environ.get("WANDB_IDENTITY_TOKEN_FILE"):
-        return True
-    for file in [os.environ["NETRC"]] if "NETRC" in os.environ else ["~/.netrc", "~/_netrc"]:
-        with suppress(Exception):
-            hosts = netrc.netrc(str(Path(file).expanduser())).hosts
-            return urlsplit(_settings().base_url).netloc in hosts
-    return False
+    try:
+        # `wandb.login` would go to the server with no time limit, and rewrite the user's settings.
+        from wandb.sdk.lib.wbauth import authenticate_session
+
+        host = _settings().base_url
+        found = authenticate_session(host=host, source="otwnet", prompt=False, update_session=False)
+    except Exception as error:
+        log.warning("W&B cannot use your login (%s).", _brief(error))
+        return False
+    return found is not None
 
 
 def _start(

@@ -15,6 +15,7 @@ from otwnet.commands.config._stored import Config, as_released
 from otwnet.commands.runs import _folder as folders
 from otwnet.commands.runs._folder import Record
 from otwnet.commands.runs._job import cause_of, record_failure
+from otwnet.commands.runs._wandb import apart_from_agent, is_wandb
 from otwnet.commands.sweeps._launchers import launch
 from otwnet.commands.sweeps._plan import Job, plan
 from otwnet.reporting._runs import CONFIG, FAILURE, RECORD
@@ -39,7 +40,8 @@ def sweep(composer: Composer, overrides: list[str]) -> int:
         _check_root(root, resume=common["resume"])
         places = _assign_folders(command, root, jobs)
         try:
-            failures = _run(command, sweep_config, root, places)
+            with apart_from_agent():
+                failures = _run(command, sweep_config, root, places)
         except KeyboardInterrupt:
             raise KeyboardInterrupt("To continue, repeat the command with resume=true.") from None
         reported = _report(root, common) if len(failures) < len(places) else True
@@ -121,7 +123,7 @@ def _run(
 
 def _report(root: Path, common: Config) -> bool:
     """Run `otwnet report` on the sweep. A fault there must not hide the list of failures."""
-    logger = common.get("logger", {"name": "none"})
+    logger = common["logger"] if is_wandb(common.get("logger", {})) else {"name": "none"}
     config = {"runs": str(root), "output_dir": None, "metric": None, "published": None}
     try:
         log.info("")

@@ -6,9 +6,11 @@ from typing import Any
 from lightning import Callback, LightningModule, Trainer
 from torch import Tensor
 
+from otwnet.reporting._runs import is_cost
+
 
 class StopEarly(Callback):
-    """Stops when a validation metric has not improved for `patience` epochs.
+    """Stops when a validation metric has not improved in `patience` epochs that validated.
 
     Lightning's own callback leaves the best weights to a second file, written at each improvement.
     These stay in memory and travel in last.ckpt, so one atomic write holds all that resuming needs.
@@ -18,13 +20,18 @@ class StopEarly(Callback):
         self._monitor, self._patience = monitor, patience
         self._lowest, self._waited = math.inf, 0
         self._weights: dict[str, Tensor] = {}
-        self.best_epoch = 0
+        self._has_validated = False
+        self.best_epoch: int | None = None
+
+    def on_validation_end(self, trainer: Trainer, module: LightningModule) -> None:
+        self._has_validated = True
 
     def on_train_epoch_end(self, trainer: Trainer, module: LightningModule) -> None:
-        if self._monitor not in trainer.callback_metrics:  # validation may skip epochs
+        if not self._has_validated:  # `callback_metrics` still holds an earlier epoch's value
             return
+        self._has_validated = False
         value = float(trainer.callback_metrics[self._monitor])
-        loss = -value if self._monitor.endswith("accuracy") else value
+        loss = value if is_cost(self._monitor) else -value
         self._waited += 1
         if loss < self._lowest:
             self._lowest, self._waited, self.best_epoch = loss, 0, trainer.current_epoch + 1

@@ -55,14 +55,20 @@ class History(Callback):
         self, data: SeriesDataModule, clock: Clock, logger: RunLogger, *, test_every: int | None
     ) -> None:
         self.rows: list[dict[str, float]] = []
-        self._data, self._clock, self._logger, self._test_every = data, clock, logger, test_every
+        self._data, self._clock, self.logger, self._test_every = data, clock, logger, test_every
         self._published = 0
+        self._fresh: tuple[str, ...] = ("train_",)  # the splits that this epoch has scored
         self._names = ["train_loss", "train_accuracy"]
         self._names += ["val_loss", "val_accuracy"] if data.val is not None else []
 
+    def on_validation_end(self, trainer: Trainer, module: LightningModule) -> None:
+        self._fresh = ("train_", "val_")
+
     def on_train_epoch_end(self, trainer: Trainer, module: LightningModule) -> None:
         epoch, metrics = trainer.current_epoch + 1, trainer.callback_metrics
-        scores = {name: float(metrics[name]) for name in self._names if name in metrics}
+        # Lightning keeps a score until it is logged again, and validation may skip epochs.
+        names = [name for name in self._names if name in metrics and name.startswith(self._fresh)]
+        scores, self._fresh = {name: float(metrics[name]) for name in names}, ("train_",)
         row = {"epoch": epoch, "step": trainer.global_step, "seconds": self._clock.seconds} | scores
         due = self._test_every and (epoch % self._test_every == 0 or epoch == trainer.max_epochs)
         if due and trainer.is_global_zero:
@@ -86,7 +92,7 @@ class History(Callback):
         columns += ["test_error"] if self._test_every else []
         rows = [[row.get(column) for column in columns] for row in self.rows]
         write_text(folder / HISTORY, Table(columns, rows).as_csv())
-        self._logger.epochs(self.rows[self._published :])
+        self.logger.epochs(self.rows[self._published :])
         self._published = len(self.rows)
 
     def state_dict(self) -> dict[str, Any]:

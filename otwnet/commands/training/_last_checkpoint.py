@@ -2,20 +2,25 @@
 
 import hashlib
 import io
+import logging
 import math
 import time
 from pathlib import Path
 from typing import Any
 
 import torch
-from lightning import Callback, LightningModule, Trainer
+from lightning import LightningModule, Trainer
+from lightning.pytorch.callbacks import Checkpoint
 from lightning.pytorch.plugins.io import TorchCheckpointIO
+from torch.serialization import get_unsafe_globals_in_checkpoint
 
 from otwnet._atomic import atomic_path
 from otwnet._errors import InputError
 from otwnet.commands.training._history import History
 from otwnet.data.modules._series_module import SeriesDataModule
 from otwnet.models._checkpoint import read_checkpoint
+
+log = logging.getLogger(__name__)
 
 LAST = "last.ckpt"
 
@@ -29,12 +34,20 @@ class CheckpointFiles(TorchCheckpointIO):
         for tensor in data.train:
             digest.update(tensor.contiguous().numpy().data)
         self._digest = digest.hexdigest()
+        self._is_first = True
 
     def save_checkpoint(self, checkpoint: dict[str, Any], path: Any, *_: Any, **__: Any) -> None:
         content = io.BytesIO()  # torch would report a full disk as an obscure RuntimeError
         torch.save({**checkpoint, "training_data": self._digest}, content)
         with atomic_path(path) as partial:
             partial.write_bytes(content.getbuffer())
+        if self._is_first and (unsafe := get_unsafe_globals_in_checkpoint(path)):
+            log.warning(
+                "%s cannot be resumed from, as it holds %s, which is unsafe to load. Let each "
+                "callback's state_dict return only tensors, numbers, text, lists and dicts.",
+                *(path, ", ".join(sorted(unsafe))),
+            )
+        self._is_first = False
 
     def load_checkpoint(self, path: Any, *_: Any, **__: Any) -> dict[str, Any]:
         try:
@@ -52,11 +65,14 @@ class CheckpointFiles(TorchCheckpointIO):
         return checkpoint
 
 
-class SaveLast(Callback):
-    """Saves after the first epoch, then by the clock: an epoch can be far shorter than a save."""
+class SaveLast(Checkpoint):
+    """Saves after the first epoch, then by the clock: an epoch can be far shorter than a save.
+
+    Lightning calls a `Checkpoint` after the other callbacks, so their state is that of the epoch.
+    """
 
     def __init__(self, folder: Path, history: History, seconds: float) -> None:
-        self._folder, self._history, self._seconds = folder, history, seconds
+        self.folder, self.history, self._seconds = folder, history, seconds
         self._saved = -math.inf
 
     def on_train_epoch_end(self, trainer: Trainer, module: LightningModule) -> None:
@@ -65,7 +81,7 @@ class SaveLast(Callback):
             self.save(trainer)
 
     def save(self, trainer: Trainer) -> None:
-        trainer.save_checkpoint(self._folder / LAST, weights_only=False)
+        trainer.save_checkpoint(self.folder / LAST, weights_only=False)
         if trainer.is_global_zero:
-            self._history.publish(self._folder)
+            self.history.publish(self.folder)
         self._saved = time.monotonic()

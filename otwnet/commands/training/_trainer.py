@@ -1,33 +1,42 @@
 """Lightning's Trainer, set up from the `trainer` section."""
 
 import inspect
+import logging
 import signal
 import threading
 from collections.abc import Iterator
 from contextlib import contextmanager
+from pathlib import Path
 from typing import Any
 
 from lightning import Callback, Trainer
-from lightning.pytorch.plugins.environments import LightningEnvironment, SLURMEnvironment
+from lightning.pytorch.callbacks import ModelCheckpoint, ProgressBar
+from lightning.pytorch.loggers.logger import DummyLogger
 from lightning.pytorch.plugins.io import CheckpointIO
 from lightning.pytorch.utilities.exceptions import MisconfigurationException
 from omegaconf import DictConfig, OmegaConf
 
 from otwnet._errors import InputError
 from otwnet.commands.config._checks import suggest
+from otwnet.commands.config._targets import build, locate
 from otwnet.commands.runs._devices import choose_devices
-from otwnet.commands.runs._ranks import is_distributed, is_slurm_task
+from otwnet.commands.runs._ranks import cluster_environment, is_distributed
+from otwnet.commands.training._last_checkpoint import SaveLast
+from otwnet.commands.training._progress import Progress
+
+log = logging.getLogger(__name__)
 
 # The command has its own logger, checkpoints and progress bar, and the loaders shard themselves.
 _FIXED = {
     "logger": False,
-    "enable_checkpointing": False,
+    "enable_checkpointing": True,
     "enable_progress_bar": False,
     "enable_model_summary": False,
     "num_sanity_val_steps": 0,
     "use_distributed_sampler": False,
 }
 _RESERVED = {*_FIXED, "callbacks", "plugins", "default_root_dir"} - {"enable_progress_bar"}
+_INSTEAD = {"callbacks": "Use +callbacks.<name>._target_=...", "logger": "Use logger=..."}
 
 
 def trainer_options(cfg: DictConfig) -> dict[str, Any]:
@@ -36,30 +45,55 @@ def trainer_options(cfg: DictConfig) -> dict[str, Any]:
     allowed = inspect.signature(Trainer).parameters.keys() - _RESERVED
     for key in options.keys() - allowed:
         advice = "otwnet sets it." if key in _RESERVED else suggest(key, sorted(allowed))
+        advice = _INSTEAD.get(key, advice)
         raise InputError(f"trainer.{key} cannot be set. {advice}")
+    config: Any = OmegaConf.to_container(cfg, resolve=True)
+    sections = config.get("callbacks") or {}
+    if not isinstance(sections, dict) or "_target_" in sections:
+        raise InputError("Each callback needs a name, as in +callbacks.<name>._target_=...")
+    callbacks = {name: section for name, section in sections.items() if section is not None}
+    for name, section in callbacks.items():
+        locate(f"callbacks.{name}", section)
     accelerator, devices = choose_devices(options)
-    distributed = is_distributed(cfg)
-    # A single process stays single even inside a Slurm job, whose tasks Lightning would enlist.
-    in_slurm = distributed and is_slurm_task()
     return {
         **options,
         **_FIXED,
+        "callbacks": callbacks,
         "accelerator": accelerator,
         "devices": devices,
-        "strategy": "ddp" if distributed else "auto",
+        "strategy": "ddp" if is_distributed(cfg) else "auto",
         "default_root_dir": cfg.output_dir,
-        "plugins": [SLURMEnvironment(auto_requeue=False) if in_slurm else LightningEnvironment()],
+        "plugins": [cluster_environment(cfg)],
     }
 
 
 def build_trainer(
     options: dict[str, Any], epochs: int, callbacks: list[Callback], files: CheckpointIO
 ) -> Trainer:
-    plugins = [*options["plugins"], files]
+    """A Trainer with our `callbacks`, a `SaveLast` among them, and new ones of the user's."""
+    saver = next(callback for callback in callbacks if isinstance(callback, SaveLast))
+    options = options | {"max_epochs": epochs, "plugins": [*options["plugins"], files]}
+    theirs = _build_callbacks(options.pop("callbacks"), saver.folder)
+    if theirs:
+        # Ours write to the logger in batches, so only the user's callbacks need the Trainer's.
+        options["logger"] = saver.history.logger.for_trainer() or DummyLogger()
+        options["enable_progress_bar"] = any(isinstance(one, ProgressBar) for one in theirs)
+        logging.getLogger("lightning.pytorch.callbacks").setLevel(logging.INFO)
+        if epochs == 0:
+            log.warning("The model is fitted with no epochs, so callbacks see no training.")
+    if options["enable_progress_bar"]:
+        callbacks = [one for one in callbacks if not isinstance(one, Progress)]
     try:
-        return Trainer(**{**options, "max_epochs": epochs, "plugins": plugins}, callbacks=callbacks)
-    except (MisconfigurationException, TypeError, ValueError) as error:
-        raise InputError(f"Lightning refuses the trainer section: {error}") from None
+        return Trainer(**options, callbacks=[*callbacks, *theirs])
+    except (MisconfigurationException, RuntimeError, TypeError, ValueError) as error:
+        raise InputError(f"Lightning refuses the trainer or its callbacks: {error}") from None
+
+
+def _build_callbacks(sections: dict[str, Any], folder: Path) -> list[Callback]:
+    built = [build(f"callbacks.{name}", section, Callback) for name, section in sections.items()]
+    for saver in (one for one in built if isinstance(one, ModelCheckpoint)):
+        saver.dirpath = saver.dirpath or str(folder.resolve() / "checkpoints")  # not the logger's
+    return built
 
 
 @contextmanager
@@ -75,3 +109,5 @@ def interruptible() -> Iterator[None]:
         if handler is not None and threading.current_thread() is threading.main_thread():
             signal.signal(signal.SIGINT, handler)
         raise KeyboardInterrupt from None
+    except MisconfigurationException as error:  # some settings are checked only once it fits
+        raise InputError(f"Lightning refuses the trainer or its callbacks: {error}") from None

@@ -201,3 +201,25 @@ def test_nothing_heavy_is_imported_before_the_config_is_good():
     )
     done = subprocess.run([sys.executable, "-c", program], cwd=CHECKOUT, capture_output=True)
     assert done.returncode == 0, done.stderr
+
+
+@pytest.mark.parametrize("pattern", [r"([a-z]+)_\d{1,2}", "[a-z](x)[0-9]", "%b %d, %Y", "a\\\\"])
+def test_a_pattern_arrives_as_typed(pattern):
+    assert parse(prepare(f"data.label_pattern={pattern}")).value() == pattern
+
+
+def test_globs_and_lists_of_paths():
+    for glob in ("takes/*/*.csv", "a[12].csv", "[ab]/x[12]"):
+        assert parse(prepare(f"input={glob}")).value() == glob
+    assert parse(prepare("input=[é (1).csv, 2/*.csv, 007]")).value() == [
+        "é (1).csv",
+        "2/*.csv",
+        "007",
+    ]
+
+
+def test_settings_as_wandb_agent_writes_them(otwnet):
+    flags = ("--model.window=None", "--model={'lr': 1e-05, 'hidden_sizes': [8, 4]}", "--seed=3")
+    shown = otwnet("train", *flags, "--model.split_sign=False", "--cfg=job").succeeded().out
+    for line in ("window: null", "lr: 1.0e-05", "- 8\n  - 4", "seed: 3", "split_sign: false"):
+        assert line in shown

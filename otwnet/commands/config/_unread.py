@@ -1,0 +1,45 @@
+"""Keys that were added to a config, with a plus or in a file, and that nothing will read."""
+
+import re
+from collections.abc import Iterator, Mapping
+from typing import Any
+
+from otwnet.commands.config._checks import suggest
+from otwnet.commands.config._stored import defaults_of
+from otwnet.reporting._settings import flatten
+
+# These go whole to a class or function, which refuses what it does not know.
+_PASSED_ON = {"train": ("data", "trainer", "callbacks"), "knn": ("data",), "cluster": ("data",)}
+# Every model reads these, whether or not its file lists them.
+_OF_EVERY_MODEL = dict.fromkeys(["label_smoothing", "optimizer", "scheduler"])
+
+
+def unread_keys(command: str, config: Mapping[str, Any]) -> Iterator[tuple[str, str]]:
+    """Each such key of an unresolved config, with a warning that names the nearest real key."""
+    known = defaults_of(command, config)
+    if "model" in known:
+        known["model"] = _OF_EVERY_MODEL | known["model"]
+    elif command == "train":  # the user's own network may read any key
+        known["model"] = None
+    known |= dict.fromkeys(_PASSED_ON.get(command, ()))
+    if "logger" in config:
+        known.setdefault("logger", None)
+    real = [key for key, _ in flatten(defaults_of(command, config)) if "_target_" not in key]
+    referred_to = re.findall(r"\$\{([\w.]+)", str(config))
+    for key in _beyond(config, known):
+        if any(f"{other}.".startswith(f"{key}.") for other in referred_to):
+            continue
+        section, _, leaf = key.rpartition(".")
+        owner = f" of model={config['model'].get('name')}" if section == "model" else ""
+        siblings = [name.rpartition(".")[2] for name in real if name.rpartition(".")[0] == section]
+        elsewhere = [name for name in real if name.rpartition(".")[2] == leaf]
+        advice = f"Did you mean {' or '.join(elsewhere)}?" if elsewhere else suggest(leaf, siblings)
+        yield key, f"Nothing reads the key {key}{owner}, so it has no effect. {advice}"
+
+
+def _beyond(config: Mapping[str, Any], known: Mapping[str, Any], prefix: str = "") -> Iterator[str]:
+    for key, value in config.items():
+        if key not in known:
+            yield f"{prefix}{key}"
+        elif isinstance(value, Mapping) and isinstance(known[key], Mapping) and known[key]:
+            yield from _beyond(value, known[key], f"{prefix}{key}.")

@@ -1,0 +1,30 @@
+import pytest
+
+from otwnet.commands.config._commands import COMMANDS
+from otwnet.commands.config._compose import Composer
+from otwnet.commands.sweeps._plan import plan
+
+
+@pytest.mark.parametrize(
+    ("line", "phrases"),
+    [
+        ("train +model.momentum=0.5", ["model.momentum of model=otwnet"]),
+        ("train +model.weigth_decay=0,1", ["Did you mean weight_decay?"]),
+        ("train +lr=1 +early_stopping.patiense=1", ["model.lr?", "mean patience?"]),
+        ("train model=otwnet,mlp +model.window=3", ["model.window of model=mlp"]),
+        ("train logger=csv +logger.project=a", ["logger.project"]),
+        ("knn +model.lr=1", ["the key model,"]),
+        ("train +width=8 model.hidden_sizes=[${width}]", []),
+        ("train model=sliding_otwnet +model.label_smoothing=0.1 +trainer.max_steps=1", []),
+        ("train logger=tensorboard +logger.version=a +callbacks.a._target_=b.C", []),
+        ("train experiment=paper_motestrain data=GunPoint", []),
+    ],
+)
+def test_a_key_that_nothing_reads_is_named_once(caplog, line, phrases):
+    command, *arguments = line.split()
+    composer = Composer(COMMANDS[command])
+    overrides = composer.prepare(arguments)
+    assert all(job.config for job in plan(composer, composer.sweep_config(overrides), overrides))
+    assert len(caplog.messages) == len(phrases)
+    for phrase in phrases:
+        assert phrase in caplog.text
