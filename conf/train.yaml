@@ -9,6 +9,9 @@ defaults:
 seed: 0  # the same seed gives the same result
 output_dir: null  # null makes a new folder under outputs/
 resume: false  # skip what has finished, and continue the rest from last.ckpt
+task: auto  # classification or regression; auto is the first, unless the file declares targets
+cv: null  # cross-validate with this many folds, then fit on everything
+class_weight: null  # balanced, or a mapping such as '{rare: 10}'
 checkpoint_seconds: 5  # the least time between two writes of last.ckpt
 early_stopping:
   patience: null  # epochs without improvement before stopping; needs data.val_fraction

@@ -2,7 +2,7 @@
 
 import re
 import unicodedata
-from collections.abc import Iterable, Sequence
+from collections.abc import Callable, Iterable, Sequence
 from decimal import Decimal
 from functools import lru_cache
 from typing import Any
@@ -91,6 +91,19 @@ def encode(labels: Iterable[Any], classes: Iterable[Any]) -> np.ndarray:
     """The index of each label among `classes`, or `UNSEEN`."""
     index = {identity(label): position for position, label in enumerate(classes)}
     return np.array([index.get(identity(label), UNSEEN) for label in labels], dtype=np.int64)
+
+
+def as_targets(labels: Sequence[Any], where: Callable[[int], str] = "y[{}]".format) -> np.ndarray:
+    """Labels as the finite float64 targets of a regression; `where` names one that is not."""
+    targets = np.empty(len(labels))
+    for index, label in enumerate(labels):
+        try:
+            targets[index] = float(label)
+        except (TypeError, ValueError):
+            targets[index] = np.nan
+        if not np.isfinite(targets[index]):
+            raise InputError(f"{where(index)}: the target {label!r} is not a finite number.")
+    return targets
 
 
 def name_some(labels: Iterable[Any], most: int = 5) -> str:

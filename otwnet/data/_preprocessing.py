@@ -41,6 +41,7 @@ class Preprocessor:
     mean: list[float] | None = None
     std: list[float] | None = None
     channel_names: list[str] | None = None
+    reading: dict[str, Any] | None = None  # the keys with which the training files were read
 
     @classmethod
     def fit(

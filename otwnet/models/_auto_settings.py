@@ -32,7 +32,7 @@ def choose_shift(train: TrainingSet, config: Config, generator: torch.Generator)
     """How far to rotate series in training: not at all, unless neighbours clearly gain by it."""
     train = train.sample(SERIES_FOR_SHIFT, generator)
 
-    def errors(shift: float) -> int:
+    def errors(shift: float) -> float:
         stride = shift * train.x.shape[-1] / (SHIFT_STEPS + 0.5)
         offsets = sorted({round(k * stride) for k in range(-SHIFT_STEPS, SHIFT_STEPS + 1)})
         return min(_errors(train, config, w, offsets) for w in _in_samples(WINDOWS[:5], train.x))
@@ -47,10 +47,15 @@ def _in_samples(windows: tuple[float, ...], x: Tensor) -> list[int]:
     return list(dict.fromkeys(samples("window", window, x.shape[-1]) for window in windows))
 
 
-def _errors(train: TrainingSet, config: Config, window: int, offsets: list[int]) -> int:
-    """How many series are nearest to one of another class, when those may rotate by `offsets`."""
-    x, y = train.x, train.y
+def _errors(train: TrainingSet, config: Config, window: int, offsets: list[int]) -> float:
+    """The loss of taking the target of the nearest other series, which may rotate by `offsets`.
+
+    With classes, half the squared gap between targets is the count of mistakes.
+    """
+    x, targets = train.x, train.task.targets(train.y)
     options = {key: config[key] for key in ("waste_cost", "beta", "split_sign") if key in config}
     matrices = [pairwise_otw(x, x.roll(k, -1), window=window, **options) for k in offsets]
-    nearest = torch.stack(matrices).amin(0).fill_diagonal_(torch.inf).argmin(1)
-    return int((y[nearest] != y).sum())
+    groups = torch.arange(len(x)) if train.groups is None else train.groups
+    distances = torch.stack(matrices).amin(0).masked_fill_(groups[:, None] == groups, torch.inf)
+    losses = (targets[distances.argmin(1)] - targets).square().sum(1) / 2
+    return float((losses if train.weights is None else losses * train.weights).sum())

@@ -1,6 +1,6 @@
 """The checkpoint format: tensors and plain values, so that loading runs nothing from the file.
 
-    {"otwnet": {"format_version", "version", "model", "preprocessing", "classes"},
+    {"otwnet": {"format_version", "version", "model", "preprocessing", "task"},
      "state_dict": {"network.<name>": tensor}}
 
 `last.ckpt` holds Lightning's training state beside these two keys.
@@ -23,10 +23,10 @@ from otwnet.models._chance import DrawingFrom
 from otwnet.models._config import plain
 from otwnet.models._network import Network
 from otwnet.models._network_table import network_class
-from otwnet.models.tasks._classification import Classification
 from otwnet.models.tasks._task import Task
+from otwnet.models.tasks._task_table import TASKS
 
-FORMAT_VERSION = 1
+FORMAT_VERSION = 2
 PREFIX = "network."
 _ZIP = b"PK\x03\x04"
 
@@ -40,16 +40,18 @@ def describe(network: Network, preprocessor: Preprocessor, task: Task) -> dict[s
         "version": __version__,
         "model": plain(network.config),
         "preprocessing": plain(preprocessor.state()),
-        **plain(task.state()),
+        "task": {"name": task.name, **plain(task.state())},
     }
 
 
 def restore(checkpoint: Checkpoint, source: object) -> tuple[Network, Preprocessor, Task]:
     """The parts of the model in `checkpoint`; `source` is for the message if that fails."""
     try:
+        checkpoint = _upgraded(checkpoint)
         about = checkpoint["otwnet"]
         preprocessor = Preprocessor.from_state(about["preprocessing"])
-        task = Classification(about["classes"])
+        state = dict(about["task"])
+        task = TASKS[state.pop("name")](**state)
         with DrawingFrom(torch.Generator()):
             network = network_class(about["model"])(
                 about["model"],
@@ -65,6 +67,14 @@ def restore(checkpoint: Checkpoint, source: object) -> tuple[Network, Preprocess
             f"({type(error).__name__}: {error}). Upgrade otwnet, or train the model again."
         ) from error
     return network, preprocessor, task
+
+
+def _upgraded(checkpoint: Checkpoint) -> Checkpoint:
+    """The same model in the present format."""
+    about = dict(checkpoint["otwnet"])
+    if about["format_version"] == 1:
+        about["task"] = {"name": "classification", "classes": about.pop("classes")}
+    return {**checkpoint, "otwnet": about}
 
 
 def in_memory(checkpoint: Checkpoint) -> io.BytesIO:

@@ -17,11 +17,11 @@ from otwnet.models._config import Config, plain
 from otwnet.models._network import Network, TrainingSet
 from otwnet.models._network_table import network_class
 from otwnet.models._predictor import Predictor
-from otwnet.models.tasks._classification import Classification
+from otwnet.models.tasks._task_table import task_of
 
 WARM_UP = 0.05  # share of the steps
 
-Batch = tuple[Tensor, ...]  # series and encoded labels
+Batch = tuple[Tensor, ...]  # series, encoded labels and, if they differ, weights
 
 
 class OTWNetModule(LightningModule):
@@ -42,15 +42,17 @@ class OTWNetModule(LightningModule):
         data.setup()
         assert data.train is not None
         self.preprocessor, self.seed = data.preprocessor, seed
-        self.task = Classification(data.classes)
+        self.task = task_of(data)
         self._generator = torch.Generator().manual_seed(seed)
-        train = TrainingSet(*data.train, self.task)
+        train = TrainingSet(*data.train, self.task, data.weights.get("train"), data.groups)
         self.network = network_class(config).from_data(config, train, self._generator)
         steps = count("steps", self.network.config["steps"], least=0)
         batches = math.ceil(len(data.train.y) / data.batch_size)
         self.default_epochs = math.ceil(steps / batches)
         self._seen: dict[str, list[Batch]] = {"train": [], "val": [], "test": []}
-        self.answers: dict[str, np.ndarray] = {}  # for "val" and "test", in the split's order
+        # After validating or testing: `y` and the answers, in the order of the split.
+        self.answered: dict[str, tuple[np.ndarray, np.ndarray]] = {}
+        self.val_loss: float | None = None
 
     def forward(self, x: Tensor) -> Tensor:
         return self.network(x)
@@ -59,15 +61,23 @@ class OTWNetModule(LightningModule):
         """The network as it is now, moved to the CPU, with its preprocessing and its task."""
         return Predictor(self.network, self.preprocessor, self.task)
 
+    def left_out(self, data: SeriesDataModule) -> tuple[np.ndarray, np.ndarray] | None:
+        """`y` and the leave-one-out answers, if the network has any and has taken no step since."""
+        assert data.train is not None
+        if self.network.held_out is None or self.global_step:
+            return None
+        rows, outputs = self.network.held_out
+        return data.train.y[rows].numpy(), self.task.answers(outputs.double()).numpy()
+
     def transfer_batch_to_device(self, batch: Batch, device: torch.device, index: int) -> Batch:
         """Only the series: scores are taken on the CPU."""
         return batch[0].to(device), *batch[1:]
 
     def training_step(self, batch: Batch, index: int) -> Tensor:
-        x, y = batch
+        x, y, *weights = batch
         self._generator.manual_seed(hash((self.seed, self.global_step, self.global_rank)))
         outputs = self.network.training_outputs(x, self._generator)
-        losses = self.task.losses(outputs, y, self._smoothing)
+        losses = _weighted(self.task.losses(outputs, y, self._smoothing), weights)
         self._seen["train"].append((outputs.detach(), y, losses.detach()))
         if self.trainer.is_last_batch:
             self._log_epoch()
@@ -97,22 +107,23 @@ class OTWNetModule(LightningModule):
     def test_step(self, batch: Batch, index: int) -> None:
         self._answer("test", *batch)
 
-    def _answer(self, split: str, x: Tensor, y: Tensor) -> None:
+    def _answer(self, split: str, x: Tensor, *rest: Tensor) -> None:
         # On a tiny split a process may have no series, which not every layer takes.
         outputs = self.network(x) if len(x) else x.new_empty(0, self.task.size)
-        self._seen[split].append((outputs, y))
+        self._seen[split].append((outputs, *rest))
 
     def on_validation_epoch_end(self) -> None:
-        outputs, y = self._gathered("val")
-        self.log("val_loss", self.task.losses(outputs.float(), y).mean())
+        outputs, y, *weights = self._gathered("val")
+        self.val_loss = float(_weighted(self.task.losses(outputs.float(), y), weights).mean())
+        self.log("val_loss", self.val_loss)
         self._log_scores("val", outputs, y)
 
     def on_test_epoch_end(self) -> None:
         self._log_scores("test", *self._gathered("test"))
 
     def _log_scores(self, split: str, outputs: Tensor, y: Tensor) -> None:
-        self.answers[split] = self.task.answers(outputs.double()).numpy()
-        scores = self.task.scores(y.numpy(), self.answers[split])
+        self.answered[split] = y.numpy(), self.task.answers(outputs.double()).numpy()
+        scores = self.task.scores(*self.answered[split])
         self.log_dict({f"{split}_{name}": score for name, score in scores.items()})
 
     def _gathered(self, split: str) -> Batch:
@@ -142,6 +153,10 @@ def make_optimizer(network: Network) -> torch.optim.Optimizer:
     """AdamW as one fused kernel; unfused, it would take longer than the network."""
     lr, decay = network.config["lr"], network.config["weight_decay"]
     return torch.optim.AdamW(network.parameter_groups(), lr=lr, weight_decay=decay, fused=True)
+
+
+def _weighted(losses: Tensor, weights: list[Tensor]) -> Tensor:
+    return losses * weights[0].to(losses.device) if weights else losses
 
 
 def _rate(step: int, steps: float) -> float:

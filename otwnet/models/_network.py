@@ -15,17 +15,30 @@ from otwnet.models.tasks._task import Task
 
 
 class TrainingSet(NamedTuple):
-    """Preprocessed series `(N, C, T)`, with `y` as `task` encodes it."""
+    """Preprocessed series `(N, C, T)`, with `y` as `task` encodes it.
+
+    `weights`, `(N,)`, have a mean of 1. Series with one value in `groups`, `(N,)`, are alike for
+    reasons other than their label, so none may vouch for another when one is left out.
+    """
 
     x: Tensor
     y: Tensor
     task: Task
+    weights: Tensor | None = None
+    groups: Tensor | None = None
 
     def sample(self, most: int, generator: torch.Generator) -> "TrainingSet":
         """Up to `most` of the series, in random order."""
         rows = torch.randperm(len(self.x), generator=generator)[:most]
         parts: Any = (part[rows] if isinstance(part, Tensor) else part for part in self)
         return TrainingSet(*parts)
+
+
+class HeldOut(NamedTuple):
+    """The `outputs` for the training series `rows`, each from a model that did without it."""
+
+    rows: Tensor
+    outputs: Tensor
 
 
 class Network(nn.Module):
@@ -38,6 +51,7 @@ class Network(nn.Module):
     layer: nn.Module
     head: nn.Module
     batch_series: int = 512  # the most to predict at once
+    held_out: HeldOut | None = None  # where `from_data` has a leave-one-out solution; not stored
 
     def __init__(self, config: Config, *, channels: int, length: int, task: Task) -> None:
         super().__init__()

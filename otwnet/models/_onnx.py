@@ -18,7 +18,7 @@ from otwnet.models._predictor import Predictor
 
 logger = logging.getLogger(__name__)
 
-INPUT, OUTPUT = "series", "probabilities"
+INPUT = "series"
 OPSET = 18
 RECURRENT_LAYERS = ("DTWLayer", "SoftDTWLayer")
 
@@ -49,7 +49,7 @@ class _Graph(nn.Module):
 
 
 def export_onnx(model: Predictor, path: str | os.PathLike[str]) -> None:
-    """Write a graph from float32 `(batch, C, T)` to probabilities `(batch, classes)`."""
+    """Write a graph from float32 `(batch, C, T)` to the task's answers."""
     config, shape = model.network.config, model.preprocessor
     if config["layer"] in RECURRENT_LAYERS:
         raise InputError(
@@ -66,7 +66,7 @@ def export_onnx(model: Predictor, path: str | os.PathLike[str]) -> None:
             _Graph(model).eval(),
             (torch.zeros(2, shape.channels, shape.length),),  # a batch of 1 would be made fixed
             input_names=[INPUT],
-            output_names=[OUTPUT],
+            output_names=[model.task.answer],
             dynamic_shapes=({0: torch.export.Dim("batch")},),
             opset_version=OPSET,
             dynamo=True,

@@ -3,7 +3,7 @@
 import io
 import os
 from copy import deepcopy
-from typing import Any
+from typing import Any, TypeVar
 
 import numpy as np
 import torch
@@ -14,9 +14,17 @@ from otwnet.data._preprocessing import Preprocessor
 from otwnet.data.reading._objects import as_values
 from otwnet.models import _checkpoint
 from otwnet.models._network import Network
+from otwnet.models.tasks._classification import Classification
+from otwnet.models.tasks._regression import Regression
 from otwnet.models.tasks._task import Task
 
 BATCH_VALUES = 1 << 22
+
+Kind = TypeVar("Kind", bound=Task)
+
+
+class _OtherTaskError(InputError, AttributeError):
+    """The user's mistake, and also what `hasattr(model, "classes_")` has to meet."""
 
 
 class Predictor:
@@ -36,16 +44,30 @@ class Predictor:
     @property
     def classes_(self) -> np.ndarray:
         """The class labels, in the order of the columns of `predict_proba`."""
-        return np.array(self.task.state()["classes"])
+        return np.array(self._task_of(Classification, "classes_").classes)
 
     def predict(self, X: Any) -> np.ndarray:
-        """The most likely label of each series, `(N,)`."""
-        return self.task.decode(self.predict_proba(X))
+        """The most likely label of each series, or its predicted target, `(N,)`."""
+        return self.task.decode(self.answers(self.prepared(X)))
 
     def predict_proba(self, X: Any) -> np.ndarray:
         """The probability of each class for each series, `(N, classes)`."""
-        values = self.preprocessor.transform(as_values(X, self.preprocessor))
-        return self.answers(torch.from_numpy(values))
+        self._task_of(Classification, "predict_proba")
+        return self.answers(self.prepared(X))
+
+    def predict_interval(self, X: Any, *, coverage: float = 0.9) -> np.ndarray:
+        """Bounds `(N, 2)` that hold the target of about a share `coverage` of new series."""
+        task = self._task_of(Regression, "predict_interval")
+        return task.interval(self.answers(self.prepared(X)), coverage)
+
+    def prepared(self, X: Any) -> torch.Tensor:
+        """`X` as the network takes it."""
+        return torch.from_numpy(self.preprocessor.transform(as_values(X, self.preprocessor)))
+
+    def _task_of(self, kind: type[Kind], wanted: str) -> Kind:
+        if not isinstance(self.task, kind):
+            raise _OtherTaskError(f"{wanted} is for {kind.name}; this model does {self.task.name}.")
+        return self.task
 
     @torch.no_grad()
     def answers(self, x: torch.Tensor) -> np.ndarray:

@@ -31,7 +31,7 @@ class Ranking:
 
 
 def lower_is_better(metric: str) -> bool:
-    return metric.endswith(("error", "loss", "seconds"))
+    return metric.endswith(("error", "loss", "rmse", "mae", "seconds"))
 
 
 def rank(groups: Sequence[Group], metric: str, published: Scores) -> Ranking | None:

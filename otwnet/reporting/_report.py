@@ -64,7 +64,8 @@ def write_report(
 def _choose_metric(runs: Sequence[Run], asked: str | None) -> str:
     present = {key for run in runs for key, value in run.metrics.items() if is_number(value)}
     if asked is None:
-        return next((score for score in SCORES if score in present), SCORES[0])
+        counts = {score: sum(score in run.metrics for run in runs) for score in SCORES}
+        return max(SCORES, key=lambda score: counts[score]) if present else "test_accuracy"
     if present and asked not in present:
         raise InputError(
             f"No run has the metric {asked}. Choose from {', '.join(sorted(present))}."

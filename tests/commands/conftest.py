@@ -60,6 +60,5 @@ def train(otwnet):
 @pytest.fixture
 def no_plots(monkeypatch):
     """Drawing takes most of the time of a tiny run."""
-    for name in ("plot_curves", "plot_confusion"):
-        monkeypatch.setattr(f"otwnet.commands.training._run.{name}", lambda *_, **__: None)
+    monkeypatch.setattr("otwnet.commands._train._plot", lambda *_: None)
     monkeypatch.setattr("otwnet.reporting._report.plot_comparisons", lambda *_: {})

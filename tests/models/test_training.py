@@ -134,8 +134,8 @@ def test_metrics_equal_those_counted_by_hand(tmp_path):
     loss = torch.nn.functional.cross_entropy(module(data.val.x), data.val.y)
     torch.testing.assert_close(trainer.callback_metrics["val_loss"], loss)
     assert trainer.callback_metrics["val_accuracy"] == 1
-    assert trainer.test(module, data) == [{"test_accuracy": pytest.approx(18 / 21)}]
-    predicted = module.answers["test"].argmax(1)
+    assert trainer.test(module, data)[0]["test_accuracy"] == pytest.approx(18 / 21)
+    predicted = module.answered["test"][1].argmax(1)
     assert module.task.confusion(data.test.y.numpy(), predicted).tolist() == [
         [9, 0],
         [1, 9],

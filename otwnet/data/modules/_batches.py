@@ -1,5 +1,6 @@
 """Batches cut straight from tensors in memory: a DataLoader would cost more than the step."""
 
+import hashlib
 from collections.abc import Callable, Iterator
 from math import ceil
 from typing import NamedTuple
@@ -7,38 +8,50 @@ from typing import NamedTuple
 import numpy as np
 import torch
 
+Tensors = tuple[torch.Tensor, ...]
+
 
 class Split(NamedTuple):
-    """Series (N, C, T) float32, and class indices (N,) int64 with -1 for an unseen label."""
+    """Series (N, C, T) float32, and their labels (N,).
+
+    Those are class indices, int64 with -1 for an unseen label, or float64 targets.
+    """
 
     x: torch.Tensor
     y: torch.Tensor
+
+    def digest(self) -> str:
+        """Tells whether stored work was done on these very series."""
+        digest = hashlib.sha256()
+        for tensor in self:
+            digest.update(tensor.contiguous().numpy().data)
+        return digest.hexdigest()
 
 
 class Batches:
     """One process's share of a split, in order. Every series occurs once over all processes.
 
     Batches are of nearly equal size, so the last is not a stray series or two, and all
-    processes get the same number of them.
+    processes get the same number of them. A batch has some rows of each tensor in `split`.
     """
 
     def __init__(
-        self, split: Split, batch_size: int, *, rank: int = 0, world_size: int = 1
+        self, split: Tensors, batch_size: int, *, rank: int = 0, world_size: int = 1
     ) -> None:
         self.split, self.rank, self.world_size = split, rank, world_size
-        self.share = ceil(len(split.y) / world_size)
+        self.share = ceil(len(split[0]) / world_size)
         self.count = ceil(self.share / batch_size)
 
     def __len__(self) -> int:
         return self.count
 
-    def __iter__(self) -> Iterator[tuple[torch.Tensor, torch.Tensor]]:
+    def __iter__(self) -> Iterator[Tensors]:
         mine = torch.from_numpy(self._order()[self.rank :: self.world_size].copy())
         for indices in mine.tensor_split(self.count):
-            yield self.split.x.index_select(0, indices), self.split.y.index_select(0, indices)
+            yield tuple(part.index_select(0, indices) for part in self.split)
 
     def _order(self) -> np.ndarray:
-        return np.arange(len(self.split.y))
+        return np.arange(len(self.split[0]))
 
 
 class ShuffledBatches(Batches):
@@ -49,11 +62,11 @@ class ShuffledBatches(Batches):
     """
 
     def __init__(
-        self, split: Split, batch_size: int, *, seed: int, epoch: Callable[[], int], **shard: int
+        self, split: Tensors, batch_size: int, *, seed: int, epoch: Callable[[], int], **shard: int
     ) -> None:
         super().__init__(split, batch_size, **shard)
         self.seed, self.epoch = seed, epoch
 
     def _order(self) -> np.ndarray:
-        order = np.random.default_rng([self.seed, self.epoch()]).permutation(len(self.split.y))
+        order = np.random.default_rng([self.seed, self.epoch()]).permutation(len(self.split[0]))
         return np.resize(order, self.share * self.world_size)

@@ -1,25 +1,41 @@
 """What all DataModules share: classes, the validation split, preprocessing and loaders."""
 
+import copy
 import logging
+from collections.abc import Callable, Iterator
+from dataclasses import replace
+from typing import Any, Self
 
 import numpy as np
 import torch
 from lightning import LightningDataModule
 
 from otwnet._errors import InputError
-from otwnet.data._labels import UNSEEN, Label, check_classes, encode, name_some, sorted_classes
+from otwnet.data._labels import (
+    UNSEEN,
+    Label,
+    as_targets,
+    check_classes,
+    encode,
+    name_some,
+    sorted_classes,
+)
 from otwnet.data._preprocessing import Preprocessor, check_choices, resolve_unequal
 from otwnet.data._series import SeriesSet
-from otwnet.data.modules._batches import Batches, ShuffledBatches, Split
+from otwnet.data._weights import ClassWeight, class_weights
+from otwnet.data.modules import _splits
+from otwnet.data.modules._batches import Batches, ShuffledBatches, Split, Tensors
 
 logger = logging.getLogger(__name__)
+
+TASKS = ("auto", "classification", "regression")
 
 
 class SeriesDataModule(LightningDataModule):
     """Labelled series held in memory.
 
     After `setup()` it has `classes` and the splits `train`, `val` and `test`: each None or a
-    named tuple `(x, y)` of preprocessed (N, C, T) series and class indices.
+    named tuple `(x, y)` of preprocessed (N, C, T) series, and class indices or targets.
 
     Args:
         batch_size: The most series in a batch, for each process.
@@ -29,11 +45,20 @@ class SeriesDataModule(LightningDataModule):
         unequal: "resample" or "pad" to the longest training series. "auto" resamples if the
             training series differ in length, and otherwise refuses other lengths.
         seed: Fixes the validation split and the order of the batches.
+        task: "classification" or "regression". "auto" is classification, unless the files
+            declare numeric targets.
+        class_weight: "balanced", or a mapping from class to weight. Batches for training and
+            validation then have a third tensor, the weight of each series.
     """
 
     name: str
-    classes: list[Label]
-    preprocessor: Preprocessor  # for this package's models; no part of the public interface
+    classes: list[Label]  # none in regression
+    # The rest serves this package's models and commands, and is no part of the public interface.
+    preprocessor: Preprocessor
+    labelled: SeriesSet  # the training source, whole
+    series: dict[str, SeriesSet]  # each split as it was read
+    weights: dict[str, torch.Tensor]  # of "train" and "val", unless all are equal
+    groups: torch.Tensor | None  # of "train"
 
     def __init__(
         self,
@@ -44,6 +69,8 @@ class SeriesDataModule(LightningDataModule):
         scale: str = "none",
         unequal: str = "auto",
         seed: int = 0,
+        task: str = "auto",
+        class_weight: ClassWeight = None,
     ) -> None:
         super().__init__()
         if not isinstance(batch_size, int | np.integer) or batch_size < 1:
@@ -52,7 +79,11 @@ class SeriesDataModule(LightningDataModule):
             raise InputError(f"data.val_fraction must be in [0, 1); got {val_fraction!r}.")
         if not isinstance(seed, int | np.integer) or seed < 0:
             raise InputError(f"seed must be a whole number, 0 or above; got {seed!r}.")
+        if task not in TASKS:
+            raise InputError(f"task must be one of {', '.join(TASKS)}; got {task!r}.")
         check_choices(scale, unequal)
+        self.task, self._class_weight = task, class_weight
+        self._sample_weight: np.ndarray | None = None
         self.name, self.batch_size, self._val_fraction = name, batch_size, val_fraction
         self._scale, self._unequal, self._seed = scale, unequal, seed
         self.train: Split | None = None
@@ -70,73 +101,144 @@ class SeriesDataModule(LightningDataModule):
             return
         train, test = self._load()
         assert train.labels is not None
-        self.classes = sorted_classes(train.labels)
-        check_classes(self.classes, self.name)
-        y = encode(train.labels.tolist(), self.classes)
-        held_out = self._hold_out(y)
-        kept = train.values[~held_out] if held_out.any() else train.values
-        self.preprocessor = Preprocessor.fit(
-            kept,
-            scale=self._scale,
-            unequal=resolve_unequal(self._unequal, train.values),
-            channel_names=train.channel_names,
-        )
-        if held_out.any():
-            self.val = self._split(train.values[held_out], y[held_out])
+        if self.task == "auto":
+            self.task = "regression" if train.numeric_targets else "classification"
+        self.classes = []
+        if self.task == "classification":
+            self.classes = sorted_classes(train.labels)
+            check_classes(self.classes, self.name)
+        elif self._class_weight is not None:
+            raise InputError("class_weight is for classification, and this task is regression.")
+        self._unequal = resolve_unequal(self._unequal, train.values)
+        self.labelled, self._y = train, self._encoded(train, "training")
+        self._groups, kind = _splits.groups_of(train, self._y)
+        if self._groups is not None:
+            logger.info("No split separates any of the %d %s.", self._groups.max() + 1, kind)
         if test is not None:
-            self.test = self._test_split(test)
-        self.train = self._split(kept, y[~held_out])
+            _warn_of_leaks(train, test)
+        self._divide(np.ones(len(train), dtype=bool), test)
+        if test is not None and self.classes:
+            assert test.labels is not None and self.test is not None
+            if unseen := test.labels[self.test.y.numpy() == UNSEEN].tolist():
+                logger.warning(
+                    "%d test series have a label not seen in training (%s). They count as errors.",
+                    *(len(unseen), name_some(unseen)),
+                )
 
-    def _hold_out(self, y: np.ndarray) -> np.ndarray:
-        """A mask of the validation series. Every class keeps at least one for training."""
-        held_out = np.zeros(len(y), dtype=bool)
-        if not self._val_fraction:
-            return held_out
-        random = np.random.default_rng(self._seed)
-        for index in range(len(self.classes)):
-            members = random.permutation(np.flatnonzero(y == index))
-            count = max(1, round(self._val_fraction * len(members)))
-            held_out[members[: min(count, len(members) - 1)]] = True
-        if not held_out.any():
+    def preprocess(self, **options: Any) -> None:
+        """Make the splits, by a `Preprocessor` with these further `options`."""
+        train = self.series["train"]
+        fitted = Preprocessor.fit(
+            train.values,
+            scale=self._scale,
+            unequal=self._unequal,
+            channel_names=train.channel_names,
+            **options,
+        )
+        fitted = replace(fitted, reading=train.reading or None)
+        if self.train is not None and fitted == self.preprocessor:
+            return
+        self.preprocessor, splits = fitted, {}
+        for name, series in self.series.items():
+            fitted.check(series.values, self._namer(name))
+            x, y = fitted.transform(series.values), self._encoded(series, name)
+            splits[name] = Split(torch.from_numpy(x), torch.from_numpy(y))
+        self.train, self.val, self.test = map(splits.get, ("train", "val", "test"))
+
+    def folds(self, count: int) -> Iterator[tuple[np.ndarray, Self]]:
+        """For each fold of the training file, its rows, and a copy that has them as its test set.
+
+        A copy takes its preprocessing, its weights and its validation split from the other rows.
+        """
+        self.setup()
+        fold_of = _splits.folds(_splits.strata_of(self._y), self._groups, count, self._seed)
+        for held in (fold_of == fold for fold in range(count)):
+            rows, data = np.flatnonzero(held), copy.copy(self)
+            data._divide(_splits.apart_from(self.labelled, held), self.labelled.take(rows))
+            yield rows, data
+
+    def _divide(self, usable: np.ndarray, test: SeriesSet | None) -> None:
+        """Set up with the training series where `usable`, less those for validation."""
+        rows = {"train": np.flatnonzero(usable)}
+        if self._val_fraction and usable.any():
+            held = np.zeros_like(usable)
+            held[usable] = self._hold_out(usable)
+            kept = usable & _splits.apart_from(self.labelled, held)
+            rows = {"train": np.flatnonzero(kept), "val": np.flatnonzero(held)}
+        if not len(rows["train"]):
             raise InputError(
-                f"{self.name} has one training series in each class, so none can be held out. "
+                f"{self.name}: every segment overlaps one that is held out, so none is left to "
+                "train on. Shorten data.segment_length."
+            )
+        whole = len(rows["train"]) == len(usable)
+        self.series = {
+            name: self.labelled if whole else self.labelled.take(at) for name, at in rows.items()
+        }
+        self.series |= {} if test is None else {"test": test}
+        self.groups = None if self._groups is None else torch.tensor(self._groups[rows["train"]])
+        self.weights = self._weights(rows)
+        self.train = None
+        self.preprocess()
+
+    def _hold_out(self, usable: np.ndarray) -> np.ndarray:
+        groups = None if self._groups is None else self._groups[usable]
+        strata = _splits.strata_of(self._y[usable])
+        held = _splits.hold_out(strata, groups, self._val_fraction, self._seed)
+        if not held.any():
+            what = "training series" if groups is None else "group of series"
+            raise InputError(
+                f"{self.name} has one {what} in each class, so none can be held out. "
                 "Set data.val_fraction=0."
             )
-        return held_out
+        return held
 
-    def _split(self, values: np.ndarray, y: np.ndarray) -> Split:
-        return Split(torch.from_numpy(self.preprocessor.transform(values)), torch.from_numpy(y))
+    def _weights(self, rows: dict[str, np.ndarray]) -> dict[str, torch.Tensor]:
+        """The weights of the series at `rows`, scaled to a mean of 1 in training."""
+        weights = np.ones(len(self._y)) if self._sample_weight is None else self._sample_weight
+        at = rows["train"]
+        if self.classes:
+            by_class = class_weights(self._class_weight, self.classes, self._y[at], weights[at])
+            weights = weights * by_class[self._y]
+        if not np.ptp(weights):
+            return {}
+        weights = weights / weights[at].mean()
+        return {name: torch.tensor(weights[at], dtype=torch.float32) for name, at in rows.items()}
 
-    def _test_split(self, test: SeriesSet) -> Split:
-        assert test.labels is not None
-        self.preprocessor.check(test.values, lambda i: f"{self.name}, test series {i + 1}")
-        y = encode(test.labels.tolist(), self.classes)
-        if unseen := test.labels[y == UNSEEN].tolist():
-            logger.warning(
-                "%d test series have a label not seen in training (%s). They count as errors.",
-                len(unseen),
-                name_some(unseen),
-            )
-        return self._split(test.values, y)
+    def _encoded(self, series: SeriesSet, split: str) -> np.ndarray:
+        assert series.labels is not None
+        if self.classes:
+            return encode(series.labels.tolist(), self.classes)
+        return as_targets(series.labels.tolist(), self._namer(split))
+
+    def _namer(self, split: str) -> Callable[[int], str]:
+        return lambda index: f"{self.name}, {split} series {index + 1}"
 
     def train_dataloader(self) -> Batches:
         self.setup()
-        assert self.train is not None
         return ShuffledBatches(
-            self.train, self.batch_size, seed=self._seed, epoch=self._epoch, **self._shard()
+            self._tensors("train"),
+            self.batch_size,
+            seed=self._seed,
+            epoch=self._epoch,
+            **self._shard(),
         )
 
     def val_dataloader(self) -> Batches | list[Batches]:
         self.setup()
-        return self._in_order(self.val)
+        return self._in_order("val")
 
     def test_dataloader(self) -> Batches | list[Batches]:
         self.setup()
-        return self._in_order(self.test)
+        return self._in_order("test")
 
-    def _in_order(self, split: Split | None) -> Batches | list[Batches]:
+    def _in_order(self, split: str) -> Batches | list[Batches]:
         """To Lightning, an empty list means that there is no such split."""
-        return [] if split is None else Batches(split, self.batch_size, **self._shard())
+        if getattr(self, split) is None:
+            return []
+        return Batches(self._tensors(split), self.batch_size, **self._shard())
+
+    def _tensors(self, split: str) -> Tensors:
+        return (*getattr(self, split), *([self.weights[split]] if split in self.weights else []))
 
     def _shard(self) -> dict[str, int]:
         if self.trainer is None:
@@ -147,3 +249,14 @@ class SeriesDataModule(LightningDataModule):
         """The Trainer's epoch or, in a hand-written loop, the number of passes so far."""
         self._passes += 1
         return self._passes - 1 if self.trainer is None else self.trainer.current_epoch
+
+
+def _warn_of_leaks(train: SeriesSet, test: SeriesSet) -> None:
+    if train.groups is None or test.groups is None:
+        return
+    if shared := np.intersect1d(train.groups.astype(str), test.groups.astype(str)).tolist():
+        logger.warning(
+            "The training and the test set share groups (%s), so the test scores may be better "
+            "than those on new groups. cv=5 keeps groups apart.",
+            name_some(shared),
+        )

@@ -116,12 +116,27 @@ class FileDataModule(SeriesDataModule):
 class ArrayDataModule(SeriesDataModule):
     """Training series that are already in memory, in any form that `as_values` takes."""
 
-    def __init__(self, X: Any, y: Any, *, name: str = "X", **options: Any) -> None:
+    def __init__(
+        self,
+        X: Any,
+        y: Any,
+        *,
+        name: str = "X",
+        sample_weight: np.ndarray | None = None,
+        groups: Any = None,
+        channel_names: list[str] | None = None,
+        **options: Any,
+    ) -> None:
         super().__init__(name, **options)
         values, labels = as_values(X), np.asarray(y)
-        if labels.shape != (len(values),):
-            raise InputError(f"y must have shape ({len(values)},) to match X; got {labels.shape}.")
-        self._series = SeriesSet(values, labels)
+        groups = None if groups is None else np.asarray(groups)
+        for key, given in (("y", labels), ("groups", groups)):
+            if given is not None and given.shape != (len(values),):
+                raise InputError(
+                    f"{key} must have shape ({len(values)},) to match X; got {given.shape}."
+                )
+        self._series = SeriesSet(values, labels, groups=groups, channel_names=channel_names)
+        self._sample_weight = sample_weight
 
     def _load(self) -> tuple[SeriesSet, None]:
         return self._series, None

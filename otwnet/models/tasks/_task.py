@@ -2,7 +2,7 @@
 
 from abc import ABC, abstractmethod
 from collections.abc import Sequence
-from typing import Any, ClassVar
+from typing import Any, ClassVar, Self
 
 import numpy as np
 from torch import Tensor
@@ -16,7 +16,15 @@ class Task(ABC):
     """
 
     name: ClassVar[str]
+    answer: ClassVar[str]  # the word for its answers
     headline: ClassVar[str]  # the score that is followed from epoch to epoch
+    cost: ClassVar[str]  # the same, or its complement, such that less is better
+    miss: ClassVar[str]  # what `misses` measures
+
+    @classmethod
+    @abstractmethod
+    def from_data(cls, y: np.ndarray, classes: Sequence[Any]) -> Self:
+        """The task of a training set with these encoded labels and, if it has any, classes."""
 
     @property
     @abstractmethod
@@ -52,9 +60,31 @@ class Task(ABC):
         return self.scores(y, answers)[self.headline]
 
     @abstractmethod
+    def context(self, y: np.ndarray, answers: np.ndarray) -> dict[str, Any]:
+        """Figures that put the scores in context, such as those of a model that knows nothing."""
+
+    @abstractmethod
+    def summary(self, title: str, scores: dict[str, Any]) -> list[str]:
+        """Lines for the terminal, from the scores, their context and the count of `series`."""
+
+    @abstractmethod
+    def misses(self, y: np.ndarray, answers: np.ndarray) -> np.ndarray:
+        """How far each answer is from the truth, `(N,)`."""
+
+    def calibrated(self, y: np.ndarray, answers: np.ndarray) -> Self:
+        """The task with what it keeps of the `answers` for series that training did not see."""
+        return self
+
+    @abstractmethod
     def columns(self, answers: np.ndarray) -> dict[str, list[str]]:
         """The columns of a CSV file of predictions, by name."""
 
     @abstractmethod
     def state(self) -> dict[str, Any]:
         """The constructor's arguments as plain values, for a checkpoint."""
+
+
+def shown(scores: dict[str, Any], name: str, form: str) -> str:
+    """A score, with its deviation over the folds if it has one."""
+    spread = f" ± {scores[f'{name}_std']:{form}}" if f"{name}_std" in scores else ""
+    return f"{scores[name]:{form}}{spread}"
