@@ -22,8 +22,8 @@ from otwnet.estimators._measures import Measure
 from otwnet.estimators._selection import check_selection, validation_error
 from otwnet.models.tasks._classification import Classification
 from otwnet.reporting._distance_plots import plot_selection
-from otwnet.reporting._summary import mean_and_interval
 from otwnet.reporting._score_plots import plot_confusion
+from otwnet.reporting._summary import mean_and_interval
 
 log = logging.getLogger(__name__)
 

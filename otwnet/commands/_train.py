@@ -105,7 +105,9 @@ def _plot(run: Run, assessments: list[Assessment]) -> None:
     task = run.module.task
     if run.history.rows or not assessments:
         tested = next((one.scores for one in assessments if one.split == "test"), {})
-        plot_curves(path, run.history.rows, title=title, score=task.cost, final=tested.get(task.cost))
+        plot_curves(
+            path, run.history.rows, title=title, score=task.cost, final=tested.get(task.cost)
+        )
     else:
         misses = {SPLITS[one.split].lower(): task.misses(one.y, one.answers) for one in assessments}
         plot_misses(path, misses, title=title, meaning=task.miss)

@@ -36,7 +36,7 @@ def write_report(
         raise InputError(f"runs={root} is not a folder. Give the output_dir of a sweep or a run.")
     if not runs:
         raise InputError(f"There are no runs under {root}: no folder there has a metrics.json.")
-    metric = _choose_metric(runs, metric)
+    metric = _choose_metric(runs, metric, published=published is not None)
     groups = group_runs(runs)
     ranking = rank(groups, metric, read_published(published, metric) if published else {})
 
@@ -61,11 +61,13 @@ def write_report(
     return Report(sections, summary, list(pictures))
 
 
-def _choose_metric(runs: Sequence[Run], asked: str | None) -> str:
+def _choose_metric(runs: Sequence[Run], asked: str | None, *, published: bool) -> str:
     present = {key for run in runs for key, value in run.metrics.items() if is_number(value)}
     if asked is None:
-        counts = {score: sum(score in run.metrics for run in runs) for score in SCORES}
-        return max(SCORES, key=lambda score: counts[score]) if present else "test_accuracy"
+        # Cross-validation ranks if every run has it, and not beside published test scores.
+        by_cv = not published and all("cv_series" in run.metrics for run in runs if run.metrics)
+        scores = SCORES if by_cv else sorted(SCORES, key=lambda score: score.startswith("cv_"))
+        return next((score for score in scores if score in present), "test_accuracy")
     if present and asked not in present:
         raise InputError(
             f"No run has the metric {asked}. Choose from {', '.join(sorted(present))}."

@@ -11,7 +11,7 @@ from typing import Any
 from otwnet.reporting._runs import Run
 from otwnet.reporting._settings import as_typed, flatten, is_setting
 
-# A report ranks by the first of these that most of its runs have.
+# A report ranks by the first of these that its runs have.
 SCORES = (
     *("cv_accuracy", "cv_rmse", "test_accuracy", "test_error", "test_rmse"),
     *("val_accuracy", "val_rmse", "loo_accuracy", "loo_rmse", "rand_index", "adjusted_rand_index"),

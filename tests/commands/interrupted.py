@@ -33,7 +33,7 @@ def _live(folder, environment, arguments, moment, sign, largest_file):
     os.environ.update(environment)
     os.dup2(os.open("stderr", os.O_WRONLY | os.O_CREAT | os.O_TRUNC), 2)
     signal.signal(signal.SIGINT, signal.default_int_handler)
-    _train.plot_curves = _train.plot_confusion = lambda *_, **__: None
+    _train._plot = lambda *_: None
     if largest_file:
         resource.setrlimit(resource.RLIMIT_FSIZE, (largest_file, largest_file))
     count = itertools.count(1)

@@ -37,7 +37,7 @@ def cross_validate(cfg: DictConfig, data: SeriesDataModule, options: dict[str, A
         score = by_fold[-1][task.headline]
         log.info("Fold %d of %d: %s %.4g", number, cfg.cv, task.headline, score)
 
-    over_folds = {}
+    over_folds: dict[str, float] = {}
     for name in by_fold[0]:
         # A score that some fold does not define is taken over all the series at once.
         if all(isinstance(scores.get(name), float) for scores in by_fold):
