@@ -1,6 +1,7 @@
 """What every distance accepts, checked in one place."""
 
 import math
+import warnings
 from dataclasses import dataclass
 from numbers import Integral, Real
 from typing import Any, TypeVar
@@ -56,6 +57,12 @@ def operands(x: Any, y: Any, *, paired: bool, same_length: bool) -> Operands:
     a, b = _cast(with_channels(a), working), _cast(with_channels(b), working)
     if a.shape[1] != b.shape[1]:
         raise InputError(f"x and y must have the same number of channels, but {_both(*shapes)}.")
+    if a.shape[1] > 1 and a.shape[2] == b.shape[2] == 1:
+        warnings.warn(
+            f"These are {a.shape[1]} channels of one step each: {_both(*shapes)}, and the axes are "
+            "(series, channels, time). If time is the second axis, swap the last two.",
+            stacklevel=3,
+        )
     if same_length and a.shape[2] != b.shape[2]:
         raise InputError(
             f"x and y must have the same length, but {_both(*shapes)}. Resample or pad one."

@@ -1,7 +1,7 @@
 """Sliding prototypes in plain PyTorch: the definition, for any device and for export.
 
 Shapes: `running` `(N, S)`, `prototypes` `(G, 32, rows)`, `thresholds` `(G, 32)`, `margins`
-`(G,)`. The constants are repeated in the kernels, which must not be imported for them.
+`(G,)`.
 """
 
 from collections.abc import Sequence
@@ -11,14 +11,10 @@ from torch import Tensor
 from torch.utils.checkpoint import checkpoint
 
 from otwnet.distances._backend import is_exporting
-from otwnet.distances._sliding_plan import GROUP, Group
+from otwnet.distances._sliding_plan import Group
+from otwnet.kernels.sliding_constants import FLAT, GROUP, PLACE_PRIOR, RAMP, RIVALS, WINS_FLOOR
 
 KINDS = ("nearest", "matches", "wins", "place")
-RIVALS = 4
-FLAT = 1e-2  # a frame that varies less than this is not blown up to unit variance
-RAMP = 0.25  # a match fades out over this share of its threshold
-WINS_FLOOR = 1e-3  # keeps the slope of the square root finite
-PLACE_PRIOR = 0.1  # matches imagined at the centre, so that the place exists without any
 CHUNK = 4096  # positions, over all groups, that are worked on at once
 
 

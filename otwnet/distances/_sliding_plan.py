@@ -11,8 +11,7 @@ from itertools import accumulate
 from typing import NamedTuple
 
 from otwnet.distances._sliding_views import VIEWS, view_lengths
-
-GROUP = 32  # prototypes that share their frames
+from otwnet.kernels.sliding_constants import GROUP as GROUP
 
 # View, normalisation of a frame, and window as a share of the dilation (0 is one sample).
 # Groups take these in turn. The variety is worth more than any one entry.

@@ -15,8 +15,9 @@ from numba.extending import intrinsic
 from numpy import ndarray
 
 from otwnet.kernels.jit import inner, jit
+from otwnet.kernels.otw_tiles import add_smooth
 from otwnet.kernels.panels import REGISTERS, gather, scatter, width, windowed_sums
-from otwnet.kernels.simd import fma, item, load, minimum, splat, store
+from otwnet.kernels.simd import fma, item, load, splat, store
 from otwnet.kernels.threads import run, share
 
 STEPS = 32  # between two chances to drop out
@@ -77,13 +78,6 @@ def _any(typing: Any, mask: Any) -> Any:
 
 
 @inner
-def _add_rounded(size: Any, beta: float, total: Any) -> Any:
-    """`total + β · h(size)`."""
-    capped = minimum(size, beta)
-    return fma(capped, fma(capped, -0.5, size), total)
-
-
-@inner
 def _advance(
     queries: ndarray,
     panel: ndarray,
@@ -109,10 +103,10 @@ def _advance(
         if beta:
             for t in range(start, stop):
                 row = load(panel, (t, 0), REGISTERS)
-                s0 = _add_rounded(abs(row - item(queries, (q0, t))), beta, s0)
-                s1 = _add_rounded(abs(row - item(queries, (q1, t))), beta, s1)
-                s2 = _add_rounded(abs(row - item(queries, (q2, t))), beta, s2)
-                s3 = _add_rounded(abs(row - item(queries, (q3, t))), beta, s3)
+                s0 = add_smooth(row - item(queries, (q0, t)), beta, s0)
+                s1 = add_smooth(row - item(queries, (q1, t)), beta, s1)
+                s2 = add_smooth(row - item(queries, (q2, t)), beta, s2)
+                s3 = add_smooth(row - item(queries, (q3, t)), beta, s3)
         else:
             for t in range(start, stop):
                 row = load(panel, (t, 0), REGISTERS)

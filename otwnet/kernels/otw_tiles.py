@@ -29,7 +29,7 @@ def _four(a: ndarray, row: int, t: int) -> Any:
 
 
 @inner
-def _add_smooth(gap: Any, beta: float, total: Any) -> Any:
+def add_smooth(gap: Any, beta: float, total: Any) -> Any:
     """`total + β · h(gap)`; with `c = min(|gap|, β)`, that term is always `c (|gap| - c/2)`."""
     capped = cap(abs(gap), beta)
     return fma(capped, fma(capped, -0.5, abs(gap)), total)
@@ -46,8 +46,8 @@ def add_costs(
         if beta:
             for t in range(start, stop):
                 (a0, a1, a2, a3), bt = _four(a, row, t), load(b, (t, 0), REGISTERS)
-                s0, s1 = _add_smooth(bt - a0, beta, s0), _add_smooth(bt - a1, beta, s1)
-                s2, s3 = _add_smooth(bt - a2, beta, s2), _add_smooth(bt - a3, beta, s3)
+                s0, s1 = add_smooth(bt - a0, beta, s0), add_smooth(bt - a1, beta, s1)
+                s2, s3 = add_smooth(bt - a2, beta, s2), add_smooth(bt - a3, beta, s3)
         else:
             # Weighting here is free: it moves the sums to the multipliers, which would be idle.
             for t in range(start, stop):

@@ -27,6 +27,7 @@ from otwnet.kernels.simd import (
     store,
     where,
 )
+from otwnet.kernels.sliding_constants import GROUP, PLACE_PRIOR, RAMP, RIVALS, WINS_FLOOR
 from otwnet.kernels.sliding_frames import (
     MEANS,
     POSITIONS,
@@ -38,12 +39,8 @@ from otwnet.kernels.sliding_frames import (
 )
 from otwnet.kernels.threads import run, share
 
-GROUP, RIVALS = 32, 4
 NEAREST, MATCHES, WINS, PLACE = range(4)
 BLOCK = 96  # positions whose distances wait in the L1 cache to be pooled
-RAMP = 0.25  # a match fades out over this share of its threshold
-WINS_FLOOR = 1e-3  # keeps the slope of the square root finite
-PLACE_PRIOR = 0.1  # matches imagined at the centre, so that the place exists without any
 
 
 def forward(

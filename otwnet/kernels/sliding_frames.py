@@ -10,9 +10,9 @@ from numpy import ndarray
 
 from otwnet.kernels.jit import inner
 from otwnet.kernels.simd import fma, item, lanes, load, splat, sqrt, store
+from otwnet.kernels.sliding_constants import FLAT
 
 TAPS, WINDOW, STRIDE, STEP, MEANS, PADDING, POSITIONS, CENTRE, SCALE, STARTS = range(10)
-FLAT = 1e-2  # a frame that varies less than this is not blown up to unit variance
 SLACK = 16  # room after the last position, where a whole vector is read or written
 
 

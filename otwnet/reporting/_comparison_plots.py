@@ -4,10 +4,8 @@ import itertools
 import math
 import warnings
 from collections.abc import Callable, Sequence
-from contextlib import nullcontext
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
-from unittest import mock
 
 import numpy as np
 
@@ -37,7 +35,7 @@ def plot_comparisons(
         _error_against_time(over_time, tested)
         pictures[over_time] = "Error against wall-clock time."
     if ranking is not None and len(ranking.datasets) > 1:
-        _critical_difference(diagram, ranking)
+        (_critical_difference if len(ranking.methods) > 2 else _two_ranks)(diagram, ranking)
         pictures[diagram] = (
             "Mean ranks. A bar joins methods that these datasets do not tell apart "
             f"(one-sided Wilcoxon tests with aeon's Holm correction, α = {_ALPHA})."
@@ -118,21 +116,32 @@ def _critical_difference(path: Path, ranking: Ranking) -> None:
 
     longest = max(map(len, ranking.methods))
     margin = 0.6 + 0.11 * longest
-    # Aeon starts with Friedman's test, which needs three methods. For two, Wilcoxon's is enough.
-    friedman = f"{plot_critical_difference.__module__}.check_friedman"
-    with mock.patch(friedman, return_value=0.0) if len(ranking.methods) == 2 else nullcontext():
-        _save_from_aeon(
-            path,
-            lambda: plot_critical_difference(
-                ranking.scores,
-                ranking.methods,
-                highlight=dict.fromkeys(ranking.ours, COLOURS[0]),
-                lower_better=lower_is_better(ranking.metric),
-                alpha=_ALPHA,
-                width=4 + 2 * margin,
-                textspace=margin,
-            ),
-        )
+    _save_from_aeon(
+        path,
+        lambda: plot_critical_difference(
+            ranking.scores,
+            ranking.methods,
+            highlight=dict.fromkeys(ranking.ours, COLOURS[0]),
+            lower_better=lower_is_better(ranking.metric),
+            alpha=_ALPHA,
+            width=4 + 2 * margin,
+            textspace=margin,
+        ),
+    )
+
+
+def _two_ranks(path: Path, ranking: Ranking) -> None:
+    """Aeon's diagram starts with Friedman's test, which needs three methods."""
+    from scipy.stats import wilcoxon
+
+    gains = np.subtract(*ranking.scores.T) * (-1 if lower_is_better(ranking.metric) else 1)
+    with figure(path, size=(7, 1.9)) as drawing:
+        axes = drawing.subplots()
+        axes.plot(ranking.mean_ranks, [1, 0], "o")
+        if not gains.any() or wilcoxon(gains, alternative="greater").pvalue > _ALPHA:
+            axes.plot(ranking.mean_ranks, [0.5, 0.5], "k|-", linewidth=4, markersize=9)
+        axes.set_yticks([1, 0], [shorten(method, 48) for method in ranking.methods])
+        axes.set(xlabel="mean rank", xlim=(0.95, 2.05), ylim=(-0.5, 1.5))
 
 
 def _pairwise(path: Path, ranking: Ranking, first: str, second: str) -> None:

@@ -106,7 +106,7 @@ def _settings(run: Run, dataset: str) -> dict[str, str]:
     config = run.config or {key: run.metrics[key] for key in _NAMING_KEYS if key in run.metrics}
     settings = {"command": run.command} if run.command else {}
     for key, value in flatten(config):
-        if is_setting(key) and key not in ("seed", "data.seed") and not key.endswith("_target_"):
+        if is_setting(key) and key not in ("seed", "data.seed", "data._target_"):
             settings[key.removesuffix(".name")] = as_typed(value)
     return settings | {"data": dataset}
 

@@ -11,10 +11,8 @@ from collections.abc import Callable, Iterator
 from pathlib import Path
 from typing import Any
 
-from benchmarks.timing import Ratio, process, side_by_side
+from benchmarks.timing import MOTE_STRAIN, OTWNET, Ratio, process, side_by_side
 
-OTWNET = (sys.executable, "-m", "otwnet")
-MOTE_STRAIN = ("train", "model=otwnet", "data=MoteStrain")
 OFFLINE = {**os.environ, "WANDB_MODE": "offline"}
 ROUNDS = 3
 

@@ -11,13 +11,12 @@ from pathlib import Path
 
 import torch
 
-from benchmarks.timing import Ratio
+from benchmarks.timing import MOTE_STRAIN, Ratio
 from otwnet.commands import main
 from otwnet.data import UCRDataModule
 from otwnet.models._config import model_config
 from otwnet.models._lightning_module import OTWNetModule, make_optimizer
 
-MOTE_STRAIN = ("train", "model=otwnet", "data=MoteStrain")
 ROUNDS = 5
 
 

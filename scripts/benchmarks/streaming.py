@@ -1,6 +1,5 @@
 """`otwnet predict` as a whole process, at ten times the rows."""
 
-import sys
 import tempfile
 import time
 from collections.abc import Iterator
@@ -8,11 +7,10 @@ from pathlib import Path
 
 import numpy as np
 
-from benchmarks.timing import Ratio, peak_memory, process
+from benchmarks.timing import OTWNET, Ratio, peak_memory, process
 
 LENGTH = 84
 ROWS = 100_000
-OTWNET = [sys.executable, "-m", "otwnet"]
 
 
 def write_series(path: Path, rows: int) -> Path:

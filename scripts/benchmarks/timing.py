@@ -1,5 +1,6 @@
 """How every figure is taken: beside its peer, after warm-up, as the median of several rounds."""
 
+import random
 import statistics
 import subprocess
 import sys
@@ -12,6 +13,9 @@ SHORTEST_ROUND = 0.1  # seconds; quick calls are repeated to fill it
 PAUSE = (
     0.15  # before each round: one library's idle threads spin for a while, in the next one's way
 )
+
+OTWNET = (sys.executable, "-m", "otwnet")
+MOTE_STRAIN = ("train", "model=otwnet", "data=MoteStrain")
 
 # A child starts out with its parent's peak memory, so a small process stands between.
 _GO_BETWEEN = """
@@ -54,12 +58,16 @@ class Ratio:
 
 
 def side_by_side(*calls: Callable[[], Any], rounds: int = 7) -> list[float]:
-    """Median seconds of each call. They take turns, so that drift affects all alike."""
+    """Median seconds of each call.
+
+    They take turns in a new order each round, so neither drift nor what ran before favours one.
+    """
     for call in calls:
         call()
     times: list[list[float]] = [[] for _ in calls]
+    turns, order = list(zip(calls, times, strict=True)), random.Random(0)
     for _ in range(rounds):
-        for call, seconds in zip(calls, times, strict=True):
+        for call, seconds in order.sample(turns, len(turns)):
             time.sleep(PAUSE)
             count, start = 0, time.perf_counter()
             while (elapsed := time.perf_counter() - start) < SHORTEST_ROUND:

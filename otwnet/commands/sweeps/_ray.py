@@ -1,11 +1,12 @@
 """Ray for a sweep: the user's cluster, or else a private instance that stays on this machine."""
 
+import importlib
+import inspect
 import os
 import secrets
 from collections.abc import Iterator
-from contextlib import contextmanager
+from contextlib import ExitStack, contextmanager
 from typing import Any
-from unittest import mock
 
 from omegaconf import DictConfig, OmegaConf
 
@@ -26,38 +27,64 @@ def ray_session(init: DictConfig) -> Iterator[None]:
     """Connect to Ray for the duration; `init` holds the arguments of `ray.init`."""
     options: Any = OmegaConf.to_container(init, resolve=True)
     address = options.get("address") or os.environ.get("RAY_ADDRESS")
-    is_private = address in (None, "local")
-    with mock.patch.dict(os.environ, _PRIVATE if is_private else {}):
-        import ray
+    import ray
 
-        if ray.is_initialized():
-            yield
-            return
+    if ray.is_initialized():
+        yield
+        return
+    with ExitStack() as stack:
+        if address in (None, "local"):
+            stack.enter_context(_environment(_PRIVATE))
+            node, options = _start_private(options)
+            stack.callback(node.kill_all_processes, check_alive=False, allow_graceful=True)
         try:
-            if is_private:
-                _start_private(options)
-            else:
-                ray.init(**options)
+            ray.init(**options)
         except ConnectionError as error:
             raise InputError(
                 f"Cannot reach Ray at {address}: {error} Start the cluster, or leave out the "
                 "address to run on this machine."
             ) from None
-        try:
-            yield
-        finally:
-            ray.shutdown()
+        stack.callback(ray.shutdown)
+        yield
 
 
-def _start_private(options: dict[str, Any]) -> None:
-    import ray
+def _start_private(options: dict[str, Any]) -> tuple[Any, dict[str, Any]]:
+    """A head node with those of the `options` that are its own, and the options to join it."""
+    from ray._private.node import Node
+    from ray._private.parameter import RayParams
 
-    defaults = {"object_store_memory": 100 * 2**20, "logging_level": "error"}
-    fixed = {"address": "local", "_node_ip_address": "127.0.0.1", "include_dashboard": False}
-    # Even with the dashboard and usage statistics off, Ray's API server asks the metadata services
-    # of three clouds where it is running. Jobs do not need that server.
-    with (
-        mock.patch("ray._private.node.Node.start_api_server"),
-        mock.patch("ray._private.ray_constants.ENABLE_RAY_CLUSTER", False),
-    ):
-        ray.init(**{**defaults, **options, **fixed})
+    class NodeWithoutServer(Node):
+        def start_api_server(self, **_: Any) -> None:
+            """Jobs do not need it, and it asks the metadata services of three clouds where it is.
+
+            It does so even with the dashboard and usage statistics off, and no option omits it.
+            """
+
+    known = inspect.signature(RayParams).parameters
+    own: dict[str, Any] = {"object_store_memory": 100 * 2**20, "include_dashboard": False}
+    rest: dict[str, Any] = {"logging_level": "error"}
+    for key, value in options.items():
+        if name := next((one for one in (key, key.lstrip("_")) if one in known), None):
+            own[name] = value
+        else:
+            rest[key] = value
+    own["node_ip_address"] = "127.0.0.1"
+    node = NodeWithoutServer(RayParams(**own), head=True)
+    return node, {**rest, "address": node.address, "_node_ip_address": "127.0.0.1"}
+
+
+@contextmanager
+def _environment(variables: dict[str, str]) -> Iterator[None]:
+    """Ray reads these when it is imported, which Hydra has done already: have it read again."""
+    from ray._private import ray_constants
+
+    before = {name: os.environ[name] for name in variables if name in os.environ}
+    os.environ.update(variables)
+    try:
+        importlib.reload(ray_constants)
+        yield
+    finally:
+        for name in variables:
+            del os.environ[name]
+        os.environ.update(before)
+        importlib.reload(ray_constants)

@@ -1,7 +1,6 @@
 """Real sweeps through joblib, a private Ray instance and submitit's local mode."""
 
 import shutil
-import sys
 from pathlib import Path
 
 import pytest
@@ -53,9 +52,9 @@ def test_ray(train, monkeypatch):
     start, seen = _ray._start_private, {}
 
     def start_and_look(options):
-        start(options)
-        node = sys.modules["ray"]._private.worker._global_node
+        node, joining = start(options)
         seen.update(address=node.node_ip_address, processes=set(node.all_processes))
+        return node, joining
 
     monkeypatch.setattr(_ray, "_start_private", start_and_look)
     launcher = ("hydra/launcher=ray", "+hydra.launcher.ray.init.num_cpus=1")
