@@ -1,11 +1,11 @@
 """Where each group of sliding prototypes looks: which view, at what scale, through which window.
 
-The plan follows from the layer's arguments alone and is not saved, so a change to it is a change
-to the checkpoint format.
+Only the channels of each group are saved. The rest follows from the layer's arguments, as do the
+channels of a layer that was saved without them, so a change here changes the checkpoint format.
 """
 
 import random
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator, Sequence
 from functools import lru_cache
 from itertools import accumulate
 from typing import NamedTuple
@@ -63,10 +63,8 @@ def make_plan(
 ) -> tuple[Group, ...]:
     """Groups whose dilations spread evenly, on a log scale, over all that fit the series."""
     lengths = view_lengths(length)
-    offsets = dict(zip(VIEWS, accumulate(lengths.values(), initial=0), strict=False))
-    total = sum(lengths.values())
     plan = []
-    for index, chosen in zip(range(groups), _channel_sets(channels, groups), strict=False):
+    for index in range(groups):
         turn, entry = divmod(index, len(RECIPES))
         view, normalisation, share = RECIPES[entry]
         if length < 3:  # too short to have a shape
@@ -92,12 +90,28 @@ def make_plan(
                 positions=means if padded else means - span,
                 centre=normalisation != "raw",
                 scale=normalisation == "scaled",
-                starts=tuple(channel * total + offsets[view] for channel in chosen),
-                channels=chosen,
+                starts=(),
+                channels=(),
                 view=view,
             )
         )
-    return tuple(plan)
+    return with_channels(plan, _channel_sets(channels, groups), length)
+
+
+def with_channels(
+    plan: Sequence[Group], sets: Iterable[Sequence[int]], length: int
+) -> tuple[Group, ...]:
+    """`plan`, with each group reading the channels of its entry in `sets`."""
+    lengths = view_lengths(length)
+    offsets = dict(zip(VIEWS, accumulate(lengths.values(), initial=0), strict=False))
+    total = sum(lengths.values())
+    return tuple(
+        group._replace(
+            starts=tuple(channel * total + offsets[group.view] for channel in chosen),
+            channels=tuple(chosen),
+        )
+        for group, chosen in zip(plan, sets, strict=False)
+    )
 
 
 def _channel_sets(channels: int, groups: int) -> Iterator[tuple[int, ...]]:

@@ -1,5 +1,8 @@
 """Short prototypes that slide along the series."""
 
+from collections.abc import Sequence
+from typing import Any
+
 import torch
 from torch import Tensor, nn
 
@@ -7,8 +10,9 @@ from otwnet._errors import InputError
 from otwnet.distances import _sliding_fused, _sliding_plain
 from otwnet.distances._arguments import Span, count, samples
 from otwnet.distances._backend import Backend, check_backend, choose
+from otwnet.distances._sliding_channels import share_out
 from otwnet.distances._sliding_plain import KINDS
-from otwnet.distances._sliding_plan import GROUP, make_plan
+from otwnet.distances._sliding_plan import GROUP, make_plan, with_channels
 from otwnet.distances._sliding_views import VIEWS, running_sums, views
 
 SOURCE_VALUES = 1 << 19  # of the training set, from which prototypes are cut
@@ -41,6 +45,7 @@ class SlidingOTWLayer(nn.Module):
     """
 
     table: Tensor
+    channel_sets: Tensor
     view_mean: Tensor
     view_std: Tensor
     thresholds: Tensor
@@ -77,6 +82,7 @@ class SlidingOTWLayer(nn.Module):
         self.prototypes = nn.Parameter(torch.empty(self.num_prototypes, width, self.taps))
         table = torch.tensor([group.row() for group in self._plan])
         self.register_buffer("table", table, persistent=False)
+        self.register_buffer("channel_sets", torch.tensor([group.channels for group in self._plan]))
         for name in ("view_mean", "view_std"):
             self.register_buffer(name, torch.empty(len(VIEWS), self.channels, 1))
         self.register_buffer("thresholds", torch.empty(groups, GROUP))
@@ -92,11 +98,23 @@ class SlidingOTWLayer(nn.Module):
         self.margins.copy_(MARGIN * self.thresholds.mean(1))
 
     @torch.no_grad()
-    def initialize(self, x: Tensor, *, generator: torch.Generator | None = None) -> None:
-        """Cut the prototypes from series of `x`, and take scales and thresholds from them."""
+    def initialize(
+        self,
+        x: Tensor,
+        *,
+        generator: torch.Generator | None = None,
+        channel_weights: Tensor | None = None,
+    ) -> Tensor:
+        """Cut the prototypes from series of `x`, and take scales and thresholds from them.
+
+        The channels that vary in `x` are covered evenly. With `channel_weights`, `(C,)`, half of
+        the prototypes go to channels in proportion to those instead. Returns the row of `x` that
+        each prototype was cut from, `(K,)`.
+        """
         x = self._checked(x)
         if len(x) == 0 or not x.isfinite().all():
             raise InputError("x must hold at least one series, and no NaN or infinity.")
+        self._choose_channels(x, channel_weights)
         order = torch.randperm(len(x), generator=generator)
         x = x[order[: max(GROUP, SOURCE_VALUES // x[0].numel())]]
         parts = views(x.to(self.prototypes.device))
@@ -118,6 +136,7 @@ class SlidingOTWLayer(nn.Module):
         self.prototypes.copy_(prototypes.reshape(self.prototypes.shape))
         self.thresholds.copy_(nearest.gather(2, ranks)[..., 0].clamp(min=LEAST_THRESHOLD))
         self.margins.copy_(MARGIN * self.thresholds.mean(1))
+        return order[series[:, :GROUP].flatten().cpu()]
 
     def forward(self, x: Tensor) -> Tensor:
         x = self._checked(x)
@@ -136,6 +155,34 @@ class SlidingOTWLayer(nn.Module):
     def extra_repr(self) -> str:
         options = f"channels={self.channels}, taps={self.taps}, max_window={self.max_window}"
         return f"{self.length}, {self.num_prototypes}, {options}"
+
+    def _choose_channels(self, x: Tensor, weights: Tensor | None) -> None:
+        weights = torch.zeros(self.channels) if weights is None else torch.as_tensor(weights)
+        if weights.shape != (self.channels,) or not (weights.isfinite() & (weights >= 0)).all():
+            raise InputError(
+                f"channel_weights must be {self.channels} finite numbers, none of them negative."
+            )
+        varying = (x.amax((0, 2)) > x.amin((0, 2))).nonzero()[:, 0].tolist() or [0]
+        self._read(share_out(self._plan, varying, weights[varying].tolist()))
+
+    def _read(self, sets: Sequence[Sequence[int]]) -> None:
+        """Let each group read the channels of its entry in `sets`."""
+        self._plan = with_channels(self._plan, sets, self.length)
+        self.table = self.table.new_tensor([group.row() for group in self._plan])
+        self.register_buffer("channel_sets", self.table.new_tensor(sets))
+
+    def _load_from_state_dict(self, state: dict[str, Any], prefix: str, *rest: Any) -> None:
+        key = prefix + "channel_sets"
+        if key not in state and prefix + "prototypes" in state:  # saved by version 0.1
+            limit = samples("max_window", self.max_window, self.length)
+            plan = make_plan(self.length, self.channels, len(self._plan), self.taps, limit)
+            state[key] = torch.tensor([group.channels for group in plan])
+        sets = state.get(key)
+        if sets is not None and sets.shape == (len(self._plan), self.prototypes.shape[1]):
+            if not ((sets >= 0) & (sets < self.channels)).all():  # the kernels check no index
+                raise InputError(f"{key} names a channel that a layer of {self.channels} lacks.")
+            self._read(sets.long().tolist())
+        super()._load_from_state_dict(state, prefix, *rest)
 
     def _running_sums(self, x: Tensor) -> Tensor:
         return running_sums(views(x), self.view_mean, self.view_std)
