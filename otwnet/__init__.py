@@ -7,10 +7,20 @@ from otwnet._version import __version__ as __version__
 
 if TYPE_CHECKING:
     from otwnet.distances._dtw import dtw, pairwise_dtw, pairwise_soft_dtw, soft_dtw
+    from otwnet.distances._dtw_path import dtw_path
     from otwnet.distances._otw import otw, pairwise_otw
     from otwnet.models._predictor import load
 
-__all__ = ["dtw", "load", "otw", "pairwise_dtw", "pairwise_otw", "pairwise_soft_dtw", "soft_dtw"]
+__all__ = [
+    "dtw",
+    "dtw_path",
+    "load",
+    "otw",
+    "pairwise_dtw",
+    "pairwise_otw",
+    "pairwise_soft_dtw",
+    "soft_dtw",
+]
 
 __getattr__, __dir__ = lazy_exports(
     __name__,
@@ -18,6 +28,7 @@ __getattr__, __dir__ = lazy_exports(
         "otw": ".distances._otw",
         "pairwise_otw": ".distances._otw",
         "dtw": ".distances._dtw",
+        "dtw_path": ".distances._dtw_path",
         "pairwise_dtw": ".distances._dtw",
         "soft_dtw": ".distances._dtw",
         "pairwise_soft_dtw": ".distances._dtw",

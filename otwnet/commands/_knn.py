@@ -35,13 +35,16 @@ def knn(cfg: DictConfig) -> None:
     data = build_data(cfg)
     if data.train is None or data.test is None:
         raise InputError("`otwnet knn` needs a test set to classify. Set data.test.")
+    if not data.classes:
+        raise InputError(f"`otwnet knn` classifies, and {data.name} has numeric targets.")
+    groups = None if data.groups is None else data.groups.numpy()
     x, y, queries, truth = (tensor.numpy() for tensor in (*data.train, *data.test))
     tried = candidates(cfg.distance, x, cfg)
     tried[0].nearest(x[:1], x[:1], 1)  # loads the kernel before the clock starts
 
     with run_logger(cfg):
         start = time.perf_counter()
-        validation = _validate(cfg, tried, x, y)
+        validation = _validate(cfg, tried, x, y, groups)
         chosen = [tried[best] for best in validation.argmin(1)]
         fitted = time.perf_counter()
         predicted = {one: y[one.nearest(queries, x, 1)[1][:, 0]] for one in set(chosen)}
@@ -85,7 +88,11 @@ def knn(cfg: DictConfig) -> None:
 
 
 def _validate(
-    cfg: DictConfig, tried: Sequence[Measure], x: np.ndarray, y: np.ndarray
+    cfg: DictConfig,
+    tried: Sequence[Measure],
+    x: np.ndarray,
+    y: np.ndarray,
+    groups: np.ndarray | None,
 ) -> np.ndarray:
     """The validation errors, `(splits, candidates)`."""
     if len(tried) == 1:
@@ -95,6 +102,6 @@ def _validate(
     steps = np.ndindex(errors.shape)
     for split, index in tqdm(steps, "Choosing", errors.size, leave=False, disable=None, delay=1):
         errors[split, index] = validation_error(
-            tried[index], x, y, selection=cfg.selection, seed=[cfg.seed, split]
+            tried[index], x, y, selection=cfg.selection, seed=[cfg.seed, split], groups=groups
         )
     return errors

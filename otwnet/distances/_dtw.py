@@ -9,9 +9,9 @@ import torch
 from torch import Tensor
 
 from otwnet._errors import InputError
-from otwnet.distances._arguments import Series, Span, check_span, flag, number, operands, samples
+from otwnet.distances._arguments import Series, Span, check_span, flag, number, operands
 from otwnet.distances._backend import Backend, choose
-from otwnet.distances._dtw_pairs import distances, pair_table
+from otwnet.distances._dtw_pairs import distances
 
 Lengths = Tensor | np.ndarray | Sequence[int] | None
 
@@ -105,16 +105,6 @@ def pairwise_soft_dtw(
     """
     soft = number("gamma", gamma, positive=True), flag("divergence", divergence)
     return _compare(x, y, x_lengths, y_lengths, band, backend, *soft, paired=False)
-
-
-def alignment(x: Any, y: Any, *, band: Span = None) -> np.ndarray:
-    """DTW's best path between two series `(T,)` or `(C, T)`: `(steps, 2)` indices into x and y."""
-    from otwnet.kernels.dtw_cpu import best_path
-
-    given = operands(x[None], y[None], paired=True, same_length=False)
-    n, m = given.x.shape[2], given.y.shape[2]
-    pair = pair_table(*np.array([[0, 0, n, m, samples("band", band, max(n, m), least=0)]]).T)
-    return best_path(given.x.cpu(), given.y.cpu(), pair).numpy()
 
 
 def _compare(

@@ -8,9 +8,15 @@ if TYPE_CHECKING:
     from otwnet.estimators._aeon import aeon_distance
     from otwnet.estimators._clustering import OTWClustering
     from otwnet.estimators._neighbours import KNeighborsOTWClassifier
-    from otwnet.estimators._network import OTWNetClassifier
+    from otwnet.estimators._network import OTWNetClassifier, OTWNetRegressor
 
-__all__ = ["KNeighborsOTWClassifier", "OTWClustering", "OTWNetClassifier", "aeon_distance"]
+__all__ = [
+    "KNeighborsOTWClassifier",
+    "OTWClustering",
+    "OTWNetClassifier",
+    "OTWNetRegressor",
+    "aeon_distance",
+]
 
 __getattr__, __dir__ = lazy_exports(
     __name__,
@@ -18,6 +24,7 @@ __getattr__, __dir__ = lazy_exports(
         "KNeighborsOTWClassifier": "._neighbours",
         "OTWClustering": "._clustering",
         "OTWNetClassifier": "._network",
+        "OTWNetRegressor": "._network",
         "aeon_distance": "._aeon",
     },
 )

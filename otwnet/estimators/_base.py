@@ -22,6 +22,7 @@ class SeriesEstimator(BaseEstimator):
 
     scale: str
     unequal: str
+    axes: str
     _preprocessor: Preprocessor
 
     def __sklearn_tags__(self) -> Tags:
@@ -71,13 +72,18 @@ class SeriesEstimator(BaseEstimator):
 
     def _encoded(self, y: Any, values: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
         """The classes in `y`, and the index of each series' class."""
+        y = self._column(y, values, dtype=None)
+        check_classification_targets(y)
+        return np.unique(y, return_inverse=True)
+
+    def _column(self, y: Any, values: np.ndarray, *, dtype: Any) -> np.ndarray:
+        """`y` as `(N,)`, with nothing missing."""
         if y is None:
             name = type(self).__name__
             raise InputError(f"{name} requires y to be passed, but the target y is None.")
-        y = check_array(column_or_1d(y, warn=True), ensure_2d=False, dtype=None, input_name="y")
+        y = check_array(column_or_1d(y, warn=True), ensure_2d=False, dtype=dtype, input_name="y")
         check_consistent_length(values, y)
-        check_classification_targets(y)
-        return np.unique(y, return_inverse=True)
+        return y
 
     def _values(self, X: Any, fitted: Preprocessor | None = None) -> np.ndarray:
         if not isinstance(X, pd.DataFrame | torch.Tensor) and not _holds_series(X):
@@ -94,6 +100,15 @@ def as_seed(random_state: Any) -> int:
     """An int is its own seed; from anything else that scikit-learn allows, one is drawn."""
     random = check_random_state(random_state)
     return int(random_state if isinstance(random_state, Integral) else random.randint(2**31 - 1))
+
+
+def group_indices(groups: Any, count: int) -> np.ndarray | None:
+    """The index of each series' group, numbered in the order of their names."""
+    if groups is None:
+        return None
+    if np.shape(groups) != (count,) or pd.isna(np.asarray(groups)).any():
+        raise InputError(f"groups must name the group of each of the {count} series.")
+    return np.unique(np.asarray(groups).astype(str), return_inverse=True)[1]
 
 
 def _holds_series(X: Any) -> bool:

@@ -10,16 +10,18 @@ from sklearn.utils.validation import check_is_fitted
 
 from otwnet._errors import InputError
 from otwnet._lazy import exported
+from otwnet.data._weights import ClassWeight, class_weights, sample_weights
 from otwnet.distances._arguments import Span, count
-from otwnet.estimators._base import SeriesEstimator, as_seed
+from otwnet.estimators._base import SeriesEstimator, as_seed, group_indices
+from otwnet.estimators._copies import merge_copies
 from otwnet.estimators._measures import OTW
 from otwnet.estimators._selection import (
     check_selection,
     nearest_others,
     otw_candidates,
     validation_error,
-    votes,
 )
+from otwnet.estimators._votes import WEIGHTS, weighted_votes
 
 
 @exported("otwnet.estimators")
@@ -32,11 +34,15 @@ class KNeighborsOTWClassifier(ClassifierMixin, SeriesEstimator):
 
     Args:
         n_neighbors: How many series vote.
+        weights: "uniform", or "distance" for votes by the inverse of the distance.
+        class_weight: "balanced", or a mapping from class to weight. Neighbours are gathered until
+            their weights add up to `n_neighbors`, where the heaviest class has the weight 1.
         window, waste_cost, beta, split_sign: As for `otwnet.otw`. Those that are "auto" are
             chosen together, by the error on the training set.
         selection: How that error is taken: "loo" leaves out each series in turn, and "holdout"
             a random fifth, as the paper does.
         scale, unequal: The preprocessing, as for the DataModules.
+        axes: "NCT" or "NTC", the order of a 3-D `X`.
         random_state: Fixes the split of "holdout".
 
     Attributes:
@@ -44,10 +50,14 @@ class KNeighborsOTWClassifier(ClassifierMixin, SeriesEstimator):
         window_, waste_cost_, beta_, split_sign_: The settings in use; the window is in samples.
     """
 
+    _counts: np.ndarray | None = None  # what each training series counts, unless that is 1
+
     def __init__(
         self,
         n_neighbors: int = 1,
         *,
+        weights: str = "uniform",
+        class_weight: ClassWeight = None,
         window: Span | Literal["auto"] = "auto",
         waste_cost: float | Literal["auto"] = "auto",
         beta: float | Literal["auto"] = "auto",
@@ -55,9 +65,12 @@ class KNeighborsOTWClassifier(ClassifierMixin, SeriesEstimator):
         selection: str = "loo",
         scale: str = "none",
         unequal: str = "auto",
+        axes: str = "auto",
         random_state: int | np.random.RandomState | None = None,
     ) -> None:
         self.n_neighbors = n_neighbors
+        self.weights = weights
+        self.class_weight = class_weight
         self.window = window
         self.waste_cost = waste_cost
         self.beta = beta
@@ -65,22 +78,37 @@ class KNeighborsOTWClassifier(ClassifierMixin, SeriesEstimator):
         self.selection = selection
         self.scale = scale
         self.unequal = unequal
+        self.axes = axes
         self.random_state = random_state
 
-    def fit(self, X: Any, y: Any) -> Self:
-        """Keep series `X`, `(N, T)`, `(N, C, T)` or a list, with labels `y`, and settle "auto"."""
+    def fit(self, X: Any, y: Any, sample_weight: Any = None, *, groups: Any = None) -> Self:
+        """Keep series `X`, `(N, T)`, `(N, C, T)` or a list, with labels `y`, and settle "auto".
+
+        A series of weight 3 counts as three copies. `groups` are left out whole in the choice.
+        """
         check_selection(self.selection)
+        if self.weights not in WEIGHTS:
+            raise InputError(f"weights must be one of {', '.join(WEIGHTS)}, not {self.weights!r}.")
         x = self._prepared(self._training_values(X))
         classes, labels = self._encoded(y, x)
         neighbours = _checked_count(self.n_neighbors, len(x))
-        candidates = otw_candidates(x, self.window, self.waste_cost, self.beta, self.split_sign)
-        measure = candidates[0]
-        if len(candidates) > 1 and len(classes) > 1:
-            options: Any = {"selection": self.selection, "neighbours": neighbours}
+        groups, counts = group_indices(groups, len(x)), sample_weights(sample_weight, len(x))
+        counts = None if counts is None else counts / min(1, counts.max())
+        if self.class_weight is not None:
+            by_class = class_weights(self.class_weight, classes.tolist(), labels, counts)
+            counts = (by_class / by_class.max())[labels] * (1 if counts is None else counts)
+        settings = self.window, self.waste_cost, self.beta, self.split_sign
+        measure, *others = otw_candidates(x, *settings)
+        if others and len(classes) > 1:
+            rows, weights = merge_copies(x, labels, counts, groups)
+            distinct, together = x[rows], None if groups is None else groups[rows]
             seed = as_seed(self.random_state) if self.selection == "holdout" else 0
-            error = partial(validation_error, x=x, y=labels, seed=seed, **options)
-            measure = min(candidates, key=error)
-        self.classes_, self._series, self._labels = classes, x, labels
+            options: Any = {"selection": self.selection, "neighbours": neighbours, "seed": seed}
+            options |= {"x": distinct, "y": labels[rows], "weights": weights, "groups": together}
+            if len(distinct) > 1:
+                error = partial(validation_error, **options)
+                measure = min(otw_candidates(distinct, *settings), key=error)
+        self.classes_, self._series, self._labels, self._counts = classes, x, labels, counts
         self.window_, self.waste_cost_, self.beta_, self.split_sign_ = astuple(measure)
         return self
 
@@ -107,8 +135,18 @@ class KNeighborsOTWClassifier(ClassifierMixin, SeriesEstimator):
 
     def predict_proba(self, X: Any) -> np.ndarray:
         """The share of each class in the vote for each series, `(N, classes)`."""
-        indices = self.kneighbors(X, return_distance=False)
-        return votes(self._labels[indices], len(self.classes_))
+        values = self._new_values(X)
+        queries = self._prepared(values)
+        return weighted_votes(
+            self._measure,
+            queries,
+            self._series,
+            self._labels,
+            np.ones(len(self._labels)) if self._counts is None else self._counts,
+            classes=len(self.classes_),
+            neighbours=_checked_count(self.n_neighbors, len(self._series)),
+            by_distance=self.weights == "distance",
+        )
 
     def predict(self, X: Any) -> np.ndarray:
         """The label with the most votes for each series, `(N,)`."""

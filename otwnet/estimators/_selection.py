@@ -8,14 +8,17 @@ import numpy as np
 import torch
 
 from otwnet._errors import InputError
+from otwnet.data.modules._splits import folds
 from otwnet.distances._arguments import flag, number, samples
 from otwnet.distances._otw_plain import windowed_sums
 from otwnet.estimators._measures import DTW, OTW, Measure
+from otwnet.estimators._votes import votes
 
 WINDOWS = (1, 0.02, 0.05, 0.1, 0.2, 0.5, 1.0)
 BANDS = (0, 0.01, 0.02, 0.05, 0.1, 0.2, 1.0)
 SELECTIONS = ("loo", "holdout")
 HELD_OUT = 0.2
+GROUP_FOLDS = 10
 MOST_QUERIES = 1000  # keeps the time of a choice linear in the number of series
 SAMPLE = 200  # series from which the scale of the smoothing is taken
 
@@ -54,17 +57,39 @@ def validation_error(
     selection: str,
     seed: int | Sequence[int],
     neighbours: int = 1,
+    weights: np.ndarray | None = None,
+    groups: np.ndarray | None = None,
 ) -> float:
-    """The error on training series: each left out in turn, or a fifth that `seed` picks."""
-    order = np.random.default_rng(0 if selection == "loo" else seed).permutation(len(x))
-    if selection == "loo":
-        held = order[:MOST_QUERIES]
-        found = nearest_others(measure, x, min(neighbours, len(x) - 1), held)[1]
+    """The error on training series: each left out in turn, or a fifth that `seed` picks.
+
+    With `groups`, whole groups are left out: a tenth of them in turn, or a fifth.
+    """
+    random = np.random.default_rng(0 if selection == "loo" else seed)
+    order = random.permutation(len(x))
+
+    def search(held: np.ndarray, kept: np.ndarray) -> np.ndarray:
+        return kept[measure.nearest(x[held], x[kept], min(neighbours, len(kept)))[1]]
+
+    if groups is not None and (count := len(np.unique(groups))) > 1:
+        count = min(count, GROUP_FOLDS if selection == "loo" else round(1 / HELD_OUT))
+        fold_of = folds(y, groups, count, int(random.integers(2**31)))
+        parts = [
+            order[fold_of[order] == fold] for fold in range(count if selection == "loo" else 1)
+        ]
+        helds = [part[: MOST_QUERIES // len(parts)] for part in parts]
+        found = [search(held, np.flatnonzero(fold_of != fold_of[held[0]])) for held in helds]
+    elif selection == "loo":
+        helds = [order[:MOST_QUERIES]]
+        found = [nearest_others(measure, x, min(neighbours, len(x) - 1), helds[0])[1]]
     else:
         held, kept = np.split(order, [max(1, round(HELD_OUT * len(x)))])
-        held = held[:MOST_QUERIES]
-        found = kept[measure.nearest(x[held], x[kept], min(neighbours, len(kept)))[1]]
-    return float((votes(y[found], y.max() + 1).argmax(1) != y[held]).mean())
+        helds = [held[:MOST_QUERIES]]
+        found = [search(helds[0], kept)]
+    held = np.concatenate(helds)
+    predicted = np.concatenate([votes(y[part], y.max() + 1).argmax(1) for part in found])
+    return float(
+        np.average(predicted != y[held], weights=None if weights is None else weights[held])
+    )
 
 
 def check_selection(selection: Any) -> None:
@@ -80,13 +105,6 @@ def nearest_others(
     is_other = indices != np.arange(len(x))[rows, None]
     is_other[is_other.all(1), -1] = False  # copies of the series have crowded it out
     return distances[is_other].reshape(-1, count), indices[is_other].reshape(-1, count)
-
-
-def votes(labels: np.ndarray, classes: int) -> np.ndarray:
-    """The share of each class among the neighbours: class indices `(Q, k)` to `(Q, classes)`."""
-    counts = np.zeros((len(labels), classes))
-    np.add.at(counts, (np.arange(len(labels))[:, None], labels), 1)
-    return counts / labels.shape[1]
 
 
 def _is_auto(value: Any) -> bool:

@@ -6,7 +6,7 @@ import numpy as np
 import torch
 from torch import Tensor
 
-from otwnet.distances._dtw import alignment
+from otwnet.distances._dtw_path import dtw_path
 from otwnet.distances._otw import sign_parts
 from otwnet.distances._otw_plain import windowed_sums
 from otwnet.models._prototype_network import PrototypeNetwork
@@ -74,7 +74,7 @@ def explain_whole(
         )
         curves = series.numpy(), (prototype * standardize.std + standardize.mean).numpy()
         if not isinstance(layer, OTWLayer):
-            path = alignment(seen, prototype, band=network.config["band"])
+            path = dtw_path(seen, prototype, band=network.config["band"])[0].numpy()
             return Warping(title, names, *curves, path)
         window = int(np.repeat(layer.windows, layer._run_sizes())[index])
         sums = (_signed_sums(one, window, layer.split_sign) for one in (seen, prototype))

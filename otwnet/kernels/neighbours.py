@@ -1,9 +1,9 @@
 """Exact nearest neighbours under OTW on the CPU.
 
 References pass by a panel at a time, and each query keeps its best so far. A query drops out of
-a panel as soon as no series in it can beat those: first on a lower bound, then part of the way
-through the distance. The bound is the same distance between sums over segments of `L` steps,
-with smoothing `L·β`, which by Jensen's inequality is never more.
+a panel if a lower bound shows that no series in it can beat those. The bound is the same distance
+between sums over segments of `L` steps, with smoothing `L·β`, which by Jensen's inequality is
+never more.
 """
 
 from typing import Any
@@ -20,7 +20,6 @@ from otwnet.kernels.panels import REGISTERS, gather, scatter, width, windowed_su
 from otwnet.kernels.simd import fma, item, load, splat, store
 from otwnet.kernels.threads import run, share
 
-STEPS = 32  # between two chances to drop out
 MARGIN = 1.01  # a bound must exceed the best by this factor, which is far more than rounding
 
 
@@ -28,8 +27,8 @@ class Search:
     """The best matches of `queries`, `(Q, C, T)`, among the references that were added so far.
 
     `distances` and `indices` are `(Q, count)`, nearest first; of equals, the one added first.
-    `levels` holds a number for each channel to take off all series. `bound` and `steps` tune
-    the two shortcuts, for the benchmark.
+    `levels` holds a number for each channel to take off all series. The benchmark switches
+    `bound` off.
     """
 
     def __init__(
@@ -40,7 +39,6 @@ class Search:
         settings: tuple[int, float, float],
         *,
         bound: bool = True,
-        steps: int = STEPS,
     ) -> None:
         size, _, length = queries.shape
         self.distances = np.full((size, count), np.inf, queries.dtype)
@@ -55,7 +53,7 @@ class Search:
         # Sums over segments are rounded in proportion to their values, not to the gaps.
         slack = 4 * segment * np.finfo(sums.dtype).eps * np.abs(cut).sum((1, 2, 3))
         self._queries = sums.reshape(size, -1), cut.sum(-1).reshape(size, -1), slack
-        self._settings = levels, *settings, segment, steps
+        self._settings = levels, *settings, segment
 
     def add(self, references: ndarray) -> None:
         """Search further series, `(N, C, T)`."""
@@ -179,7 +177,6 @@ def _search(
     waste_cost: float,
     beta: float,
     segment: int,
-    steps: int,
     offset: int,
     distances: ndarray,
     indices: ndarray,
@@ -213,7 +210,7 @@ def _search(
         )
         while count and start < len(panel):
             last = start - start % length + length - 1
-            stop = last + 1 if start == last else min(start + steps, last)
+            stop = last + 1 if start == last else last
             weight = waste_cost if start == last else 1.0
             count = _advance(sums, panel, start, stop, weight, beta, tight, totals, alive, count)
             start = stop

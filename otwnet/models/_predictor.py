@@ -60,6 +60,12 @@ class Predictor:
         task = self._task_of(Regression, "predict_interval")
         return task.interval(self.answers(self.prepared(X)), coverage)
 
+    def with_task(self, task: Task) -> "Predictor":
+        """The same model under other names for its outputs."""
+        other = object.__new__(Predictor)
+        vars(other).update(vars(self), task=task)
+        return other
+
     def prepared(self, X: Any) -> torch.Tensor:
         """`X` as the network takes it."""
         return torch.from_numpy(self.preprocessor.transform(as_values(X, self.preprocessor)))

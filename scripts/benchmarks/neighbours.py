@@ -1,4 +1,4 @@
-"""Neighbour search: memory on a million series, and what each shortcut gains."""
+"""Neighbour search: memory on a million series, and what the lower bound gains."""
 
 import sys
 from collections.abc import Iterator
@@ -43,17 +43,15 @@ def measure() -> Iterator[Ratio]:
     for kind, walks in (("random walks", True), ("white noise", False)):
         data = series(QUERIES, walks=walks, seed=0), series(100_000, walks=walks, seed=1)
         search = partial(OTW(WINDOW).nearest, *data, 1)
-        ours, full, unbounded, patient = side_by_side(
+        ours, full, unbounded = side_by_side(
             search,
             partial(every_distance, *data),
             partial(search, bound=False),
-            partial(search, steps=LENGTH),
             rounds=3,
         )
         work = f"1-NN, 1,000 queries in 100,000 series of length 128, {kind}"
         yield Ratio(work, "blocks of `pairwise_otw`", ours, full)
         yield Ratio(work, "itself without the lower bound", ours, unbounded)
-        yield Ratio(work, "itself without abandoning early", ours, patient)
 
     command, folder = [sys.executable, "-m", "benchmarks.neighbours"], Path(__file__).parents[1]
     idle, peak = (peak_memory([*command, str(count)], cwd=folder) for count in (16, 1_000_000))

@@ -14,7 +14,12 @@ from sklearn.preprocessing import StandardScaler
 from sklearn.utils.estimator_checks import parametrize_with_checks
 
 from otwnet._errors import InputError
-from otwnet.estimators import KNeighborsOTWClassifier, OTWClustering, OTWNetClassifier
+from otwnet.estimators import (
+    KNeighborsOTWClassifier,
+    OTWClustering,
+    OTWNetClassifier,
+    OTWNetRegressor,
+)
 from otwnet.estimators._measures import OTW
 from otwnet.estimators._selection import otw_candidates, validation_error
 from otwnet.models._config import model_names
@@ -44,7 +49,9 @@ def test_estimator_checks(estimator, check):
 
 
 @pytest.mark.slow
-@parametrize_with_checks([OTWNetClassifier(**SMALL)])
+@parametrize_with_checks(
+    [OTWNetClassifier(**SMALL), OTWNetRegressor(hidden_sizes=[256], random_state=0)]
+)
 def test_estimator_checks_of_the_network(estimator, check):
     check(estimator)
 

@@ -98,7 +98,7 @@ class Regression(Task):
         if not self.residuals:
             raise InputError(
                 "This model has no errors on held-out series to make an interval from. "
-                "Train it with cv=5 or data.val_fraction=0.2."
+                "Use sliding_otwnet or otw_ensemble, or train with cv=5 or data.val_fraction=0.2."
             )
         count = len(self.residuals)
         rank = math.floor(round((count + 1) * (1 - coverage) / 2, 9))

@@ -9,8 +9,7 @@ from hypothesis import given
 from hypothesis import strategies as st
 from torch.testing import assert_close
 
-from otwnet import dtw, pairwise_dtw, pairwise_soft_dtw, soft_dtw
-from otwnet.distances._dtw import alignment
+from otwnet import dtw, dtw_path, pairwise_dtw, pairwise_soft_dtw, soft_dtw
 from tests.distances.dtw.reference import enumerated, series, with_gradients
 
 backends = pytest.mark.parametrize("backend", ["numba", "torch"])
@@ -164,8 +163,34 @@ def test_float32_stays_close_on_long_series():
 @pytest.mark.parametrize(("n", "m", "band"), [(1, 1, None), (30, 22, 2), (400, 500, None)])
 def test_the_alignment_is_a_path_that_costs_the_distance(n, m, band):
     x, y = series(2, n).numpy(), series(2, m, seed=1).numpy()
-    path = alignment(x, y, band=band)
+    path, _ = dtw_path(x, y, band=band)
     assert path[0].tolist() == [0, 0] and path[-1].tolist() == [n - 1, m - 1]
     assert set(map(tuple, np.diff(path, axis=0))) <= {(0, 1), (1, 0), (1, 1)}
     cost = np.square(x[:, path[:, 0]] - y[:, path[:, 1]]).sum()
     assert cost == pytest.approx(dtw(x[None], y[None], band=band)[0])
+
+
+@pytest.mark.parametrize(
+    ("channels", "lengths", "band"),
+    [(1, (30, 30), None), (1, (30, 30), 2), (3, (21, 34), None), (2, (34, 21), 3), (2, (1, 5), 0)],
+)
+def test_the_path_is_tslearns(channels, lengths, band):
+    metrics = pytest.importorskip("tslearn.metrics")
+    random = np.random.default_rng(0)
+    x, y = (random.normal(size=(channels, length)) for length in lengths)
+    limit = {} if band is None else {"global_constraint": "sakoe_chiba", "sakoe_chiba_radius": band}
+    expected, root = metrics.dtw_path(x.T, y.T, **limit)
+    path, distance = dtw_path(x, y, band=band)
+    assert list(map(tuple, path.tolist())) == expected
+    assert distance == pytest.approx(root**2)
+
+
+def test_the_path_of_tensors_comes_with_a_differentiable_distance():
+    x = torch.tensor([0.0, 1.0, 3.0], requires_grad=True)
+    path, distance = dtw_path(x, [0, 2])
+    assert (path.tolist(), distance.item()) == ([[0, 0], [1, 0], [2, 1]], 2)
+    assert torch.autograd.grad(distance, x)[0].tolist() == [0, 2, 2]
+    with pytest.raises(ValueError, match="NaN"):
+        dtw_path([0, np.nan], [0, 1])
+    with pytest.raises(ValueError, match="one series"):
+        dtw_path(np.ones((2, 2, 2)), [0, 1])
