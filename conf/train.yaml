@@ -15,6 +15,7 @@ class_weight: null  # balanced, or a mapping such as '{rare: 10}'
 checkpoint_seconds: 5  # the least time between two writes of last.ckpt
 early_stopping:
   patience: null  # epochs without improvement before stopping; needs data.val_fraction
-  monitor: val_loss  # or val_accuracy
+  monitor: val_loss  # or another validation score, such as val_accuracy or val_rmse
 track_test: false  # record the test error during training; it chooses nothing
 track_test_every: 1  # epochs between two such tests
+callbacks: {}  # any of Lightning's by a name of your choice, as in +callbacks.rate._target_=...

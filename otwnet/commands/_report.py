@@ -9,6 +9,7 @@ from omegaconf import DictConfig
 from otwnet._errors import InputError
 from otwnet.commands.config._stored import completed
 from otwnet.commands.runs._folder import Record
+from otwnet.commands.runs._wandb import WandbLogger, is_wandb
 from otwnet.reporting._report import Report, write_report
 from otwnet.reporting._runs import find_runs
 
@@ -25,20 +26,21 @@ def report(cfg: DictConfig) -> None:
     runs = [replace(run, config=completed(run.command, run.config)) for run in find_runs(root)]
     written = write_report(root, runs, folder, metric=cfg.metric, published=published)
     for section in written.sections:
-        log.info("%s. %s\n\n%s\n", section.title, section.note, section.table.as_text())
+        log.info("%s\n", section.as_text())
     log.info("The report is %s, with summary.csv and the plots beside it.", folder / "report.md")
-    if cfg.logger.name == "wandb":
+    if is_wandb(cfg.logger):
         _to_wandb(cfg, written, root, folder)
 
 
 def _to_wandb(cfg: DictConfig, written: Report, root: Path, folder: Path) -> None:
-    from otwnet.commands.runs._wandb import WandbLogger
-
     record = Record("report", name="report", sweep=root.resolve().name)
     logger = WandbLogger(cfg.logger, folder, record, {"runs": str(root)})
     logger.table("summary", written.summary.columns, written.summary.rows)
     for section in written.sections[1:]:
         name = section.title.split()[0].lower()
         logger.table(name, section.table.columns, section.table.rows)
-    logger.results({}, written.pictures)
+    # With one setting its means are the result, which a W&B sweep over several seeds can follow.
+    columns, rows = written.summary.columns, written.summary.rows
+    cells = zip(columns, rows[0], strict=True) if len(rows) == 1 else ()
+    logger.results({key: cell for key, cell in cells if key.endswith("_mean")}, written.pictures)
     logger.close(failed=False)

@@ -10,6 +10,7 @@ from otwnet._errors import InputError
 from otwnet.reporting._comparison_plots import plot_comparisons
 from otwnet.reporting._ranking import Ranking, rank, read_published
 from otwnet.reporting._runs import Run
+from otwnet.reporting._search import Search, Trial, plot_search
 from otwnet.reporting._summary import SCORES, TIME, Estimate, Group, group_runs, is_number
 from otwnet.reporting._tables import Table, markdown_text
 
@@ -19,6 +20,15 @@ class Section:
     title: str
     note: str
     table: Table
+    command: str = ""  # for the reader to copy
+
+    def as_text(self) -> str:
+        parts = (f"{self.title}. {self.note}", self.table.as_text(), self.command)
+        return "\n\n".join(filter(None, parts))
+
+    def as_markdown(self) -> str:
+        parts = [f"## {self.title}", markdown_text(self.note), self.table.as_markdown()]
+        return "\n\n".join([*parts, f"```bash\n{self.command}\n```"] if self.command else parts)
 
 
 @dataclass(frozen=True)
@@ -36,12 +46,18 @@ def write_report(
         raise InputError(f"runs={root} is not a folder. Give the output_dir of a sweep or a run.")
     if not runs:
         raise InputError(f"There are no runs under {root}: no folder there has a metrics.json.")
+    search = Search.read(root)
+    ranked = search.ranked(root) if search else []
+    # Unless asked, a search shows no test score but the best trial's, so that none chooses.
+    compares = not ranked or metric is not None or published is not None
+    if search and not compares:
+        metric = search.metric
     metric = _choose_metric(runs, metric, published=published is not None)
     groups = group_runs(runs)
     ranking = rank(groups, metric, read_published(published, metric) if published else {})
 
     sections = [_results(groups, metric)]
-    if ranking is not None:
+    if ranking is not None and compares:
         sections.append(_ranking(ranking))
     if unfinished := [run for run in runs if run.problem]:
         rows = [[os.path.relpath(run.folder, root), run.problem] for run in unfinished]
@@ -50,11 +66,13 @@ def write_report(
     summary = _summary(groups, metric)
     write_text(folder / "summary.csv", summary.as_csv())
 
-    pictures = plot_comparisons(folder, groups, ranking)
+    pictures = plot_comparisons(folder, groups, ranking) if compares else {}
+    if search and ranked:
+        sections.append(_best_trial(search, ranked))
+        plot_search(folder / "search.png", search, ranked)
+        pictures[folder / "search.png"] = f"The {search.metric} of each trial, by each setting."
     parts = [f"# Runs in {root.resolve().name}"]
-    parts += [
-        f"## {s.title}\n\n{markdown_text(s.note)}\n\n{s.table.as_markdown()}" for s in sections
-    ]
+    parts += [section.as_markdown() for section in sections]
     parts += ["## Plots"] if pictures else []
     parts += [f"{caption}\n\n![{path.stem}]({path.name})" for path, caption in pictures.items()]
     write_text(folder / "report.md", "\n\n".join(parts) + "\n")
@@ -117,6 +135,19 @@ def _summary(groups: Sequence[Group], metric: str) -> Table:
         rows.append(row)
     statistics = [f"{name}_{part}" for name in metrics for part in ("mean", "ci95")]
     return Table(["dataset", *keys, "seeds", "failed", *statistics], rows)
+
+
+def _best_trial(search: Search, ranked: list[Trial]) -> Section:
+    best = ranked[0]
+    tested = [key for key in ("test_accuracy", "test_rmse") if key in best.metrics]
+    scores = {key: f"{best.metrics[key]:.4f}" for key in [str(search.metric), *tested]}
+    note = (
+        f"Of {len(ranked)} with a score. Its {search.metric} is optimistic, as it was chosen by "
+        "it. The command below repeats it."
+    )
+    cells = {"folder": best.folder, **best.values, **scores}
+    table = Table(list(cells), [list(cells.values())])
+    return Section("Best trial", note, table, search.command_of(best))
 
 
 def _ranking(ranking: Ranking) -> Section:

@@ -35,11 +35,6 @@ class Run:
             return {}
 
 
-def is_cost(metric: str) -> bool:
-    """Whether a lower value of this key of metrics.json is the better one."""
-    return metric.endswith(("error", "loss", "rmse", "mae", "seconds"))
-
-
 def find_runs(root: Path) -> Iterator[Run]:
     """Every run in or below `root`, finished or not."""
     for folder, subfolders, files in os.walk(root):
@@ -63,18 +58,19 @@ def read_failure(folder: Path) -> str | None:
 
 
 def _read_run(folder: Path) -> Run:
-    command = _mapping(folder / RECORD).get("command")
-    metrics = _mapping(folder / METRICS)
+    command = read_mapping(folder / RECORD).get("command")
+    metrics = read_mapping(folder / METRICS)
     if metrics:
         problem = None
     elif (folder / METRICS).exists():
         problem = f"{METRICS} cannot be read. Delete it and resume the run."
     else:
         problem = read_failure(folder) or "Not finished. resume=true continues it."
-    return Run(folder, command, _mapping(folder / CONFIG), metrics, problem)
+    return Run(folder, command, read_mapping(folder / CONFIG), metrics, problem)
 
 
-def _mapping(path: Path) -> dict[str, Any]:
+def read_mapping(path: Path) -> dict[str, Any]:
+    """A JSON or YAML file; empty if it is missing or damaged."""
     try:
         text = path.read_text(encoding="utf-8")
         content = yaml.safe_load(text) if path.suffix == ".yaml" else json.loads(text)

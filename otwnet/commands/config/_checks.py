@@ -46,7 +46,7 @@ _RULES: dict[str, Rule] = {
     "track_test_every": _whole(1),
     "checkpoint_seconds": _NOT_NEGATIVE,
     "early_stopping.patience": _or_null(_whole(1)),
-    "early_stopping.monitor": _one_of("val_loss", "val_accuracy"),
+    "early_stopping.monitor": (lambda value: str(value).startswith("val_"), "a val_ score"),
     "trainer.max_epochs": _or_null(_whole(0)),
     "trainer.accelerator": _one_of("auto", "cpu", "gpu", "cuda", "mps"),
     "trainer.devices": (_are_devices, "a count, a list of GPU numbers such as [0,2], or auto"),
@@ -56,6 +56,10 @@ _RULES: dict[str, Rule] = {
     "trainer.enable_progress_bar": _FLAG,
     "logger.name": _one_of("wandb", "csv", "none"),
     "logger.mode": _one_of("auto", "online", "offline", "disabled"),
+    "hydra.sweeper.n_trials": _whole(1),
+    "hydra.sweeper.n_jobs": _or_null(_whole(1)),
+    "hydra.sweeper.direction": _or_null(_one_of("maximize", "minimize")),
+    "hydra.sweeper.sampler.seed": _or_null(_whole(0)),
 }
 
 

@@ -49,6 +49,8 @@ class Composer:
         self, command: Command, config_dir: str | None = None, config_name: str | None = None
     ) -> None:
         self.command, self._config_name = command, config_name or command.name
+        given = {"--config-dir": config_dir, "--config-name": config_name}
+        self.flags = [f"{flag}={value}" for flag, value in given.items() if value is not None]
         version.setbase("1.3")
         setup_globals()
         JobRuntime().set("name", command.name)
@@ -79,6 +81,8 @@ class Composer:
     def is_sweep(self, overrides: list[str]) -> bool:
         """Whether the overrides ask for a sweep even without --multirun."""
         keys = set(map(key_of, overrides))
+        if "hydra/sweeper=optuna" in overrides:
+            return True
         return any(map(_dataset_names.asks_for_all, overrides)) or (
             bool(keys & {"experiment", "hydra.mode"})
             and self.sweep_config(overrides).hydra.mode == RunMode.MULTIRUN

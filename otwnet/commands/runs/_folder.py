@@ -30,7 +30,10 @@ from otwnet.reporting._settings import as_typed, flatten, is_setting
 log = logging.getLogger(__name__)
 
 DEFAULT_PARENT = Path("outputs")
-_RESULTS = (METRICS, "*.ckpt", "history.csv", "curves.png", "confusion.png", "summary.csv")
+_RESULTS = (
+    *(METRICS, "*.ckpt", "history.csv", "summary.csv", "cv_predictions.csv", "folds/*/*"),
+    *("curves.png", "confusion.png", "predicted.png"),
+)
 
 
 @dataclass

@@ -8,11 +8,12 @@ import shutil
 from contextlib import AbstractContextManager, nullcontext
 from dataclasses import dataclass
 from pathlib import Path
+from typing import Any
 
 from hydra._internal.callbacks import Callbacks
 from hydra.core.plugins import Plugins
 from hydra.types import HydraContext
-from omegaconf import DictConfig, open_dict
+from omegaconf import DictConfig, OmegaConf, open_dict
 
 from otwnet._errors import InputError
 from otwnet.commands.config._commands import Command
@@ -23,6 +24,7 @@ from otwnet.commands.runs._cores import THREAD_VARIABLES, core_count, threads_ea
 from otwnet.commands.runs._folder import Record, is_finished
 from otwnet.commands.runs._job import record_failure, run_in_sweep
 from otwnet.commands.sweeps._ray import ray_session
+from otwnet.commands.sweeps._submitit import submit
 from otwnet.reporting._runs import read_failure
 
 log = logging.getLogger(__name__)
@@ -44,7 +46,7 @@ def launch(
     """Run the jobs, given as folder and name. Returns the causes of those that failed."""
     if not jobs:
         return {}
-    kind = sweep_config.hydra.launcher._target_.rpartition(".")[2]
+    kind = _kind(sweep_config)
     if kind == "BasicLauncher":
         return _one_by_one(command, jobs)
     if kind == "SlurmLauncher" and shutil.which("sbatch") is None:
@@ -54,26 +56,26 @@ def launch(
         )
 
     folders = list(jobs)
-    at_once = _jobs_at_once(kind, sweep_config.hydra.launcher, len(folders))
+    at_once = jobs_at_once(sweep_config, len(folders))
     worker = _Worker(
         command,
         str(Path.cwd()),
         {name: os.environ[name] for name in _FORWARDED if name in os.environ},
         threads_each(at_once) if at_once else None,
     )
-    session: AbstractContextManager[None] = (
-        ray_session(sweep_config.hydra.launcher.ray.init)
-        if kind == "RayLauncher"
-        else nullcontext()
-    )
-    # submitit's local mode starts all that it is given at the same time.
-    batch = at_once if at_once and kind == "LocalLauncher" else len(folders)
-    with session:
-        launcher = _Launcher(sweep_config, root, worker)
-        for start in range(0, len(folders), batch):
-            launcher.run_all(folders[start : start + batch])
+    config = copy.deepcopy(sweep_config)
+    config.hydra.sweep.dir = str(root.resolve())
+    if kind == "JoblibLauncher":
+        config.hydra.launcher.n_jobs, config.hydra.launcher.batch_size = at_once, "1"
+    if kind in ("SlurmLauncher", "LocalLauncher"):
+        causes = _through_submitit(config, worker, folders, at_once)
+    else:
+        with launcher_session(config):
+            launcher = _Launcher(config, root, worker)
+            launcher.run_all(folders)
+        causes = launcher.causes
     return {
-        folder: read_failure(folder) or launcher.causes.get(folder) or "The job did not finish."
+        folder: read_failure(folder) or causes.get(folder) or "The job did not finish."
         for folder in folders
         if not is_finished(folder)
     }
@@ -83,7 +85,7 @@ def _one_by_one(command: Command, jobs: dict[Path, str]) -> dict[Path, str]:
     """Hydra's own basic launcher would compose each config again and keep them all in memory."""
     failures = {}
     for number, (folder, name) in enumerate(jobs.items(), start=1):
-        log.info("\n[%d/%d] %s", number, len(jobs), name)
+        log.info("\n%s%s", f"[{number}/{len(jobs)}] " if len(jobs) > 1 else "", name)
         if (cause := run_in_sweep(command, folder)) is not None:
             log.warning("Failed: %s", cause)
             failures[folder] = cause
@@ -91,23 +93,47 @@ def _one_by_one(command: Command, jobs: dict[Path, str]) -> dict[Path, str]:
     return failures
 
 
-def _jobs_at_once(kind: str, launcher: DictConfig, jobs: int) -> int | None:
+def _through_submitit(
+    config: DictConfig, worker: "_Worker", folders: list[Path], at_once: int | None
+) -> dict[Path, str | None]:
+    settings: Any = OmegaConf.to_container(config.hydra.launcher, resolve=True)
+    batch = at_once or len(folders)  # the local mode starts all that it is given at the same time
+    causes: dict[Path, str | None] = {}
+    for start in range(0, len(folders), batch):
+        for folder, cause in submit(settings, worker.run, folders[start : start + batch]).items():
+            causes[folder] = cause
+            if not _has_ended(folder):
+                record_failure(folder, InputError(cause))
+    return causes
+
+
+def launcher_session(sweep_config: DictConfig) -> AbstractContextManager[None]:
+    """Keeps up what the launcher needs, so that several calls of `launch` can share it."""
+    if _kind(sweep_config) == "RayLauncher":
+        return ray_session(sweep_config.hydra.launcher.ray.init)
+    return nullcontext()
+
+
+def jobs_at_once(sweep_config: DictConfig, jobs: int) -> int | None:
     """How many jobs share this machine's cores; None where a scheduler gives each its own."""
+    kind, launcher = _kind(sweep_config), sweep_config.hydra.launcher
     if kind == "JoblibLauncher":
         if launcher.n_jobs == 0:
             raise InputError("hydra.launcher.n_jobs must be 1 or more, or -1 for every core.")
         wanted = launcher.n_jobs if launcher.n_jobs > 0 else core_count() + 1 + launcher.n_jobs
-        launcher.n_jobs = max(1, min(wanted, jobs))
-        launcher.batch_size = "1"
-        return launcher.n_jobs
+        return max(1, min(wanted, jobs))
     if kind == "LocalLauncher":
         return max(1, min(core_count() // (launcher.cpus_per_task or 1), jobs))
-    return None
+    return 1 if kind == "BasicLauncher" else None
+
+
+def _kind(sweep_config: DictConfig) -> str:
+    return sweep_config.hydra.launcher._target_.rpartition(".")[2]
 
 
 @dataclass(frozen=True)
 class _Worker:
-    """What a launcher calls in another process, with the config `{folder: <path>}`."""
+    """What a launcher calls in another process."""
 
     command: Command
     directory: str
@@ -115,6 +141,10 @@ class _Worker:
     threads: int | None
 
     def __call__(self, cfg: DictConfig) -> str | None:
+        """Hydra's launchers pass a config, here `{folder: <path>}`."""
+        return self.run(Path(cfg.folder))
+
+    def run(self, folder: Path) -> str | None:
         os.chdir(self.directory)
         os.environ.update(self.environment)
         # Ray sets OMP_NUM_THREADS to the job's share; Slurm leaves that to us.
@@ -125,7 +155,6 @@ class _Worker:
             import torch
 
             torch.set_num_threads(threads)
-        folder = Path(cfg.folder)
         with console(logging.WARNING):
             cause = run_in_sweep(self.command, folder, progress_bar=False)
         gc.collect()
@@ -136,10 +165,8 @@ class _Worker:
 class _Launcher:
     """One of Hydra's launchers, made to carry on when a job takes its process down."""
 
-    def __init__(self, sweep_config: DictConfig, root: Path, worker: _Worker) -> None:
-        config = copy.deepcopy(sweep_config)
+    def __init__(self, config: DictConfig, root: Path, worker: _Worker) -> None:
         with open_dict(config):
-            config.hydra.sweep.dir = str(root.resolve())
             config.hydra.hydra_logging = {"root": None}
             config.hydra.job.config_name = None  # the worker reads the config from the folder
             config.hydra.overrides.hydra = [

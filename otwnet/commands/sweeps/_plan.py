@@ -35,21 +35,22 @@ class Job:
     error: InputError | None  # why there is no config
 
 
-def plan(composer: Composer, sweep_config: DictConfig, overrides: list[str]) -> list[Job]:
-    """One job for each combination of values. The command line overrules the experiment."""
-    sweeper = sweep_config.hydra.sweeper
-    if not sweeper._target_.endswith("BasicSweeper"):
-        raise InputError("Only Hydra's basic sweeper, a grid, is supported. Drop hydra/sweeper.")
-    listed = composer.prepare([f"{key}={value}" for key, value in (sweeper.params or {}).items()])
-    by_key = {key_of(override): override for override in listed + overrides}
-    axes = {
-        key: _values(composer, override, by_key)
-        for key, override in by_key.items()
-        if not key.startswith(("hydra.", "hydra/"))
+def overrides_by_key(
+    composer: Composer, sweep_config: DictConfig, overrides: list[str]
+) -> dict[str, str]:
+    """The overrides for the jobs. The command line overrules the experiment's `params`."""
+    params = sweep_config.hydra.sweeper.params or {}
+    listed = composer.prepare([f"{key}={value}" for key, value in params.items()])
+    return {
+        key_of(o): o for o in listed + overrides if not key_of(o).startswith(("hydra.", "hydra/"))
     }
+
+
+def plan(composer: Composer, sweep_config: DictConfig, overrides: list[str]) -> list[Job]:
+    """One job for each combination of values."""
+    by_key = overrides_by_key(composer, sweep_config, overrides)
+    axes = {key: values_of(composer, override, by_key) for key, override in by_key.items()}
     for key, values in axes.items():
-        if not values:
-            raise InputError(f"The sweep has no jobs: {by_key[key]} matches nothing.")
         if len(values) > 1 and key in ("output_dir", "resume"):
             raise InputError(f"{key} cannot be swept: it is one for the whole sweep.")
 
@@ -87,8 +88,14 @@ def _compose_each(
             yield None, error
 
 
-def _values(composer: Composer, override: str, by_key: dict[str, str]) -> list[str]:
+def values_of(composer: Composer, override: str, by_key: dict[str, str]) -> list[str]:
     """One override for each distinct value that `override` stands for."""
+    if values := _values(composer, override, by_key):
+        return values
+    raise InputError(f"The sweep has no jobs: {override} matches nothing.")
+
+
+def _values(composer: Composer, override: str, by_key: dict[str, str]) -> list[str]:
     parsed = _overrides.parse(override)
     left = parsed.get_key_element()
     if left == "data":
@@ -102,7 +109,8 @@ def _values(composer: Composer, override: str, by_key: dict[str, str]) -> list[s
         return [f"{left}={value}" for value in dict.fromkeys(parsed.sweep_string_iterator())]
     except HydraException:
         raise InputError(
-            f"{override} is not a list of values. Write {left}=1,2,3 or '{left}=range(1,4)'."
+            f"{override} is not a list of values. Write {left}=1,2,3 or '{left}=range(1,4)'; "
+            "an interval needs hydra/sweeper=optuna."
         ) from None
 
 

@@ -6,7 +6,8 @@ from typing import Any
 from lightning import Callback, LightningModule, Trainer
 from torch import Tensor
 
-from otwnet.reporting._runs import is_cost
+from otwnet._errors import InputError
+from otwnet.reporting._ranking import lower_is_better
 
 
 class StopEarly(Callback):
@@ -30,8 +31,14 @@ class StopEarly(Callback):
         if not self._has_validated:  # `callback_metrics` still holds an earlier epoch's value
             return
         self._has_validated = False
+        if self._monitor not in trainer.callback_metrics:
+            scores = ", ".join(name for name in trainer.callback_metrics if name.startswith("val_"))
+            raise InputError(
+                f"early_stopping.monitor={self._monitor} is not a score of this run. "
+                f"Choose from {scores}."
+            )
         value = float(trainer.callback_metrics[self._monitor])
-        loss = value if is_cost(self._monitor) else -value
+        loss = value if lower_is_better(self._monitor) else -value
         self._waited += 1
         if loss < self._lowest:
             self._lowest, self._waited, self.best_epoch = loss, 0, trainer.current_epoch + 1

@@ -13,6 +13,7 @@ from numba.core import event
 from otwnet._atomic import write_text
 from otwnet.commands.runs._logger_interface import RunLogger
 from otwnet.data.modules._series_module import SeriesDataModule
+from otwnet.models.tasks._task_table import task_of
 from otwnet.reporting._runs import HISTORY
 from otwnet.reporting._tables import Table
 
@@ -58,8 +59,12 @@ class History(Callback):
         self._data, self._clock, self.logger, self._test_every = data, clock, logger, test_every
         self._published = 0
         self._fresh: tuple[str, ...] = ("train_",)  # the splits that this epoch has scored
-        self._names = ["train_loss", "train_accuracy"]
-        self._names += ["val_loss", "val_accuracy"] if data.val is not None else []
+        self.task = task_of(data)
+        splits = ["train"] if data.val is None else ["train", "val"]
+        self._names = [
+            f"{split}_{name}" for split in splits for name in ("loss", self.task.headline)
+        ]
+        self.tracked = f"test_{self.task.cost}"  # the column that `track_test` fills
 
     def on_validation_end(self, trainer: Trainer, module: LightningModule) -> None:
         self._fresh = ("train_", "val_")
@@ -73,23 +78,25 @@ class History(Callback):
         due = self._test_every and (epoch % self._test_every == 0 or epoch == trainer.max_epochs)
         if due and trainer.is_global_zero:
             with self._clock.paused():
-                row["test_error"] = self._test_error(module)
+                row[self.tracked] = self._test_cost(module)
         self.rows.append(row)
 
     @torch.no_grad()
-    def _test_error(self, module: LightningModule) -> float:
+    def _test_cost(self, module: LightningModule) -> float:
         assert self._data.test is not None
         x, y = self._data.test
         module.eval()
         batches = x.split(self._data.batch_size)
-        predicted = torch.cat([module(batch.to(module.device)).argmax(1) for batch in batches])
+        outputs = torch.cat([module(batch.to(module.device)).cpu() for batch in batches])
         module.train()
-        return int((predicted.cpu() != y).sum()) / len(y)
+        return self.task.scores(y.numpy(), self.task.answers(outputs.double()).numpy())[
+            self.task.cost
+        ]
 
     def publish(self, folder: Path) -> None:
         """Write history.csv, and hand the new rows to the logger."""
         columns = ["epoch", "step", "seconds", *self._names]
-        columns += ["test_error"] if self._test_every else []
+        columns += [self.tracked] if self._test_every else []
         rows = [[row.get(column) for column in columns] for row in self.rows]
         write_text(folder / HISTORY, Table(columns, rows).as_csv())
         self.logger.epochs(self.rows[self._published :])

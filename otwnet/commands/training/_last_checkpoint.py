@@ -1,24 +1,20 @@
 """last.ckpt, from which an interrupted run goes on."""
 
-import hashlib
-import io
 import logging
 import math
 import time
 from pathlib import Path
 from typing import Any
 
-import torch
 from lightning import LightningModule, Trainer
 from lightning.pytorch.callbacks import Checkpoint
 from lightning.pytorch.plugins.io import TorchCheckpointIO
 from torch.serialization import get_unsafe_globals_in_checkpoint
 
-from otwnet._atomic import atomic_path
 from otwnet._errors import InputError
 from otwnet.commands.training._history import History
 from otwnet.data.modules._series_module import SeriesDataModule
-from otwnet.models._checkpoint import read_checkpoint
+from otwnet.models._checkpoint import read_checkpoint, write_checkpoint
 
 log = logging.getLogger(__name__)
 
@@ -30,17 +26,11 @@ class CheckpointFiles(TorchCheckpointIO):
 
     def __init__(self, data: SeriesDataModule) -> None:
         assert data.train is not None
-        digest = hashlib.sha256()
-        for tensor in data.train:
-            digest.update(tensor.contiguous().numpy().data)
-        self._digest = digest.hexdigest()
+        self._digest = data.train.digest()
         self._is_first = True
 
     def save_checkpoint(self, checkpoint: dict[str, Any], path: Any, *_: Any, **__: Any) -> None:
-        content = io.BytesIO()  # torch would report a full disk as an obscure RuntimeError
-        torch.save({**checkpoint, "training_data": self._digest}, content)
-        with atomic_path(path) as partial:
-            partial.write_bytes(content.getbuffer())
+        write_checkpoint(path, {**checkpoint, "training_data": self._digest})
         if self._is_first and (unsafe := get_unsafe_globals_in_checkpoint(path)):
             log.warning(
                 "%s cannot be resumed from, as it holds %s, which is unsafe to load. Let each "

@@ -30,8 +30,9 @@ class Progress(Callback):
 
     def on_train_epoch_end(self, trainer: Trainer, module: LightningModule) -> None:
         row = self._history.rows[-1]
-        shown = [name for name in ("train_loss", "val_accuracy", "test_error") if name in row]
-        scores = "".join(f", {name} {row[name]:.3f}" for name in shown)
+        names = ("train_loss", f"val_{self._history.task.headline}", self._history.tracked)
+        shown = [name for name in names if name in row]
+        scores = "".join(f", {name} {row[name]:.3g}" for name in shown)
         self._bar.desc = f"epoch {row['epoch']}/{trainer.max_epochs}{scores}"
 
     def on_train_end(self, trainer: Trainer, module: LightningModule) -> None:

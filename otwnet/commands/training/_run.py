@@ -94,12 +94,12 @@ class Run:
         """What metrics.json says of the fit itself."""
         rows, chosen = self.history.rows, self.module.network.config
         automatic = {key: chosen[key] for key, value in self.cfg.model.items() if value == "auto"}
-        tracked = [row["test_error"] for row in rows if "test_error" in row]
+        tracked = [row[self.history.tracked] for row in rows if self.history.tracked in row]
         last = rows[-1] if rows else {}
         facts = {
             **{key: value for key, value in last.items() if key.startswith("train_")},
             "val_loss": self.module.val_loss,
-            "lowest_test_error": min(tracked, default=None),
+            f"lowest_{self.history.tracked}": min(tracked, default=None),
             "epochs": len(rows),
             "best_epoch": self.stopper.best_epoch if self.stopper and rows else None,
             "steps": self.trainer.global_step,

@@ -1,0 +1,163 @@
+"""`hydra/sweeper=optuna`: a sweep that chooses each job by the scores of those before it."""
+
+import logging
+from dataclasses import replace
+from pathlib import Path
+from typing import Any
+
+from omegaconf import DictConfig, OmegaConf
+
+from otwnet._errors import InputError
+from otwnet._quiet import quiet
+from otwnet.commands.config._checks import check, suggest
+from otwnet.commands.config._compose import Composer
+from otwnet.commands.config._overrides import key_of
+from otwnet.commands.config._stored import Config
+from otwnet.commands.sweeps._jobs import assign_folders, job_folders, run_jobs
+from otwnet.commands.sweeps._launchers import jobs_at_once, launcher_session
+from otwnet.commands.sweeps._plan import Job, overrides_by_key
+from otwnet.commands.sweeps._space import Values, propose, split_space
+from otwnet.reporting._ranking import lower_is_better
+from otwnet.reporting._search import Search, Trial, trial_folder
+from otwnet.reporting._settings import is_setting
+
+log = logging.getLogger(__name__)
+
+_SPLITS = ("cv_", "val_", "loo_")  # by preference
+_HEADLINES = ("accuracy", "rmse")
+_REMEDY = "Add cv=5 or data.val_fraction=0.2."
+# With another value of one of these, a trial is scored on other series.
+_SPLIT_KEYS = ("seed", "cv", "data", "data.seed", "data.name", "data.train", "data.val_fraction")
+_TRAINED_LAYERS = ("OTWLayer", "DTWLayer", "SoftDTWLayer", "Linear")
+_CHECKED = 10  # settings that are composed before anything runs
+
+
+class Searcher:
+    """Checks a search when it is made, and then runs it."""
+
+    def __init__(self, composer: Composer, sweep_config: DictConfig, overrides: list[str]) -> None:
+        self._composer, self._sweep_config = composer, sweep_config
+        options: Any = OmegaConf.to_container(sweep_config.hydra.sweeper, resolve=True)
+        self._options = options
+        check({"hydra": {"sweeper": self._options}})
+        by_key = overrides_by_key(composer, sweep_config, overrides)
+        self._fixed, self._space = split_space(composer, by_key)
+        if not self._space:
+            raise InputError(
+                "There is nothing to search. Add, say, 'model.lr=interval(0.001,0.1)'."
+            )
+        for key in map(key_of, self._space):
+            if not is_setting(key):
+                raise InputError(f"{key} cannot be searched: it has no bearing on the score.")
+            if key in _SPLIT_KEYS:
+                log.warning("Searching %s compares scores on different series, so luck wins.", key)
+
+        words = [override for override in self._fixed if is_setting(key_of(override))]
+        words += ["hydra.mode=RUN"] if "experiment" in by_key else []
+        self._search = Search(
+            command=["otwnet", composer.command.name, *composer.flags, *words],
+            space={key: by_key[key_of(key)].partition("=")[2] for key in self._space},
+            logarithmic=[key for key, kind in self._space.items() if getattr(kind, "log", False)],
+            metric=self._options["metric"],
+            direction=self._options["direction"],
+        )
+        samples = [self._job(0, values) for values in self._propose([], _CHECKED)]
+        configs = [job.config for job in samples if job.config]
+        if not configs:
+            raise InputError(str(samples[0].error))
+        self.common = configs[0]
+        _check_metric(self._search.metric, configs)
+
+    def run(self, root: Path) -> tuple[dict[Path, Job], dict[Path, str]]:
+        """Go on to `n_trials`. Returns the job in each folder, and the causes of the failures."""
+        search, command = self._resumed(root), self._composer.command
+        total = self._options["n_trials"]
+        together = self._options["n_jobs"] or jobs_at_once(self._sweep_config, total) or 4
+        places: dict[Path, Job] = {}
+        failures: dict[Path, str] = {}
+        log.info("Search of %d trials in %s", total, root)
+        with launcher_session(self._sweep_config):
+            # The first round takes up the trials of an earlier attempt, if there was one.
+            while True:
+                numbered = list(enumerate(search.values))[len(places) :]
+                batch = assign_folders(command, root, [self._job(*each) for each in numbered])
+                search.write(root)
+                failures |= run_jobs(command, self._sweep_config, root, batch)
+                places |= batch
+                trials = self._scored(root)
+                count = min(together, total - len(trials))
+                if not (new := self._propose(trials, count)):
+                    break
+                search.values += new
+        if count > 0:
+            log.info("\nThe search ends after %d trials: it finds no other setting.", len(trials))
+        return places, failures
+
+    def _resumed(self, root: Path) -> Search:
+        earlier, now = Search.read(root), self._search
+        if earlier is None and job_folders(root):
+            raise InputError(f"{root} holds a grid, not a search. Choose another output_dir.")
+        if earlier is not None and self.common["resume"]:
+            if earlier.space != now.space:
+                was = " ".join(f"{key}={values}" for key, values in earlier.space.items())
+                raise InputError(
+                    f"Cannot resume {root}, which searched {was}. Restore that, or choose "
+                    "another output_dir."
+                )
+            direction = now.direction or (None if now.metric else earlier.direction)
+            metric = now.metric or earlier.metric
+            self._search = replace(now, metric=metric, direction=direction, values=earlier.values)
+        return self._search
+
+    def _scored(self, root: Path) -> list[Trial]:
+        """The trials so far. The first to finish settles a metric that was left open."""
+        search = self._search
+        present = [key for trial in search.trials(root) for key in trial.metrics]
+        if present:
+            scores = [key for key in dict.fromkeys(present) if key.startswith(_SPLITS)]
+            usual = [f"{split}{name}" for split in _SPLITS for name in _HEADLINES]
+            metric = search.metric or next((key for key in usual if key in scores), None)
+            if metric not in scores or metric is None:
+                advice = suggest(metric, scores) if metric and scores else _REMEDY
+                raise InputError(f"The trials have no {metric or 'score'} to search on. {advice}")
+            search.metric = metric
+            usually = "minimize" if lower_is_better(metric) else "maximize"
+            search.direction = search.direction or usually
+            search.write(root)
+        return search.trials(root)
+
+    def _propose(self, trials: list[Trial], count: int) -> list[Values]:
+        with quiet("optuna", below=logging.WARNING):
+            sampler = self._options["sampler"]
+            return propose(self._space, trials, count, sampler, self._search.direction)
+
+    def _job(self, number: int, values: Values) -> Job:
+        own = [f"{key}={value}" for key, value in values.items()]
+        name = f"{trial_folder(number)} {' '.join(own)}".replace("'", "")
+        overrides = [*self._fixed, *own]
+        try:
+            return Job(name, trial_folder(number), overrides, self._composer.job(overrides), None)
+        except InputError as error:
+            return Job(name, trial_folder(number), overrides, None, error)
+
+
+def _check_metric(metric: Any, configs: list[Config]) -> None:
+    """Refuse what is sure to fail before a trial is spent on it."""
+    if metric is not None and not str(metric).startswith(_SPLITS):
+        raise InputError(
+            f"hydra.sweeper.metric={metric} is not a score on held-out training series, and the "
+            "test set must choose nothing. Use one that starts with cv_, val_ or loo_."
+        )
+    for config in configs:
+        can_give = {
+            "cv_": config.get("cv"),
+            "val_": "model" in config and config["data"].get("val_fraction"),
+            # Networks that are trained step by step have no closed form for leaving one out.
+            "loo_": config.get("model", {}).get("layer") not in _TRAINED_LAYERS,
+        }
+        if any(can for split, can in can_give.items() if (metric or split).startswith(split)):
+            return
+    raise InputError(
+        f"The search needs {metric or 'a score on held-out training series'}, as the test set "
+        f"must choose nothing. {_REMEDY}"
+    )
