@@ -99,9 +99,9 @@ def test_tracking_the_test_error_changes_neither_the_model_nor_the_clock(
     train, no_plots, monkeypatch
 ):
     train("output_dir=plain").succeeded()
-    hours, clock, measure = [], time.perf_counter, History._test_error
+    hours, clock, measure = [], time.perf_counter, History._test_cost
     monkeypatch.setattr(time, "perf_counter", lambda: clock() + 3600 * len(hours))
-    monkeypatch.setattr(History, "_test_error", lambda *a: hours.append(1) or measure(*a))
+    monkeypatch.setattr(History, "_test_cost", lambda *a: hours.append(1) or measure(*a))
     train("track_test=true", "track_test_every=2").succeeded()
 
     history = rows("run/history.csv")

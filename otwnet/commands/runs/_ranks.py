@@ -57,7 +57,10 @@ def cluster_environment(config: Mapping[str, Any]) -> "ClusterEnvironment":
 
 def is_follower(config: Mapping[str, Any]) -> bool:
     """Whether another process, rank 0, is the one that writes this run's files."""
-    if not is_distributed(config):
+    try:
+        if not is_distributed(config):
+            return False
+    except InputError:  # the devices are wrong, which the run itself will say and record
         return False
     # Some environments learn their global rank only from a Trainer.
     cluster = cluster_environment(config)

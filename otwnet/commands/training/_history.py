@@ -89,9 +89,8 @@ class History(Callback):
         batches = x.split(self._data.batch_size)
         outputs = torch.cat([module(batch.to(module.device)).cpu() for batch in batches])
         module.train()
-        return self.task.scores(y.numpy(), self.task.answers(outputs.double()).numpy())[
-            self.task.cost
-        ]
+        scored = y.numpy(), self.task.answers(outputs.double()).numpy()
+        return (self.task.scores(*scored) | self.task.context(*scored))[self.task.cost]
 
     def publish(self, folder: Path) -> None:
         """Write history.csv, and hand the new rows to the logger."""

@@ -92,3 +92,15 @@ def test_tensorboard_reads_back_the_curves_and_the_final_scores(train):
     history = [(int(row["step"]), float(row["train_loss"])) for row in rows("run/history.csv")]
     assert [(event.step, event.value) for event in events.Scalars("train_loss")][:3] == history
     assert events.Scalars("test_error")[0].value == pytest.approx(metrics("run")["test_error"])
+
+
+def test_regression_is_followed_by_its_own_scores(train):
+    settings = ("task=regression", "data.val_fraction=0.3", "early_stopping.patience=9")
+    train(*settings, "early_stopping.monitor=val_r2", "track_test=true").succeeded()
+    history, result = rows("run/history.csv"), metrics("run")
+    best = min(history, key=lambda row: float(row["val_rmse"]))
+    assert result["best_epoch"] == int(best["epoch"])
+    assert result["test_rmse"] == pytest.approx(float(best["test_rmse"]))
+    assert {"train_rmse", "lowest_test_rmse"} <= result.keys()
+    wrong = ("early_stopping.monitor=val_accuracy", "output_dir=other")
+    train(*settings, *wrong).refused("not a score of this run", "val_rmse")
