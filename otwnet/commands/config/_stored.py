@@ -18,7 +18,7 @@ from otwnet.reporting._settings import flatten
 Config = dict[str, Any]  # in plain values
 
 # What it means that a config lacks a key, where that is not the key's default in conf/.
-WHEN_ABSENT: Config = {"data.seed": 0, "model.label_smoothing": 0.0}
+WHEN_ABSENT: Config = {"data.seed": 0, "model.label_smoothing": 0.0, "model.robust": False}
 
 # The models' defaults in version 0.1.0. Stored configs do not say which values were typed, so
 # only this tells a default that has changed from a setting that the user has left out.
