@@ -9,3 +9,4 @@ lr: 0.001  # the peak learning rate
 weight_decay: 0.01  # of AdamW
 dropout: 0.5  # share of the prototypes that each series goes without in an optimiser step
 prototype_lr: 0.001  # in standard deviations of the data; 0 keeps the prototypes as they start
+robust: true  # withstand wild samples and sensor faults; false fits sooner

@@ -58,7 +58,7 @@ def restore(checkpoint: Checkpoint, source: object) -> tuple[Network, Preprocess
                 channels=preprocessor.channels,
                 length=preprocessor.length,
                 task=task,
-            )
+            ).float()
         weights = checkpoint["state_dict"].items()
         network.load_state_dict({name.removeprefix(PREFIX): value for name, value in weights})
     except (AttributeError, KeyError, RuntimeError, TypeError, ValueError) as error:

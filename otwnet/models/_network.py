@@ -29,7 +29,16 @@ class TrainingSet(NamedTuple):
 
     def sample(self, most: int, generator: torch.Generator) -> "TrainingSet":
         """Up to `most` of the series, in random order."""
-        rows = torch.randperm(len(self.x), generator=generator)[:most]
+        return self.take(torch.randperm(len(self.x), generator=generator)[:most])
+
+    def counted(self) -> tuple[Tensor, "TrainingSet"]:
+        """The rows that have a weight above zero, and the set of those."""
+        rows = torch.arange(len(self.y))
+        if self.weights is None or self.weights.all():
+            return rows, self
+        return rows[self.weights > 0], self.take(rows[self.weights > 0])
+
+    def take(self, rows: Tensor) -> "TrainingSet":
         parts: Any = (part[rows] if isinstance(part, Tensor) else part for part in self)
         return TrainingSet(*parts)
 
@@ -61,7 +70,12 @@ class Network(nn.Module):
     def from_data(cls, config: Config, train: TrainingSet, generator: torch.Generator) -> Self:
         """A network ready to train. A subclass adds what it takes from the series themselves."""
         with DrawingFrom(generator):
-            return cls(config, channels=train.x.shape[1], length=train.x.shape[2], task=train.task)
+            _, channels, length = train.x.shape
+            network = cls(config, channels=channels, length=length, task=train.task)
+        return network.float()  # as the series are, whatever torch's default dtype is
+
+    def start_head(self, train: TrainingSet, generator: torch.Generator) -> None:
+        """Fit to `train` whatever follows the first layer, which stays as it is."""
 
     def features(self, x: Tensor) -> Tensor:
         """What the head sees of each series, `(N, F)`. It must not depend on the batch."""

@@ -1,135 +1,186 @@
-"""A linear classifier by ridge regression, tuned and calibrated by leave-one-out.
+"""A linear head by ridge regression, tuned by leaving out one series, or one group, at a time.
 
-Features come in kinds, `(N, kinds, K)`, already standardised. The kernel between two series is
-the mean product of their features, each kind with its own weight.
+Features `(N, F)` are standardised, and come in consecutive kinds. The kernel between two series is
+the mean product of their features within each kind, summed with a weight for each kind.
 """
 
+from collections.abc import Sequence
 from typing import NamedTuple
 
 import torch
 from torch import Tensor
-from torch.nn import functional
 
-PENALTIES = (0.01, 0.03, 0.1, 0.3, 1.0, 3.0)
+PENALTIES = (0.01, 0.03, 0.1, 0.3, 1.0, 3.0, 10.0, 30.0)
+FIRST_PENALTY = 0.1
 PROMOTION = 1.0  # is added to the weight of a kind, the weights having a sum of 1,
-EVIDENCE = 0.95  # if that brings the leave-one-out error down to this share
-EXACT_SERIES = 2048  # up to here, all series take part in the tuning and the solution is direct
-TOLERANCE, MOST_ITERATIONS = 1e-3, 300  # of conjugate gradients, beyond that
+EVIDENCE = 0.95  # if that brings the held-out error down to this share
+TUNED_SERIES = 2048  # beyond this many, a sample does the tuning
+DIRECT_SERIES = 3072  # without tuning, a direct solution is the quicker up to here
+TOLERANCE, MOST_ITERATIONS = 1e-3, 300  # of conjugate gradients
 BLOCK = 256
-UNCALIBRATED = 8.0  # logits per unit of score, where no class has two series
 
 
-class LinearHead(NamedTuple):
-    """`logits = features.flatten(1) @ weight.T + bias`."""
+class Problem(NamedTuple):
+    """`targets` are `(N, outputs)`, and the rest `(N,)`.
+
+    `weights` are above zero. Series with one value in `groups` are left out together, and only
+    those that are `judged` count towards the held-out error.
+    """
+
+    targets: Tensor
+    weights: Tensor
+    groups: Tensor
+    judged: Tensor
+
+
+class Solution(NamedTuple):
+    """`outputs = features @ weight.T + bias`, and the `held_out` outputs of the series `rows`."""
 
     weight: Tensor
     bias: Tensor
+    rows: Tensor
+    held_out: Tensor
+    metric: Tensor  # (F,): the weight of each feature in the kernel
+    penalty: float
 
 
 class _Trial(NamedTuple):
-    error: float  # mean square, leave-one-out
+    error: float  # mean square, held out
     penalty: float
-    weights: Tensor  # of the kinds, summing to 1
-    dual: Tensor  # (N, classes)
-    residuals: Tensor  # (N, classes), leave-one-out
+    shares: Tensor  # of the kinds, summing to 1
+    dual: Tensor  # (N, outputs)
+    residuals: Tensor  # (N, outputs), held out
 
 
-def fit_ridge(
-    features: Tensor, y: Tensor, num_classes: int, prior: Tensor, generator: torch.Generator
-) -> LinearHead:
-    """Calibrated logits for classes `y`. `prior` has the weight that each kind starts with.
-
-    The mean of each feature must be zero. Beyond `EXACT_SERIES`, time and memory are linear in `N`.
-    """
-    targets = functional.one_hot(y, num_classes).to(features.dtype)
-    exact = len(y) <= EXACT_SERIES
-    rows = slice(None) if exact else torch.randperm(len(y), generator=generator)[:EXACT_SERIES]
-    # Leaving out the only series of a class says nothing about the classifier.
-    judged = targets[rows].sum(0)[y[rows]] > 1
-    shares = targets.mean(0)
-    grams = torch.stack([_gram(kind) for kind in features[rows].unbind(1)])
-    best = _tune(grams, targets[rows] - shares, judged, prior)
+def tune_ridge(
+    features: Tensor, problem: Problem, kinds: Sequence[tuple[int, float]], random: torch.Generator
+) -> Solution:
+    """Choose the penalty and the kinds' weights, and solve. A kind is a size and a first weight."""
+    rows = _sample(len(features), TUNED_SERIES, random)
+    sizes, prior = [size for size, _ in kinds], features.new_tensor([share for _, share in kinds])
+    grams = features.new_zeros(len(kinds), len(rows), len(rows))
+    for gram, kind in zip(grams, _take(features, rows).split(sizes, 1), strict=True):
+        _gram(kind, 1 / kind.shape[1], gram)
+    best = _tune(grams, _centred(problem, rows), prior)
     del grams
-
-    flat, size = features.flatten(1), features.shape[2]
-    metric = best.weights.repeat_interleave(size) / size
-    dual = (
-        best.dual if exact else _conjugate_gradients(flat, metric, best.penalty, targets - shares)
-    )
-    sharpness = _calibrate((targets[rows] - best.residuals)[judged], y[rows][judged])
-    return LinearHead(sharpness * (dual.T @ flat) * metric, sharpness * shares)
+    counts = torch.tensor(sizes)
+    return _finish(features, problem, rows, (best.shares / counts).repeat_interleave(counts), best)
 
 
-def _gram(features: Tensor) -> Tensor:
-    """The lower triangle of the kernel of `(N, K)`, which is all that Cholesky reads."""
-    gram = features.new_zeros(len(features), len(features))
+def solve_ridge(
+    features: Tensor, problem: Problem, metric: Tensor, penalty: float, random: torch.Generator
+) -> Solution:
+    """Solve with a given `metric` and `penalty`."""
+    rows = _sample(len(features), DIRECT_SERIES, random)
+    gram = _gram(_take(features, rows), metric, features.new_zeros(len(rows), len(rows)))
+    trial = _trial(gram[None], _centred(problem, rows), penalty, features.new_ones(1))
+    return _finish(features, problem, rows, metric, trial)
+
+
+def _sample(count: int, most: int, random: torch.Generator) -> Tensor:
+    if count <= most:
+        return torch.arange(count)
+    return torch.randperm(count, generator=random)[:TUNED_SERIES].sort().values
+
+
+def _take(features: Tensor, rows: Tensor) -> Tensor:
+    return features if len(rows) == len(features) else features[rows]
+
+
+def _mean(problem: Problem) -> Tensor:
+    return problem.weights @ problem.targets / problem.weights.sum()
+
+
+def _centred(problem: Problem, rows: Tensor) -> Problem:
+    centred = problem._replace(targets=problem.targets - _mean(problem))
+    return Problem(*(part[rows] for part in centred))
+
+
+def _finish(
+    features: Tensor, problem: Problem, rows: Tensor, metric: Tensor, trial: _Trial
+) -> Solution:
+    """The solution for all series, in linear time and memory if `rows` are only a sample."""
+    mean, dual = _mean(problem), trial.dual
+    if len(rows) < len(features):
+        penalties = trial.penalty / problem.weights
+        dual = _conjugate_gradients(features, metric, penalties, problem.targets - mean)
+    held_out = problem.targets[rows] - trial.residuals
+    weight, bias = (dual.T @ features) * metric, mean + dual.sum(0)
+    return Solution(weight, bias, rows, held_out, metric, trial.penalty)
+
+
+def _gram(features: Tensor, metric: Tensor | float, gram: Tensor) -> Tensor:
+    """Fill the lower triangle of `gram`, which is all that Cholesky reads, with the kernel."""
     for first in range(0, len(features), BLOCK):
         block = slice(first, first + BLOCK)
-        gram[block, : block.stop] = features[block] @ features[: block.stop].T
-    return gram.div_(features.shape[1])
+        gram[block, : block.stop] = (features[block] * metric) @ features[: block.stop].T
+    return gram
 
 
-def _tune(grams: Tensor, targets: Tensor, judged: Tensor, prior: Tensor) -> _Trial:
+def _trial(grams: Tensor, problem: Problem, penalty: float, shares: Tensor) -> _Trial:
+    shares = shares / shares.sum()
+    while True:
+        kernel = torch.tensordot(shares, grams, 1).add_(1.0)  # the constant is the intercept
+        kernel.diagonal().add_(penalty / problem.weights)
+        factor, failed = torch.linalg.cholesky_ex(kernel)
+        if not failed or penalty > PENALTIES[-1]:
+            break
+        penalty *= 10  # heavy series that are alike have made it smaller than the rounding
+    inverse = torch.cholesky_inverse(factor)
+    dual = inverse @ problem.targets
+    residuals = _held_out_residuals(inverse, dual, problem.groups)
+    errors = problem.weights * residuals.square().mean(1)
+    return _Trial(float(errors[problem.judged].mean()), penalty, shares, dual, residuals)
+
+
+def _held_out_residuals(inverse: Tensor, dual: Tensor, groups: Tensor) -> Tensor:
+    """Those of a group are its rows of `dual`, divided by its block of the inverse kernel."""
+    residuals = dual / inverse.diagonal()[:, None]
+    _, group, sizes = groups.unique(return_inverse=True, return_counts=True)
+    order = group.argsort(stable=True)
+    for size in sizes[sizes > 1].unique().tolist():
+        rows = order[sizes[group[order]] == size].view(-1, size)
+        blocks = inverse[rows[:, :, None], rows[:, None]].double()
+        residuals[rows] = torch.linalg.solve(blocks, dual[rows].double()).to(dual.dtype)
+    return residuals
+
+
+def _tune(grams: Tensor, problem: Problem, prior: Tensor) -> _Trial:
     """Walk the penalty downhill, then let each kind gain weight on clear evidence."""
-
-    def trial(penalty: float, weights: Tensor) -> _Trial:
-        weights = weights / weights.sum()
-        # The added constant is the intercept.
-        kernel = torch.tensordot(weights, grams, 1).add_(1.0)
-        kernel.diagonal().add_(penalty)
-        inverse = torch.cholesky_inverse(torch.linalg.cholesky(kernel))
-        dual = inverse @ targets
-        residuals = dual / inverse.diagonal()[:, None]
-        return _Trial(float(residuals[judged].square().mean()), penalty, weights, dual, residuals)
-
-    start = PENALTIES.index(0.1)
-    best = trial(PENALTIES[start], prior)
+    start = PENALTIES.index(FIRST_PENALTY)
+    best = first = _trial(grams, problem, FIRST_PENALTY, prior)
     for penalties in (PENALTIES[start + 1 :], PENALTIES[start - 1 :: -1]):
         for penalty in penalties:
-            other = trial(penalty, prior)
+            other = _trial(grams, problem, penalty, prior)
             if not other.error < best.error:
                 break
             best = other
-        if best.penalty != PENALTIES[start]:
+        if best is not first:
             break
-    for kind in torch.eye(len(prior)):
-        other = trial(best.penalty, best.weights + PROMOTION * kind)
+    for kind in torch.eye(len(prior), dtype=prior.dtype):
+        other = _trial(grams, problem, best.penalty, best.shares + PROMOTION * kind)
         if other.error < EVIDENCE * best.error:
             best = other
     return best
 
 
 def _conjugate_gradients(
-    features: Tensor, metric: Tensor, penalty: float, targets: Tensor
+    features: Tensor, metric: Tensor, penalties: Tensor, targets: Tensor
 ) -> Tensor:
-    """Solve `(kernel + penalty) dual = targets` for all classes at once, without the kernel."""
-    dual, residual = torch.zeros_like(targets.T), targets.T
+    """Solve `(kernel + penalties) dual = targets` for all outputs at once, without the kernel."""
+    # In units of this, the system is as well conditioned for uneven weights as for even ones.
+    unit = penalties.rsqrt()
+    dual, residual = torch.zeros_like(targets.T), targets.T * unit
     direction, size = residual, residual.square().sum(1, keepdim=True)
     goal, tiny = TOLERANCE**2 * size, torch.finfo(size.dtype).tiny
     for _ in range(MOST_ITERATIONS):
         if (size <= goal).all():
             break
-        image = (direction @ features * metric) @ features.T + penalty * direction
+        scaled = direction * unit
+        image = (scaled @ features * metric) @ features.T + scaled.sum(1, keepdim=True)
+        image = image * unit + direction
         step = size / (direction * image).sum(1, keepdim=True).clamp(min=tiny)
         dual, residual = dual + step * direction, residual - step * image
         previous, size = size, residual.square().sum(1, keepdim=True)
         direction = residual + size / previous.clamp(min=tiny) * direction
-    return dual.T
-
-
-def _calibrate(scores: Tensor, y: Tensor) -> float:
-    """The factor that makes the best logits of held-out `scores`, `(N, classes)`.
-
-    As in Platt's method, the truth is taken as a little uncertain, the more so the fewer the
-    series. Otherwise a training set without a mistake would ask for an infinite factor.
-    """
-    if len(y) == 0:
-        return UNCALIBRATED
-    doubt = 1 / (len(y) + 2)
-    goal = float((1 - doubt) * scores.gather(1, y[:, None]).mean() + doubt * scores.mean())
-    low, high = 0.1, 100.0
-    for _ in range(12):  # the log loss is convex, and least where the expected score is the goal
-        middle = (low * high) ** 0.5
-        expected = float(((middle * scores).softmax(1) * scores).sum(1).mean())
-        low, high = (middle, high) if expected < goal else (low, middle)
-    return (low * high) ** 0.5
+    return (dual * unit).T

@@ -3,7 +3,8 @@
 from typing import Any, NamedTuple, Self
 
 import torch
-from torch import Tensor, nn
+from torch import Tensor
+from torch.nn import functional
 
 from otwnet._errors import InputError
 from otwnet.distances import _sliding_plain
@@ -12,12 +13,19 @@ from otwnet.distances._sliding_plain import FLAT, KINDS
 from otwnet.distances._sliding_plan import GROUP
 from otwnet.distances._sliding_views import VIEWS, views
 from otwnet.models._config import Config
-from otwnet.models._network import Network, TrainingSet, hidden_sizes, perceptron
-from otwnet.models._ridge import fit_ridge
+from otwnet.models._faults import rows_to_copy, spoil
+from otwnet.models._network import Network, TrainingSet, hidden_sizes
+from otwnet.models._sliding_head import Head, RobustHead
+from otwnet.models._summaries import course, spread
+from otwnet.models._useful_channels import channel_weights
+from otwnet.models.tasks._classification import Classification
 from otwnet.models.tasks._task import Task
 from otwnet.nn import SlidingOTWLayer
 
-PRIOR = {"nearest": 0.43, "matches": 0.33, "wins": 0.23, "place": 0.01}  # weight of each kind
+# The weight that each kind of feature starts with in the ridge's kernel.
+PRIOR = {"nearest": 0.43, "matches": 0.33, "wins": 0.23, "place": 0.01}
+LENGTH_PRIOR = 0.03
+SUMMARIES = {spread: 0.3, course: 0.01}
 CONSTANT = 1e-4  # a feature that varies less than this is left out
 BATCH_VALUES, BATCH_FEATURES = 1 << 15, 1 << 19  # a batch without gradients stays in the cache
 HIDDEN_LAYER_STEPS = 200  # what `steps: auto` means where there are hidden layers
@@ -37,24 +45,12 @@ class Match(NamedTuple):
     threshold: float  # a distance below it counts as a match
 
 
-class Head(nn.Module):
-    """A linear classifier and, beside it, an optional perceptron that starts out silent."""
-
-    def __init__(self, sizes: list[int]) -> None:
-        super().__init__()
-        self.linear = nn.Linear(sizes[0], sizes[-1])
-        self.hidden = nn.Sequential(*perceptron(sizes)) if len(sizes) > 2 else None
-        if self.hidden is not None:
-            for weights in self.hidden[-1].parameters():
-                nn.init.zeros_(weights)
-
-    def forward(self, features: Tensor) -> Tensor:
-        logits = self.linear(features)
-        return logits if self.hidden is None else logits + self.hidden(features)
-
-
 class SlidingNetwork(Network):
-    """`head(standardised layer(x))`, where `hidden_sizes[0]` is the number of prototypes."""
+    """`head(standardised layer(x))`, where `hidden_sizes[0]` is the number of prototypes.
+
+    The layer's features are followed by the series' length, where a last channel holds that, and
+    for numeric targets by summaries of the whole series.
+    """
 
     layer: SlidingOTWLayer
     head: Head
@@ -68,45 +64,91 @@ class SlidingNetwork(Network):
         if config["steps"] == "auto":
             config["steps"] = HIDDEN_LAYER_STEPS if widths else 0
         super().__init__(config, channels=channels, length=length, task=task)
+        self._has_length = config.get("length_channel", False)
+        self._summaries = {} if isinstance(task, Classification) else SUMMARIES
+        channels -= self._has_length
         options = {key: config[key] for key in ("taps", "max_window")}
         self.layer = SlidingOTWLayer(length, prototypes, channels=channels, **options)
         self.layer.requires_grad_(number("prototype_lr", config["prototype_lr"]) > 0)
         if number("dropout", config["dropout"]) >= 1:
             raise InputError(f"dropout must be below 1, not {config['dropout']}.")
-        self.register_buffer("scale", torch.ones(self.layer.out_features))
-        self.register_buffer("shift", torch.zeros(self.layer.out_features))
-        self.head = Head([self.layer.out_features, *widths, task.size])
-        fitting = min(
-            BATCH_VALUES // (channels * length), BATCH_FEATURES // self.layer.out_features
-        )
+
+        blank = torch.zeros(1, channels, length)
+        summaries = [(summary(blank).numel(), prior) for summary, prior in self._summaries.items()]
+        self._kinds = [(prototypes, PRIOR[kind]) for kind in KINDS]
+        self._kinds += [(1, LENGTH_PRIOR)] * self._has_length + summaries
+        sizes = [sum(size for size, _ in self._kinds), *widths, task.size]
+        self.register_buffer("scale", torch.ones(sizes[0]))
+        self.register_buffer("shift", torch.zeros(sizes[0]))
+        free = sum(size for size, _ in summaries)  # so that predictions can extrapolate
+        self.head = RobustHead(sizes, free) if config.get("robust") else Head(sizes)
+        fitting = min(BATCH_VALUES // (channels * length), BATCH_FEATURES // sizes[0])
         self.batch_series = max(fitting, torch.get_num_threads())
 
     @classmethod
-    @torch.no_grad()
     def from_data(cls, config: Config, train: TrainingSet, generator: torch.Generator) -> Self:
         network = super().from_data(config, train, generator)
-        network.layer.initialize(train.x, generator=generator)
-        network._solve_head(train.x, train.y, generator)
+        network.solve(train, generator)
         return network
 
-    def _solve_head(self, x: Tensor, y: Tensor, generator: torch.Generator) -> None:
-        size = self.batch_series
-        features = x.new_empty(len(x), self.layer.out_features)
-        for rows, batch in zip(features.split(size), x.split(size), strict=True):
-            rows.copy_(self.layer(batch))
-        mean = features.mean(0)
+    @torch.no_grad()
+    def solve(self, train: TrainingSet, generator: torch.Generator) -> Tensor:
+        """Cut the prototypes, solve the head, and return `features(train.x)`."""
+        _, counted = train.counted()
+        counted = counted._replace(x=self._series(counted.x))
+        weights = channel_weights(counted, generator)
+        self.layer.initialize(counted.x, generator=generator, channel_weights=weights)
+        features = self._solve_head(train, generator)
+        if len(features) < len(train.x):
+            return torch.cat([self.features(x) for x in train.x.split(self.batch_series)])
+        return features
+
+    def start_head(self, train: TrainingSet, generator: torch.Generator) -> None:
+        self._solve_head(train, generator)
+
+    @torch.no_grad()
+    def _solve_head(self, train: TrainingSet, generator: torch.Generator) -> Tensor:
+        counted, train = train.counted()
+        x, head = train.x, self.head
+        copies, copied = x[:0], torch.arange(0)
+        if isinstance(head, RobustHead):
+            copied = rows_to_copy(len(x), generator)
+            copies = x[copied]
+            series = self._series(copies)
+            series.copy_(spoil(series, generator, keep_level=bool(self._summaries)))
+        # One matrix for both, changed in place: it can take most of the memory.
+        features = x.new_empty(len(x) + len(copies), len(self.scale))
+        clean, done = features[: len(x)], 0
+        for batch in (*x.split(self.batch_series), *copies.split(self.batch_series)):
+            if len(batch):
+                features[done : done + len(batch)] = self._raw_features(batch)
+                done += len(batch)
+        mean = clean.mean(0)
         features -= mean
-        std = (sum(rows.square().sum(0) for rows in features.split(GROUP)) / len(x)) ** 0.5
+        std = (sum(rows.square().sum(0) for rows in clean.split(GROUP)) / len(x)) ** 0.5
         self.scale.copy_(torch.where(std > CONSTANT, 1 / std, 0.0))
         self.shift.copy_(-mean * self.scale)
         features *= self.scale
-        linear, prior = self.head.linear, x.new_tensor([PRIOR[kind] for kind in KINDS])
-        by_kind = features.unflatten(1, (len(KINDS), -1))
-        solution = fit_ridge(by_kind, y, linear.out_features, prior, generator)
-        linear.load_state_dict(solution._asdict())
+        solution, held_out = head.solve(clean, train, self._kinds, generator)
+        if isinstance(head, RobustHead):
+            head.harden(features, train, copied, solution, generator)
+        self.held_out = held_out and held_out._replace(rows=counted[held_out.rows])
+        return clean
+
+    def _series(self, x: Tensor) -> Tensor:
+        """`x` without the channel that holds the length."""
+        return x[:, :-1] if self._has_length else x
+
+    def _raw_features(self, x: Tensor) -> Tensor:
+        layer, series = self.layer, self._series(x)
+        parts = [layer(series), *[x[:, -1, :1]] * self._has_length]
+        if self._summaries:
+            standard = (series - layer.view_mean[0]) / layer.view_std[0]
+            parts += [summary(standard).flatten(1) for summary in self._summaries]
+        return torch.cat(parts, 1) if len(parts) > 1 else parts[0]
 
     def features(self, x: Tensor) -> Tensor:
-        return torch.addcmul(self.shift, self.layer(x), self.scale)
+        return torch.addcmul(self.shift, self._raw_features(x), self.scale)
 
     def training_outputs(self, x: Tensor, generator: torch.Generator) -> Tensor:
         """With prototypes dropped at random.
@@ -114,10 +156,13 @@ class SlidingNetwork(Network):
         With all of them, the solved head makes no mistake on the training series, so there would
         be no gradient to learn from.
         """
-        kept = 1 - self.config["dropout"]
-        draws = torch.rand(len(x), self.layer.num_prototypes, generator=generator)
-        weights = (draws < kept).repeat(1, len(KINDS)).to(x.device) / kept
-        return self.head(self.features(x) * weights)
+        features, kept = self.features(x), 1 - self.config["dropout"]
+        draws = torch.rand(
+            len(x), self.layer.num_prototypes, generator=generator, dtype=torch.float32
+        )
+        weights = (draws < kept).repeat(1, len(KINDS)).to(features) / kept
+        weights = functional.pad(weights, (0, features.shape[1] - weights.shape[1]), value=1.0)
+        return self.head.outputs(self.head.clipped(features) * weights, self.head.gate(features))
 
     def parameter_groups(self) -> list[dict[str, Any]]:
         # Adam moves every weight by about `lr`, and a logit sums thousands of them.
@@ -133,14 +178,18 @@ class SlidingNetwork(Network):
         """What each prototype adds, `(K,)`, to the lead of class `label` over the mean logit.
 
         It is measured from the average training series, for one `series` `(C, T)`. With a linear
-        head the parts add up exactly; with hidden layers they are gradient times feature.
+        head the parts add up exactly, but for what the length and the summaries add; with hidden
+        layers they are gradient times feature. A numeric target's parts are those of the output.
         """
         with torch.no_grad():
             features = self.features(series[None])
+            clipped, gate = self.head.clipped(features), self.head.gate(features)
         with torch.enable_grad():
-            logits = self.head(features.requires_grad_())[0]
-            (slopes,) = torch.autograd.grad(logits[label] - logits.mean(), features)
-        return (slopes * features.detach()).view(len(KINDS), -1).sum(0)
+            outputs = self.head.outputs(clipped.requires_grad_(), gate)[0]
+            lead = outputs[label] - outputs.mean() if len(outputs) > 1 else outputs[0]
+            (slopes,) = torch.autograd.grad(lead, clipped)
+        parts = (slopes * clipped.detach())[0, : self.layer.out_features]
+        return parts.view(len(KINDS), -1).sum(0)
 
     @torch.no_grad()
     def match(self, series: Tensor, prototype: int) -> Match:
@@ -148,12 +197,13 @@ class SlidingNetwork(Network):
         layer = self.layer
         index, member = divmod(prototype, GROUP)
         group = layer._plan[index]
-        running = layer._running_sums(series[None])
+        running = layer._running_sums(self._series(series[None]))
         profile = _sliding_plain.profiles(running, [group], layer._grouped()[index, None])
         distance, position = profile[0, 0, :, member].min(0)
         starts = _sliding_plain.window_starts([group], position.view(1, 1))[0, 0]
 
-        view, channels = VIEWS.index(group.view), list(group.channels)
+        view, channels = VIEWS.index(group.view), list(dict.fromkeys(group.channels))
+        rows = [group.channels.index(channel) for channel in channels]  # a group may repeat one
         curves = views(series[None])[view][0, channels]
         means = curves.unfold(1, group.window, 1)[:, starts].mean(2)
         level, unit = layer.view_mean[view, channels], layer.view_std[view, channels]
@@ -163,12 +213,12 @@ class SlidingNetwork(Network):
             level = means.mean(1, keepdim=True)
         return Match(
             group.view,
-            group.channels,
+            tuple(channels),
             curves,
             starts,
             group.window,
             means,
-            level + unit * layer.prototypes[prototype].to(means.dtype),
+            level + unit * layer.prototypes[prototype, rows].to(means.dtype),
             float(distance),
             float(layer.thresholds[index, member]),
         )

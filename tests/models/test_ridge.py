@@ -1,84 +1,121 @@
 import numpy as np
 import pytest
 import torch
+from scipy.optimize import minimize
 from sklearn.linear_model import Ridge
 from torch.nn import functional
 
 from otwnet.models import _ridge
+from otwnet.models._calibration import offsets_and_sharpness
+from otwnet.models._least_squares import LeastSquares
+from otwnet.models._network import TrainingSet
+from otwnet.models.tasks._classification import Classification
 
 
-def problem(count, *, size=30, signal=0.5, classes=3):
+def problem(count, *, size=30, signal=0.5, classes=3, **extras):
     """Two kinds of feature, of which only the second knows the class."""
     generator = torch.Generator().manual_seed(0)
-    centres = torch.randn(classes, size, generator=generator, dtype=torch.float64)
-    features = torch.randn(count, 2, size, generator=generator, dtype=torch.float64)
+    centres = torch.randn(classes, size, generator=generator)
+    features = torch.randn(count, 2 * size, generator=generator)
     y = torch.arange(count) % classes
-    features[:, 1] += signal * centres[y]
-    return features - features.mean(0), y
+    features[:, size:] += signal * centres[y]
+    task = Classification(list(range(classes)))
+    return features - features.mean(0), TrainingSet(features, y, task, **extras)
 
 
-def tuned(features, y, prior):
-    targets = functional.one_hot(y).double()
-    targets -= targets.mean(0)
-    grams = torch.stack([_ridge._gram(kind) for kind in features.unbind(1)])
-    return _ridge._tune(grams, targets, y >= 0, torch.tensor(prior).double()), targets
+def solved(features, train, prior=(0.5, 0.5)):
+    squares = LeastSquares(train)
+    kinds = [(features.shape[1] // 2, share) for share in prior]
+    return squares, _ridge.tune_ridge(features, squares.problem, kinds, torch.Generator())
 
 
-def logits(head, features):
-    return features.flatten(1) @ head.weight.T + head.bias
+def probabilities(features, train, new):
+    squares, solution = solved(features, train)
+    head = squares.head(solution)
+    return (new @ head.weight.T + head.bias).softmax(1)
 
 
-def test_residuals_are_those_of_refitting_without_each_series():
-    features, y = problem(300)  # more than one block of the kernel
-    trial, targets = tuned(features, y, [0.5, 0.5])
-    design = (features * (trial.weights[:, None] / 30).sqrt()).flatten(1).numpy()
-    design = np.c_[design, np.ones(300)]
+def reference(features, squares, solution, rows):
+    """The outputs for all series, of scikit-learn's ridge on `rows`."""
+    targets, weights, *_ = (part.numpy() for part in squares.problem)
+    mean = np.average(targets, 0, weights)
+    design = np.c_[(features * solution.metric.sqrt()).double(), np.ones(len(features))]
+    ridge = Ridge(solution.penalty, fit_intercept=False)
+    return ridge.fit(design[rows], targets[rows] - mean, weights[rows]).predict(design) + mean
+
+
+@pytest.mark.parametrize("groups", [torch.arange(300), torch.arange(300) ** 2 % 37])
+def test_held_out_outputs_are_those_of_refitting_without_each_group(groups):
+    weights = 0.2 + torch.arange(300) % 7 / 4  # 300 series are more than one block of the kernel
+    features, train = problem(300, weights=weights, groups=groups)
+    squares, solution = solved(features, train)
     for left in (0, 100, 299):
-        rest = np.arange(300) != left
-        ridge = Ridge(trial.penalty, fit_intercept=False).fit(design[rest], targets[rest])
-        expected = targets[left].numpy() - ridge.predict(design[[left]])[0]
-        np.testing.assert_allclose(trial.residuals[left], expected, atol=1e-8)
+        rest = (groups != groups[left]).numpy()
+        expected = reference(features, squares, solution, rest)[~rest]
+        np.testing.assert_allclose(solution.held_out[~rest], expected, atol=1e-3)
+
+
+@pytest.mark.parametrize("tuned_series", [2048, 100])
+def test_direct_and_iterative_solutions_are_the_weighted_ridge(monkeypatch, tuned_series):
+    monkeypatch.setattr(_ridge, "TUNED_SERIES", tuned_series)
+    features, train = problem(200, weights=0.01 + torch.arange(200) % 5 / 2)
+    features += 0.1
+    squares, solution = solved(features, train)
+    assert len(solution.rows) == min(200, tuned_series)
+    expected = reference(features, squares, solution, slice(None))
+    np.testing.assert_allclose(features @ solution.weight.T + solution.bias, expected, atol=5e-3)
 
 
 def test_the_kind_that_knows_the_class_gains_weight():
-    trial, _ = tuned(*problem(60), [0.99, 0.01])
-    assert trial.weights[1] > 0.4
+    _, solution = solved(*problem(60, size=200), [0.99, 0.01])
+    assert solution.metric[200:].sum() > 0.4
 
 
 def test_noise_is_penalised_more_than_signal():
-    noisy, clean = (tuned(*problem(45, signal=s), [0.5, 0.5])[0].penalty for s in (0.0, 5.0))
-    assert noisy == max(_ridge.PENALTIES) > clean
+    noisy, clean = (solved(*problem(45, signal=s))[1].penalty for s in (0.0, 5.0))
+    assert noisy >= 3 > clean
 
 
-def test_conjugate_gradients_find_the_direct_solution():
-    features, y = problem(200)
-    trial, targets = tuned(features, y, [0.5, 0.5])
-    metric = trial.weights.repeat_interleave(30) / 30
-    dual = _ridge._conjugate_gradients(features.flatten(1), metric, trial.penalty, targets)
-    assert (dual - trial.dual).norm() < 0.005 * trial.dual.norm()
-
-
-@pytest.mark.parametrize("exact_series", [2048, 200])
-def test_probabilities_are_calibrated_on_new_series(monkeypatch, exact_series):
-    monkeypatch.setattr(_ridge, "EXACT_SERIES", exact_series)
-    sizes, gram = [], _ridge._gram
-    monkeypatch.setattr(_ridge, "_gram", lambda kind: sizes.append(len(kind)) or gram(kind))
-    torch.manual_seed(0)
-    features, y = problem(4400, signal=0.3)
-    features -= features[:400].mean(0)
-    head = _ridge.fit_ridge(
-        features[:400], y[:400], 3, torch.tensor([0.5, 0.5]).double(), torch.Generator()
-    )
-    confidence, guess = logits(head, features[400:]).softmax(1).max(1)
-    accuracy = (guess == y[400:]).double().mean()
+@pytest.mark.parametrize("tuned_series", [2048, 200])
+def test_probabilities_are_calibrated_on_new_series(monkeypatch, tuned_series):
+    monkeypatch.setattr(_ridge, "TUNED_SERIES", tuned_series)
+    features, series = problem(4400, signal=0.3)
+    train = series.take(torch.arange(400))
+    confidence, guess = probabilities(features[:400], train, features[400:]).max(1)
+    accuracy = (guess == series.y[400:]).double().mean()
     assert 0.6 < accuracy < 0.9
     assert abs(confidence.mean() - accuracy) < 0.05
-    assert max(sizes) == min(400, exact_series)
 
 
-def test_one_series_for_each_class():
-    features, y = problem(5, classes=5)
-    head = _ridge.fit_ridge(features, y, 5, torch.tensor([0.5, 0.5]).double(), torch.Generator())
-    confidence, guess = logits(head, features).softmax(1).max(1)
-    assert torch.equal(guess, y)
+def test_balanced_weights_find_a_rare_class():
+    features, series = problem(2400, size=300, signal=0.15, classes=2)
+    rows = torch.cat([torch.arange(0, 380, 2), torch.arange(1, 20, 2)])
+    train, recalls = series.take(rows), []
+    for weights in (None, 100 / train.y.bincount()[train.y].float()):
+        guess = probabilities(features[rows], train._replace(weights=weights), features[400:])
+        recalls.append([(guess[k::2].argmax(1) == k).float().mean() for k in (0, 1)])
+    assert recalls[0][1] < 0.2 and min(recalls[1]) > 0.65
+
+
+def test_offsets_and_sharpness_are_those_of_a_general_optimiser():
+    scores, train = problem(90, size=2, signal=1.0, classes=4)
+    scores = scores + 1.5 * train.task.targets(train.y)
+    weights, prior = 0.2 + train.y.float(), torch.tensor([0.0, -1.0, 0.5, 0.0])
+
+    def loss(point):
+        logits = point[0] * scores.double() + torch.tensor(point[1:])
+        each = functional.cross_entropy(logits, train.y, reduction="none", label_smoothing=1 / 92)
+        return float(each @ weights.double()) + np.square(point[1:] - prior.numpy()).sum() / 2
+
+    factor, offsets = offsets_and_sharpness(scores, train.y, weights, prior)
+    np.testing.assert_allclose([factor, *offsets], minimize(loss, np.ones(5)).x, atol=1e-3)
+
+
+@pytest.mark.parametrize("extras", [{"count": 5}, {"count": 20, "groups": torch.arange(20) % 5}])
+def test_one_series_or_group_for_each_class_gives_no_score(extras):
+    features, train = problem(classes=5, **extras)
+    squares, solution = solved(features, train)
+    assert squares.head(solution).held_out is None
+    confidence, guess = probabilities(features, train, features).max(1)
+    assert torch.equal(guess, train.y)
     assert confidence.min() > 0.9

@@ -93,8 +93,9 @@ def test_steps_go_on_from_the_closed_form(prototype_lr):
 
 def test_dropout_takes_whole_prototypes_and_keeps_the_mean():
     x, y = bumps(4, length=24)
-    network, x = trained(x, y, hidden_sizes=[32], dropout=0.25).network, torch.from_numpy(x).float()
-    network.head = torch.nn.Identity()
+    network = trained(x, y, hidden_sizes=[32], dropout=0.25, robust=False).network
+    x = torch.from_numpy(x).float()
+    network.head.linear = torch.nn.Identity()
     network.shift += 100  # so that no feature is zero by itself
     weights = (network.training_outputs(x, torch.Generator()) / network(x)).view(4, 4, 32).detach()
     assert weights.round(decimals=4).unique().tolist() == pytest.approx([0, 4 / 3], abs=1e-4)
@@ -114,9 +115,12 @@ def test_hidden_layers_start_silent_and_are_trained_by_default():
 def test_contributions_add_up_to_the_logit():
     x, y = bumps(20)
     network, x = trained(x, y).network, torch.from_numpy(x).float()
-    leads = network(x) - network(x).mean(1, keepdim=True)
-    total = network.contributions(x[3], 1).sum()
-    torch.testing.assert_close(total, leads[3, 1] - leads[:, 1].mean(), atol=1e-4, rtol=0)
+    for series in (x[3], 3 * x[3]):  # the gate is shut, then open
+        features = network.features(series[None])
+        gate = network.head.gate(features)
+        logits = network.head(features) - network.head.outputs(0 * features, gate)
+        total = network.contributions(series, 1).sum()
+        torch.testing.assert_close(total, logits[0, 1] - logits.mean(), atol=1e-4, rtol=0)
 
 
 def test_a_prototype_is_laid_exactly_over_the_stretch_it_was_cut_from():
