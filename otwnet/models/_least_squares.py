@@ -38,14 +38,17 @@ class LeastSquares:
 
     def head(self, solution: Solution) -> LinearHead:
         """Calibrated logits for classes, and the solution itself for numeric targets."""
-        rows, scores = solution.rows, solution.held_out
+        factor, offset, held_out = self.calibration(solution.rows, solution.held_out)
+        return LinearHead(factor * solution.weight, factor * solution.bias + offset, held_out)
+
+    def calibration(self, rows: Tensor, scores: Tensor) -> tuple[float, Tensor, HeldOut | None]:
+        """The factor and offset that make outputs of scores, from the held-out ones of `rows`."""
         judged = self.problem.judged[rows]
-        factor, offset = 1.0, torch.zeros_like(solution.bias)
+        factor, offset = 1.0, torch.zeros_like(scores[0])
         if self._classify:
             scores = scores + self._lost_shares(rows) * judged[:, None]
             factor, offset = self._calibrate(scores, rows)
-        held_out = HeldOut(rows, factor * scores + offset) if judged.any() else None
-        return LinearHead(factor * solution.weight, factor * solution.bias + offset, held_out)
+        return factor, offset, HeldOut(rows, factor * scores + offset) if judged.any() else None
 
     def _calibrate(self, scores: Tensor, rows: Tensor) -> tuple[float, Tensor]:
         targets, weights, _, judged = self.problem

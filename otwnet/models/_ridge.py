@@ -128,12 +128,12 @@ def _trial(grams: Tensor, problem: Problem, penalty: float, shares: Tensor) -> _
         penalty *= 10  # heavy series that are alike have made it smaller than the rounding
     inverse = torch.cholesky_inverse(factor)
     dual = inverse @ problem.targets
-    residuals = _held_out_residuals(inverse, dual, problem.groups)
+    residuals = held_out_residuals(inverse, dual, problem.groups)
     errors = problem.weights * residuals.square().mean(1)
     return _Trial(float(errors[problem.judged].mean()), penalty, shares, dual, residuals)
 
 
-def _held_out_residuals(inverse: Tensor, dual: Tensor, groups: Tensor) -> Tensor:
+def held_out_residuals(inverse: Tensor, dual: Tensor, groups: Tensor) -> Tensor:
     """Those of a group are its rows of `dual`, divided by its block of the inverse kernel."""
     residuals = dual / inverse.diagonal()[:, None]
     _, group, sizes = groups.unique(return_inverse=True, return_counts=True)
