@@ -9,12 +9,14 @@ if TYPE_CHECKING:
     from otwnet.estimators._clustering import OTWClustering
     from otwnet.estimators._neighbours import KNeighborsOTWClassifier
     from otwnet.estimators._network import OTWNetClassifier, OTWNetRegressor
+    from otwnet.estimators._transformer import SlidingOTWTransformer
 
 __all__ = [
     "KNeighborsOTWClassifier",
     "OTWClustering",
     "OTWNetClassifier",
     "OTWNetRegressor",
+    "SlidingOTWTransformer",
     "aeon_distance",
 ]
 
@@ -25,6 +27,7 @@ __getattr__, __dir__ = lazy_exports(
         "OTWClustering": "._clustering",
         "OTWNetClassifier": "._network",
         "OTWNetRegressor": "._network",
+        "SlidingOTWTransformer": "._transformer",
         "aeon_distance": "._aeon",
     },
 )
