@@ -28,7 +28,9 @@ def embed(x: np.ndarray, n_clusters: int, seed: int) -> np.ndarray:
         for block in transformer._standard_blocks(series):
             yield (np.tanh(block) * weights).astype(np.float32)
 
-    sample = np.concatenate(list(blocks(x[np.random.default_rng(seed).permutation(len(x))[:SAMPLE]])))
+    sample = np.concatenate(
+        list(blocks(x[np.random.default_rng(seed).permutation(len(x))[:SAMPLE]]))
+    )
     mean = sample.mean(0)
     sample -= mean
     _, sizes, axes = randomized_svd(sample, 2 * n_clusters + SPARE_AXES, random_state=seed)

@@ -70,7 +70,9 @@ class SlidingOTWTransformer(TransformerMixin, SeriesEstimator):
         """Cut prototypes from series `X`: `(N, T)`, `(N, C, T)` or a list. `y` is ignored."""
         values = self._training_values(X)
         generator = torch.Generator().manual_seed(as_seed(self.random_state))
-        x = self._prepared(values[torch.randperm(len(values), generator=generator)[:SAMPLE].numpy()])
+        x = self._prepared(
+            values[torch.randperm(len(values), generator=generator)[:SAMPLE].numpy()]
+        )
         self._level = np.median(x, (0, 2))[:, None].astype(np.float64)
         self._options = {
             "length": x.shape[2],
