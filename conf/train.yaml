@@ -12,6 +12,7 @@ resume: false  # skip what has finished, and continue the rest from last.ckpt
 task: auto  # classification or regression; auto is the first, unless the file declares targets
 cv: null  # cross-validate with this many folds, then fit on everything
 class_weight: null  # balanced, or a mapping such as '{rare: 10}'
+init_from: null  # a checkpoint to fine-tune; the model then takes its layer and sizes
 checkpoint_seconds: 5  # the least time between two writes of last.ckpt
 early_stopping:
   patience: null  # epochs without improvement before stopping; needs data.val_fraction

@@ -9,9 +9,11 @@ if TYPE_CHECKING:
     from otwnet.distances._dtw import dtw, pairwise_dtw, pairwise_soft_dtw, soft_dtw
     from otwnet.distances._dtw_path import dtw_path
     from otwnet.distances._otw import otw, pairwise_otw
+    from otwnet.models._lightning_module import OTWNetModule
     from otwnet.models._predictor import load
 
 __all__ = [
+    "OTWNetModule",
     "dtw",
     "dtw_path",
     "load",
@@ -32,6 +34,7 @@ __getattr__, __dir__ = lazy_exports(
         "pairwise_dtw": ".distances._dtw",
         "soft_dtw": ".distances._dtw",
         "pairwise_soft_dtw": ".distances._dtw",
+        "OTWNetModule": ".models._lightning_module",
         "load": ".models._predictor",
         "data": ".data",
         "estimators": ".estimators",

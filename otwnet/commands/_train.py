@@ -41,6 +41,8 @@ def train(cfg: DictConfig) -> Metrics:
         return {}
 
     log.info("Training %s on %s.", cfg.model.name, data.name)
+    if cfg.cv and cfg.init_from:
+        log.warning("The cv scores are too good if %s was trained on these series.", cfg.init_from)
     if cfg.class_weight is None:
         _suggest_weights(data)
     with run_logger(cfg) as logger:

@@ -21,8 +21,9 @@ from otwnet._version import __version__
 from otwnet.data._preprocessing import Preprocessor
 from otwnet.models._chance import DrawingFrom
 from otwnet.models._config import plain
+from otwnet.models._custom_network import Custom
 from otwnet.models._network import Network
-from otwnet.models._network_table import network_class
+from otwnet.models._network_table import NeedsClassError, network_class
 from otwnet.models.tasks._task import Task
 from otwnet.models.tasks._task_table import TASKS
 
@@ -44,7 +45,9 @@ def describe(network: Network, preprocessor: Preprocessor, task: Task) -> dict[s
     }
 
 
-def restore(checkpoint: Checkpoint, source: object) -> tuple[Network, Preprocessor, Task]:
+def restore(
+    checkpoint: Checkpoint, source: object, custom: Custom | None = None
+) -> tuple[Network, Preprocessor, Task]:
     """The parts of the model in `checkpoint`; `source` is for the message if that fails."""
     try:
         checkpoint = _upgraded(checkpoint)
@@ -53,7 +56,7 @@ def restore(checkpoint: Checkpoint, source: object) -> tuple[Network, Preprocess
         state = dict(about["task"])
         task = TASKS[state.pop("name")](**state)
         with DrawingFrom(torch.Generator()):
-            network = network_class(about["model"])(
+            network = network_class(about["model"], custom)(
                 about["model"],
                 channels=preprocessor.channels,
                 length=preprocessor.length,
@@ -61,6 +64,8 @@ def restore(checkpoint: Checkpoint, source: object) -> tuple[Network, Preprocess
             ).float()
         weights = checkpoint["state_dict"].items()
         network.load_state_dict({name.removeprefix(PREFIX): value for name, value in weights})
+    except NeedsClassError:
+        raise
     except (AttributeError, KeyError, RuntimeError, TypeError, ValueError) as error:
         raise InputError(
             f"{source} does not describe a model that otwnet {__version__} can build "

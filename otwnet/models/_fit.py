@@ -22,6 +22,7 @@ def fit(
 ) -> Predictor:
     """Train on the CPU for `max_epochs`, or for the model's own budget of steps."""
     module = OTWNetModule(config, data, seed=seed)
+    module._uses_logger = False
     epochs = module.default_epochs if max_epochs is None else max_epochs
     if epochs != 0:
         with quiet_lightning():

@@ -1,6 +1,8 @@
 """The training logic of every model."""
 
 import math
+import os
+from collections.abc import Mapping
 from typing import Any
 
 import numpy as np
@@ -10,30 +12,62 @@ from lightning.pytorch.utilities.types import OptimizerLRSchedulerConfig
 from torch import Tensor
 
 from otwnet._errors import InputError
+from otwnet._lazy import exported
 from otwnet.data.modules._series_module import SeriesDataModule
 from otwnet.distances._arguments import count, number
 from otwnet.models._checkpoint import describe
-from otwnet.models._config import Config, plain
-from otwnet.models._network import Network, TrainingSet
+from otwnet.models._config import model_config, plain
+from otwnet.models._custom_network import Custom
+from otwnet.models._fine_tuning import fine_tuned
+from otwnet.models._network import TrainingSet
 from otwnet.models._network_table import network_class
+from otwnet.models._optimization import Factory, can_fuse, make_optimizer, make_schedule
 from otwnet.models._predictor import Predictor
 from otwnet.models.tasks._task_table import task_of
-
-WARM_UP = 0.05  # share of the steps
 
 Batch = tuple[Tensor, ...]  # series, encoded labels and, if they differ, weights
 
 
+@exported("otwnet")
 class OTWNetModule(LightningModule):
-    """Trains the network that `config` describes on `data`, with AdamW and a cosine schedule.
+    """Trains a model on `data`, by default with AdamW and a cosine schedule.
 
     All chance comes from `seed` and the step number. So every process of a distributed run builds
     the same network, and a resumed run goes on exactly as an unbroken one.
+
+    Args:
+        model: A name that `model=` takes, or all the keys of such a file as a mapping.
+        data: One of `otwnet.data`'s DataModules. The first weights are taken from its series.
+        init_from: A checkpoint to fine-tune.
+        custom: The class that the model's `_target_`, or its layer's, stands for.
+        optimizer: Makes an optimiser of parameter groups, as `partial(SGD, momentum=0.9)` does.
+        scheduler: Makes a scheduler of an optimiser.
+        settings: Keys of the model to replace, such as `lr=0.01`.
     """
 
-    def __init__(self, config: Config, data: SeriesDataModule, *, seed: int = 0) -> None:
+    # Off where a callback passes the scores on: `self.log` can take half as long as a step.
+    _uses_logger = True
+
+    def __init__(
+        self,
+        model: str | Mapping[str, Any],
+        data: SeriesDataModule,
+        *,
+        seed: int = 0,
+        init_from: str | os.PathLike[str] | None = None,
+        custom: Custom | None = None,
+        optimizer: Factory | None = None,
+        scheduler: Factory | None = None,
+        **settings: Any,
+    ) -> None:
         super().__init__()
+        config = (
+            model_config(model, **settings) if isinstance(model, str) else {**model, **settings}
+        )
         config = plain(config)
+        self._optimizer, self._scheduler = optimizer, scheduler
+        # Some networks derive the rates of their parts from `lr`.
+        config["lr"] = getattr(optimizer, "keywords", {}).get("lr", config["lr"])
         number("lr", config["lr"], positive=True)
         number("weight_decay", config["weight_decay"])
         self._smoothing = number("label_smoothing", config.get("label_smoothing", 0.0))
@@ -41,11 +75,15 @@ class OTWNetModule(LightningModule):
             raise InputError(f"label_smoothing must be below 1, not {self._smoothing:g}.")
         data.setup()
         assert data.train is not None
+        self._generator = generator = torch.Generator().manual_seed(seed)
+        if init_from is None:
+            self.task = task_of(data)
+            train = TrainingSet(*data.train, self.task, data.weights.get("train"), data.groups)
+            self.network = network_class(config, custom).from_data(config, train, generator)
+        else:
+            self.network, self.task = fine_tuned(init_from, config, data, generator, custom)
         self.preprocessor, self.seed = data.preprocessor, seed
-        self.task = task_of(data)
-        self._generator = torch.Generator().manual_seed(seed)
-        train = TrainingSet(*data.train, self.task, data.weights.get("train"), data.groups)
-        self.network = network_class(config).from_data(config, train, self._generator)
+        self._monitor = "train_loss" if data.val is None else "val_loss"
         steps = count("steps", self.network.config["steps"], least=0)
         batches = math.ceil(len(data.train.y) / data.batch_size)
         self.default_epochs = math.ceil(steps / batches)
@@ -79,19 +117,25 @@ class OTWNetModule(LightningModule):
         outputs = self.network.training_outputs(x, self._generator)
         losses = _weighted(self.task.losses(outputs, y, self._smoothing), weights)
         self._seen["train"].append((outputs.detach(), y, losses.detach()))
-        if self.trainer.is_last_batch:
-            self._log_epoch()
         return losses.mean()
+
+    def on_train_batch_end(self, outputs: Any, batch: Batch, index: int) -> None:
+        """Callbacks end their epoch before the module does, so its scores are taken here."""
+        trainer = self.trainer
+        is_last = trainer.is_last_batch or index + 1 == trainer.num_training_batches
+        if is_last or trainer.should_stop or trainer.global_step == trainer.max_steps:
+            self._log_epoch()
 
     def _log_epoch(self) -> None:
         outputs, y, losses = self._gathered("train")
         loss = losses.mean()
         if not math.isfinite(loss):
             raise self._diverged(f"The loss became {float(loss)} in epoch {self.current_epoch + 1}")
-        # `self.log` would take half as long as a whole step on a small dataset.
         score = self.task.headline_score(y.numpy(), self.task.answers(outputs.double()).numpy())
         scores = {"train_loss": loss, f"train_{self.task.headline}": torch.tensor(score)}
         self.trainer.callback_metrics.update(scores)
+        if self._uses_logger:
+            self.log_dict(scores, on_step=False, on_epoch=True, prog_bar=True, batch_size=len(y))
 
     def on_train_end(self) -> None:
         if not all(weights.isfinite().all() for weights in self.parameters()):
@@ -107,6 +151,10 @@ class OTWNetModule(LightningModule):
     def test_step(self, batch: Batch, index: int) -> None:
         self._answer("test", *batch)
 
+    def predict_step(self, batch: Batch, index: int) -> Tensor:
+        """The probabilities of the classes, or the predicted target."""
+        return self.task.answers(self.network(batch[0]).double())
+
     def _answer(self, split: str, x: Tensor, *rest: Tensor) -> None:
         # On a tiny split a process may have no series, which not every layer takes.
         outputs = self.network(x) if len(x) else x.new_empty(0, self.task.size)
@@ -115,7 +163,7 @@ class OTWNetModule(LightningModule):
     def on_validation_epoch_end(self) -> None:
         outputs, y, *weights = self._gathered("val")
         self.val_loss = float(_weighted(self.task.losses(outputs.float(), y), weights).mean())
-        self.log("val_loss", self.val_loss)
+        self.log("val_loss", self.val_loss, logger=self._to_logger(), prog_bar=True)
         self._log_scores("val", outputs, y)
 
     def on_test_epoch_end(self) -> None:
@@ -124,7 +172,11 @@ class OTWNetModule(LightningModule):
     def _log_scores(self, split: str, outputs: Tensor, y: Tensor) -> None:
         self.answered[split] = y.numpy(), self.task.answers(outputs.double()).numpy()
         scores = self.task.scores(*self.answered[split])
-        self.log_dict({f"{split}_{name}": score for name, score in scores.items()})
+        named = {f"{split}_{name}": score for name, score in scores.items()}
+        self.log_dict(named, logger=self._to_logger())
+
+    def _to_logger(self) -> bool | None:
+        return None if self._uses_logger else False  # True would warn where there is no logger
 
     def _gathered(self, split: str) -> Batch:
         """What all processes have seen since the last call, on the CPU."""
@@ -140,28 +192,14 @@ class OTWNetModule(LightningModule):
         return tuple(torch.cat(part)[order] for part in zip(*shares, strict=True))
 
     def configure_optimizers(self) -> OptimizerLRSchedulerConfig:
-        optimizer = make_optimizer(self.network)
-        steps = self.trainer.estimated_stepping_batches
-        schedule = torch.optim.lr_scheduler.LambdaLR(optimizer, lambda step: _rate(step, steps))
-        return {"optimizer": optimizer, "lr_scheduler": {"scheduler": schedule, "interval": "step"}}
+        optimizer = make_optimizer(self.network, self._optimizer, fused=can_fuse(self.trainer))
+        timing = {"monitor": self._monitor} | (self.network.config.get("scheduler") or {})
+        schedule = make_schedule(optimizer, self.trainer, self._scheduler, timing)
+        return {"optimizer": optimizer, "lr_scheduler": schedule}
 
     def on_save_checkpoint(self, checkpoint: dict[str, Any]) -> None:
         checkpoint["otwnet"] = describe(self.network, self.preprocessor, self.task)
 
 
-def make_optimizer(network: Network) -> torch.optim.Optimizer:
-    """AdamW as one fused kernel; unfused, it would take longer than the network."""
-    lr, decay = network.config["lr"], network.config["weight_decay"]
-    return torch.optim.AdamW(network.parameter_groups(), lr=lr, weight_decay=decay, fused=True)
-
-
 def _weighted(losses: Tensor, weights: list[Tensor]) -> Tensor:
     return losses * weights[0].to(losses.device) if weights else losses
-
-
-def _rate(step: int, steps: float) -> float:
-    """The share of the learning rate at `step`: a short linear rise, then half a cosine."""
-    if not 0 < steps < math.inf:
-        return 1.0
-    rise = min(1.0, (step + 1) / (WARM_UP * steps))
-    return rise * (1 + math.cos(math.pi * step / steps)) / 2

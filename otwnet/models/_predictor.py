@@ -3,6 +3,7 @@
 import io
 import os
 from copy import deepcopy
+from functools import partial
 from typing import Any, TypeVar
 
 import numpy as np
@@ -13,6 +14,7 @@ from otwnet._lazy import exported
 from otwnet.data._preprocessing import Preprocessor
 from otwnet.data.reading._objects import as_values
 from otwnet.models import _checkpoint
+from otwnet.models._custom_network import Custom
 from otwnet.models._network import Network
 from otwnet.models.tasks._classification import Classification
 from otwnet.models.tasks._regression import Regression
@@ -98,7 +100,10 @@ class Predictor:
 
     def __reduce__(self) -> tuple[Any, ...]:
         """A pickle holds a checkpoint, so there is one format to keep, and no private name."""
-        return load, (_checkpoint.in_memory(self.checkpoint()),)
+        custom = getattr(self.network, "custom", None)
+        return partial(load, custom=custom) if custom else load, (
+            _checkpoint.in_memory(self.checkpoint()),
+        )
 
     def __setstate__(self, state: dict[str, Any]) -> None:
         """Pickles of format 1 hold the objects themselves, which are built anew from their data."""
@@ -114,10 +119,10 @@ class Predictor:
 
 
 @exported("otwnet")
-def load(path: str | os.PathLike[str] | io.BytesIO) -> Predictor:
+def load(path: str | os.PathLike[str] | io.BytesIO, *, custom: Custom | None = None) -> Predictor:
     """Open `model.ckpt` or `last.ckpt` as a model on the CPU, wherever it was trained.
 
     The model has `predict(X)`, `predict_proba(X)` and `classes_`. Loading never imports or calls
-    anything that the file names.
+    anything that the file names: for a model with your own layer or network, `custom` is its class.
     """
-    return Predictor(*_checkpoint.restore(_checkpoint.read_checkpoint(path), path))
+    return Predictor(*_checkpoint.restore(_checkpoint.read_checkpoint(path), path, custom))

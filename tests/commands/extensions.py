@@ -6,6 +6,7 @@ from pathlib import Path
 import numpy as np
 from lightning import Callback
 from lightning.pytorch.loggers import Logger
+from torch import nn
 
 
 class Counter(Callback):
@@ -47,3 +48,25 @@ class Notebook(Logger):
 
     def finalize(self, status):
         self.path.write_text(json.dumps([*self.notes, status]))
+
+
+class Filters(nn.Module):
+    def __init__(self, channels, num_prototypes, width=3):
+        super().__init__()
+        self.convolution = nn.Conv1d(channels, num_prototypes, width)
+        self.dropout = nn.Dropout(0.2)
+
+    def forward(self, x):
+        return self.dropout(self.convolution(x).amax(2))
+
+
+class Whole(nn.Sequential):
+    def __init__(self, outputs, width):
+        super().__init__(nn.Flatten(), nn.LazyLinear(width), nn.Tanh(), nn.Linear(width, outputs))
+
+
+class Rates(Callback):
+    def on_train_batch_start(self, trainer, *_):
+        (optimizer,) = trainer.optimizers
+        with Path("rates").open("a") as file:
+            print(type(optimizer).__name__, optimizer.param_groups[0]["lr"], file=file)

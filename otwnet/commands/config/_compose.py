@@ -26,6 +26,7 @@ from otwnet._errors import InputError
 from otwnet.commands.config import _dataset_names, _overrides
 from otwnet.commands.config._checks import check, suggest
 from otwnet.commands.config._commands import Command
+from otwnet.commands.config._init_from import adopt, stored_settings
 from otwnet.commands.config._overrides import PATH_KEYS, key_of
 from otwnet.commands.config._stored import Config, missing_keys
 from otwnet.commands.config._unread import unread_keys
@@ -33,6 +34,7 @@ from otwnet.reporting._settings import flatten
 
 log = logging.getLogger(__name__)
 
+_OUR_MODELS = [file.stem for file in (CONF_DIR / "model").glob("*.yaml")]
 _LAUNCHER_EXTRAS = {"joblib": "joblib", "ray": "ray", "submitit": "slurm"}
 
 
@@ -100,6 +102,17 @@ class Composer:
 
     def job(self, overrides: list[str]) -> Config:
         """The checked config of one job."""
+        config = self._resolved(overrides)
+        if config.get("init_from") is not None:
+            stored = stored_settings(config["init_from"])
+            name = stored["model"].get("name")
+            is_open = "model" not in map(key_of, overrides) and self._config_name == "train"
+            if is_open and name != config["model"]["name"] and name in _OUR_MODELS:
+                config = self._resolved([f"model={name}", *overrides])
+            adopt(config, stored, overrides)
+        return config
+
+    def _resolved(self, overrides: list[str]) -> Config:
         cfg = self.load(overrides)
         with open_dict(cfg):
             del cfg["hydra"]

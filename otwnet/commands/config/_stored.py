@@ -54,7 +54,16 @@ def missing_keys(command: str | None, config: Mapping[str, Any]) -> Config:
 def defaults_of(command: str, config: Mapping[str, Any]) -> Config:
     """Today's defaults of the command, and of those sections of `config` that are ours."""
     groups = {section: _read(file) for section, file in _group_files(config).items()}
+    if is_custom(config.get("model")):
+        model = config["model"]
+        ours = ["steps", "lr", "weight_decay", *([] if "_target_" in model else ["hidden_sizes"])]
+        groups["model"] = {"name": "custom"} | {key: _read("model/mlp")[key] for key in ours}
     return _read(command) | groups
+
+
+def is_custom(model: Any) -> bool:
+    """Whether a `model` section names a network or a first layer of the user's."""
+    return isinstance(model, dict) and ("_target_" in model or isinstance(model.get("layer"), dict))
 
 
 def completed(command: str | None, config: Config) -> Config:

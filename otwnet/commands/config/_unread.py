@@ -1,11 +1,13 @@
 """Keys that were added to a config, with a plus or in a file, and that nothing will read."""
 
+import inspect
 import re
 from collections.abc import Iterator, Mapping
 from typing import Any
 
 from otwnet.commands.config._checks import suggest
-from otwnet.commands.config._stored import defaults_of
+from otwnet.commands.config._stored import defaults_of, is_custom
+from otwnet.commands.config._targets import custom_class
 from otwnet.reporting._settings import flatten
 
 # These go whole to a class or function, which refuses what it does not know.
@@ -18,8 +20,8 @@ def unread_keys(command: str, config: Mapping[str, Any]) -> Iterator[tuple[str, 
     """Each such key of an unresolved config, with a warning that names the nearest real key."""
     known = defaults_of(command, config)
     if "model" in known:
-        known["model"] = _OF_EVERY_MODEL | known["model"]
-    elif command == "train":  # the user's own network may read any key
+        known["model"] = _OF_EVERY_MODEL | known["model"] | _of_custom(config["model"])
+    elif command == "train":  # it has no layer that we know, and will be refused for that
         known["model"] = None
     known |= dict.fromkeys(_PASSED_ON.get(command, ()))
     if "logger" in config:
@@ -35,6 +37,17 @@ def unread_keys(command: str, config: Mapping[str, Any]) -> Iterator[tuple[str, 
         elsewhere = [name for name in real if name.rpartition(".")[2] == leaf]
         advice = f"Did you mean {' or '.join(elsewhere)}?" if elsewhere else suggest(leaf, siblings)
         yield key, f"Nothing reads the key {key}{owner}, so it has no effect. {advice}"
+
+
+def _of_custom(model: Any) -> dict[str, None]:
+    """A network of the user's reads the keys that its constructor names."""
+    if not is_custom(model):
+        return {}
+    if "_target_" not in model:
+        return dict.fromkeys(["layer", "prototype_lr"])
+    if "${" in str(model["_target_"]):
+        return dict.fromkeys(model)
+    return dict.fromkeys(["_target_", *inspect.signature(custom_class(model)).parameters])
 
 
 def _beyond(config: Mapping[str, Any], known: Mapping[str, Any], prefix: str = "") -> Iterator[str]:

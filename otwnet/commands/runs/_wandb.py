@@ -94,12 +94,11 @@ class WandbLogger(RunLogger):
 
     @_guarded
     def epochs(self, rows: Sequence[Mapping[str, float]]) -> None:
+        first = self._run.step
         for row in rows:
             if self._is_shared:  # callbacks advance W&B's step, which then cannot be the epoch
                 self._run.log(dict(row))
-            elif (
-                row["epoch"] >= self._run.starting_step
-            ):  # W&B has the earlier ones of a resumed run
+            elif row["epoch"] >= first:  # W&B has the earlier ones of a resumed run
                 self._run.log(dict(row), step=int(row["epoch"]), commit=True)
 
     @_guarded

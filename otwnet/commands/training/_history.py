@@ -85,11 +85,12 @@ class History(Callback):
     def _test_cost(self, module: LightningModule) -> float:
         assert self._data.test is not None
         x, y = self._data.test
+        model: Any = module  # when fine-tuning, its task scales targets as the checkpoint did
         module.eval()
         batches = x.split(self._data.batch_size)
         outputs = torch.cat([module(batch.to(module.device)).cpu() for batch in batches])
         module.train()
-        scored = y.numpy(), self.task.answers(outputs.double()).numpy()
+        scored = y.numpy(), model.task.answers(outputs.double()).numpy()
         return (self.task.scores(*scored) | self.task.context(*scored))[self.task.cost]
 
     def publish(self, folder: Path) -> None:

@@ -6,7 +6,7 @@ from typing import Any
 
 import torch
 from lightning import Callback
-from omegaconf import DictConfig, OmegaConf
+from omegaconf import DictConfig
 
 from otwnet.commands.runs._loggers import RunLogger
 from otwnet.commands.runs._ranks import is_follower
@@ -14,10 +14,10 @@ from otwnet.commands.training._assessment import Assessment
 from otwnet.commands.training._early_stopping import StopEarly
 from otwnet.commands.training._history import Clock, History
 from otwnet.commands.training._last_checkpoint import LAST, CheckpointFiles, SaveLast
+from otwnet.commands.training._model_section import build_module
 from otwnet.commands.training._progress import Progress
-from otwnet.commands.training._trainer import build_trainer
+from otwnet.commands.training._trainer import budget, build_trainer
 from otwnet.data.modules._series_module import SeriesDataModule
-from otwnet.models._lightning_module import OTWNetModule
 
 log = logging.getLogger(__name__)
 
@@ -43,19 +43,18 @@ class Run:
             self.seconds = self.clock.seconds
 
     def _fit(self, options: dict[str, Any]) -> None:
-        config: Any = OmegaConf.to_container(self.cfg.model, resolve=True)
-        self.module = module = OTWNetModule(config, self.data, seed=self.cfg.seed)
-        epochs = module.default_epochs if options["max_epochs"] is None else options["max_epochs"]
+        self.module = module = build_module(self.cfg, self.data)
+        options = options | budget(options, module.default_epochs, self.data)
         progress = Progress(self.history) if self.cfg.trainer.enable_progress_bar else None
         # The saver comes after the callbacks whose state it saves.
         steps = (self.history, self.stopper, self.saver, progress)
         callbacks: list[Callback] = [step for step in steps if step is not None]
-        self.trainer = trainer = build_trainer(
-            options, epochs, callbacks, CheckpointFiles(self.data)
-        )
+        self.trainer = trainer = build_trainer(options, callbacks, CheckpointFiles(self.data))
 
         last = self.folder / LAST
-        if epochs == 0:
+        if options["max_epochs"] == 0:
+            if unused := [key for key in ("optimizer", "scheduler") if self.cfg.model.get(key)]:
+                log.warning("No step is taken, so model.%s is unused. Set model.steps.", unused[0])
             if not is_follower(self.cfg):
                 module.predictor().save(last)
                 self.history.publish(self.folder)
@@ -93,7 +92,8 @@ class Run:
     def facts(self) -> dict[str, Any]:
         """What metrics.json says of the fit itself."""
         rows, chosen = self.history.rows, self.module.network.config
-        automatic = {key: chosen[key] for key, value in self.cfg.model.items() if value == "auto"}
+        left_open = [key for key, value in self.cfg.model.items() if value == "auto"]
+        automatic = {key: chosen[key] for key in left_open if chosen.get(key, "auto") != "auto"}
         tracked = [row[self.history.tracked] for row in rows if self.history.tracked in row]
         last = rows[-1] if rows else {}
         facts = {

@@ -6,6 +6,7 @@ import signal
 import threading
 from collections.abc import Iterator
 from contextlib import contextmanager
+from math import ceil
 from pathlib import Path
 from typing import Any
 
@@ -23,6 +24,7 @@ from otwnet.commands.runs._devices import choose_devices
 from otwnet.commands.runs._ranks import cluster_environment, is_distributed
 from otwnet.commands.training._last_checkpoint import SaveLast
 from otwnet.commands.training._progress import Progress
+from otwnet.data.modules._series_module import SeriesDataModule
 
 log = logging.getLogger(__name__)
 
@@ -67,19 +69,40 @@ def trainer_options(cfg: DictConfig) -> dict[str, Any]:
     }
 
 
+def budget(options: dict[str, Any], default_epochs: int, data: SeriesDataModule) -> dict[str, int]:
+    """`max_epochs` and, where training ends inside an epoch, `max_steps`.
+
+    The model's budget is the steps of `default_epochs` on one device. More devices, accumulated
+    gradients or a limit on the batches make an epoch take fewer steps, so they need more epochs.
+    """
+    if options["max_epochs"] is not None:
+        return {"max_epochs": options["max_epochs"]}
+    assert data.train is not None
+    series, devices = len(data.train.y), options["devices"]
+    steps = options.get("max_steps", -1)
+    if steps == -1:
+        steps = default_epochs * ceil(series / data.batch_size)
+    processes = options["num_nodes"] * (devices if isinstance(devices, int) else len(devices))
+    batches = ceil(ceil(series / processes) / data.batch_size)
+    if (limit := options.get("limit_train_batches")) is not None:
+        batches = min(batches, limit) if isinstance(limit, int) else int(batches * limit)
+    each = max(1, ceil(batches / options.get("accumulate_grad_batches", 1)))
+    return {"max_epochs": ceil(steps / each), **({"max_steps": steps} if steps % each else {})}
+
+
 def build_trainer(
-    options: dict[str, Any], epochs: int, callbacks: list[Callback], files: CheckpointIO
+    options: dict[str, Any], callbacks: list[Callback], files: CheckpointIO
 ) -> Trainer:
     """A Trainer with our `callbacks`, a `SaveLast` among them, and new ones of the user's."""
     saver = next(callback for callback in callbacks if isinstance(callback, SaveLast))
-    options = options | {"max_epochs": epochs, "plugins": [*options["plugins"], files]}
+    options = options | {"plugins": [*options["plugins"], files]}
     theirs = _build_callbacks(options.pop("callbacks"), saver.folder)
     if theirs:
         # Ours write to the logger in batches, so only the user's callbacks need the Trainer's.
         options["logger"] = saver.history.logger.for_trainer() or DummyLogger()
         options["enable_progress_bar"] = any(isinstance(one, ProgressBar) for one in theirs)
         logging.getLogger("lightning.pytorch.callbacks").setLevel(logging.INFO)
-        if epochs == 0:
+        if options["max_epochs"] == 0:
             log.warning("The model is fitted with no epochs, so callbacks see no training.")
     if options["enable_progress_bar"]:
         callbacks = [one for one in callbacks if not isinstance(one, Progress)]

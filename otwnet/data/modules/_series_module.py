@@ -135,7 +135,11 @@ class SeriesDataModule(LightningDataModule):
             channel_names=train.channel_names,
             **options,
         )
-        fitted = replace(fitted, reading=train.reading or None)
+        self.preprocess_with(fitted)
+
+    def preprocess_with(self, fitted: Preprocessor) -> None:
+        """Make the splits by `fitted`, which may come from another training set."""
+        fitted = replace(fitted, reading=self.series["train"].reading or None)
         if self.train is not None and fitted == self.preprocessor:
             return
         self.preprocessor, splits = fitted, {}

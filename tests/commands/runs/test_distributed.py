@@ -18,6 +18,7 @@ WATCHED = "data._target_=tests.commands.spies.Watched"
 
 def test_two_processes_stay_in_step_write_once_and_count_each_series_once(train, archive, no_plots):
     settings = ("model=otwnet", WATCHED, "data.batch_size=4", "data.val_fraction=0.3")
+    settings += ("trainer.max_epochs=null", "model.steps=9")  # 3 steps an epoch, or 2 on two
     outcome = train("-m", *settings, "trainer.devices=1,2", "logger=wandb").succeeded()
     assert finished("run") == ["devices-1", "devices-2"]
     folder = Path("run/devices-2")
@@ -37,8 +38,8 @@ def test_two_processes_stay_in_step_write_once_and_count_each_series_once(train,
     wrong = (load(folder / "model.ckpt").predict(table[:, 1:]) != table[:, 0]).sum()
     result = metrics(folder)
     assert (result["devices"], result["test_series"], result["test_error"]) == (2, 11, wrong / 11)
-    assert result["steps"] < metrics("run/devices-1")["steps"]
-    assert len(rows(folder / "history.csv")) == 3
+    assert result["steps"] == metrics("run/devices-1")["steps"] == 9
+    assert len(rows(folder / "history.csv")) == 5
 
 
 @pytest.mark.parametrize("epochs", [0, 2])

@@ -123,6 +123,36 @@ def test_online_without_a_login_never_prompts(train, no_plots):
     assert len(logged("run")) == 1
 
 
+def test_a_login_saved_for_the_former_host_counts(monkeypatch):
+    from otwnet.commands.runs._wandb import is_logged_in
+
+    monkeypatch.delenv("WANDB_BASE_URL", raising=False)
+    assert not is_logged_in()
+    Path("netrc").write_text(f"machine api.wandb.ai\n  login user\n  password {KEY}\n")
+    assert is_logged_in()  # which only reads files
+
+
+def test_under_an_agent_a_run_takes_its_id_and_the_jobs_of_a_sweep_keep_theirs(
+    train, no_plots, monkeypatch
+):
+    monkeypatch.setenv("WANDB_SWEEP_ID", "sweep1")
+    monkeypatch.setenv("WANDB_RUN_ID", "given")
+    rate = "+callbacks.rate._target_=lightning.pytorch.callbacks.LearningRateMonitor"
+    train("logger=wandb", "--model.lr=0.01", rate, "+trainer.log_every_n_steps=1").succeeded()
+    ((run, _, history, _, _),) = logged("run")
+    assert (run.run_id, run.sweep_id) == ("given", "sweep1")
+    assert json.loads(Path("run/.run.json").read_text())["id"] == "given"
+    assert [row["epoch"] for row in history if "train_loss" in row] == [1, 2, 3]
+    assert sum("lr-AdamW" in row for row in history) == 3
+
+    train("-m", "logger=wandb", "seed=0,1", "output_dir=many").succeeded()
+    jobs = [logged(f"many/seed-{seed}")[0][0] for seed in (0, 1)]
+    assert len({job.run_id for job in jobs} - {"given"}) == 2
+    ((report, _, _, summary, _),) = logged("many")
+    mean = sum(metrics(f"many/seed-{seed}")["test_accuracy"] for seed in (0, 1)) / 2
+    assert (report.run_id, summary["test_accuracy_mean"]) == ("given", pytest.approx(mean))
+
+
 class Server(BaseHTTPRequestHandler):
     """Enough of W&B's API to open a run. It keeps what it is sent."""
 

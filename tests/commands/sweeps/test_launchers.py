@@ -70,8 +70,9 @@ def test_ray(train, monkeypatch):
 def test_submitit_on_this_machine(train, cores):
     pytest.importorskip("hydra_plugins.hydra_submitit_launcher")
     cores(4)
-    sweep = ("-m", "hydra/launcher=submitit_local", FAULTY, "seed=13,0", "output_dir=é é")
-    train(*sweep).refused("1 of 2 jobs failed", "unlucky")
+    sweep = ("-m", "hydra/launcher=submitit_local", FAULTY, "seed=66,0", "output_dir=é é")
+    train(*sweep).refused("1 of 2 jobs failed", "seed=66: Its process died")
+    assert len(list(Path("é é/.submitit").glob("*/*_submitted.pkl"))) == 2  # none was started twice
     assert finished("é é") == ["seed-0"]
     assert metrics("é é/seed-0")["threads"] == 2
 
