@@ -67,20 +67,24 @@ class PrototypeNetwork(Network):
     @torch.no_grad()
     def from_data(cls, config: Config, train: TrainingSet, generator: torch.Generator) -> Self:
         standardize = Standardize(train.x.shape[1], 1).fit(train.x)
-        train = train._replace(x=standardize(train.x))
+        scaled = train._replace(x=standardize(train.x))
         if config["shift"] == "auto":
-            config = {**config, "shift": choose_shift(train, config, generator)}
+            config = {**config, "shift": choose_shift(scaled, config, generator)}
         if config.get("window") == "auto":
-            windows = choose_windows(train, config, hidden_sizes(config)[0], generator)
+            windows = choose_windows(scaled, config, hidden_sizes(config)[0], generator)
             config = {**config, "window": windows}
         network = super().from_data(config, train, generator)
         network.standardize = standardize
-        network.layer.initialize(train.x, generator=generator)
+        network.layer.initialize(scaled.x, generator=generator)
         prototypes = network.layer.prototypes
         prototypes.copy_(network.rotated(prototypes, generator))
-        scale: Any = network.head[0]
-        scale.fit(network.layer(network.rotated(train.sample(SAMPLE, generator).x, generator)))
+        network.start_head(train, generator)
         return network
+
+    @torch.no_grad()
+    def start_head(self, train: TrainingSet, generator: torch.Generator) -> None:
+        scale: Any = self.head[0]
+        scale.fit(self.features(self.rotated(train.sample(SAMPLE, generator).x, generator)))
 
     def features(self, x: Tensor) -> Tensor:
         return self.layer(self.standardize(x))
