@@ -2,7 +2,7 @@
 
 import logging
 from collections.abc import Callable, Mapping
-from dataclasses import asdict, dataclass
+from dataclasses import asdict, dataclass, replace
 from typing import Any
 
 import numpy as np
@@ -10,6 +10,7 @@ import numpy as np
 from otwnet._errors import InputError
 from otwnet.data._limits import check_shape
 from otwnet.data._series import check_values, lengths_of
+from otwnet.data._spikes import spike_limits, without_wild_samples
 from otwnet.data._summary import counted
 
 logger = logging.getLogger(__name__)
@@ -17,6 +18,11 @@ logger = logging.getLogger(__name__)
 SCALES = ("none", "standard", "series")
 UNEQUAL = ("auto", "resample", "pad")
 CONSTANT = 1e-12  # a deviation below this share of the mean is rounding error, not signal
+LARGE_OFFSET = 1e4  # times a series' deviation: float32 then keeps three digits of the signal
+LOST_OFFSET = 1e6  # and then one
+OFFSET_SERIES = 256  # from which the offset is taken
+# Lengths tell of the targets if these explain such a share of their variance, beyond such a chance.
+LENGTH_SHARE, LENGTH_CHANCE = 0.2, 1e-3
 
 
 def check_choices(scale: str, unequal: str) -> None:
@@ -32,6 +38,10 @@ class Preprocessor:
     Each series is treated on its own, so its result does not depend on its batch.
     `unequal` stays "auto" only if the training series had one length; others are then refused.
     `mean` and `std` are per channel, and are present for `scale="standard"`.
+
+    A robust model also has `spike_limits`, beyond which a sample is replaced; an `offset` for each
+    channel, if float32 would lose the signal beside it; and, if lengths tell of the targets, a
+    `length_channel` after the others, which holds the logarithm of the series' share of `length`.
     """
 
     channels: int
@@ -42,6 +52,9 @@ class Preprocessor:
     std: list[float] | None = None
     channel_names: list[str] | None = None
     reading: dict[str, Any] | None = None  # the keys with which the training files were read
+    spike_limits: list[list[float]] | None = None
+    offset: list[float] | None = None
+    length_channel: bool = False
 
     @classmethod
     def fit(
@@ -51,16 +64,35 @@ class Preprocessor:
         scale: str = "none",
         unequal: str = "auto",
         channel_names: list[str] | None = None,
+        strata: np.ndarray | None = None,
     ) -> "Preprocessor":
-        """Take the shape and the statistics from (N, C, T) training values."""
+        """Take the shape and the statistics from (N, C, T) training values.
+
+        With `strata`, the class or the range of the target of each series, it is a robust model's.
+        """
         check_choices(scale, unequal)
         check_values(values)
-        mean = std = None
-        if scale == "standard":
-            mean, std = (moment.ravel().tolist() for moment in _moments(values, axis=(0, 2)))
-        length = int(lengths_of(values).max())
+        lengths = lengths_of(values)
         unequal = resolve_unequal(unequal, values)
-        return cls(values.shape[1], length, scale, unequal, mean, std, channel_names)
+        fitted = cls(values.shape[1], int(lengths.max()), scale, unequal, None, None, channel_names)
+        if strata is not None:
+            fitted = replace(
+                fitted,
+                spike_limits=spike_limits(values, strata, relative=scale == "series"),
+                offset=_offset(values),
+                length_channel=_tell_apart(np.log(lengths), strata),
+            )
+        if scale == "standard":
+            moments = _moments(fitted._cleaned(values)[0], axis=(0, 2))
+            fitted = replace(
+                fitted, mean=moments[0].ravel().tolist(), std=moments[1].ravel().tolist()
+            )
+        return fitted
+
+    @property
+    def prepared_channels(self) -> int:
+        """The number of channels that a network gets."""
+        return self.channels + self.length_channel
 
     @property
     def fixed_length(self) -> bool:
@@ -110,25 +142,57 @@ class Preprocessor:
                 "Cut %d series to the length of the longest in training, %d.", count, self.length
             )
 
+    def report_on(self, values: np.ndarray, name: str) -> None:
+        """Say what `transform` does to these series that their owner may not expect."""
+        if replaced := self._cleaned(values)[1]:
+            logger.info(
+                "Replaced %s of the %s series by medians. model.robust=false keeps them.",
+                *(counted(replaced, "wild sample"), name),
+            )
+        levels, deviations = _levels(values)
+        level = np.median(abs(levels - np.add(self.offset or 0.0, self.mean or 0.0)), 0)
+        signal = np.median(deviations, 0)
+        lost = (level > LOST_OFFSET * signal) & (signal > CONSTANT * np.median(abs(levels), 0))
+        if self.scale != "series" and lost.any():
+            logger.warning(
+                "The %s series vary by about %.2g around levels of %.2g, which a model's float32 "
+                "cannot resolve. Subtract the levels, or set data.scale=series.",
+                *(name, signal[lost][0], level[lost][0]),
+            )
+
     @np.errstate(over="ignore")  # what overflows float32 is refused by the model
     def transform(self, values: np.ndarray, *, warn: bool = True) -> np.ndarray:
-        """(N, C, any T) with NaN -> (N, C, `length`) float32 without."""
+        """(N, C, any T) with NaN -> (N, `prepared_channels`, `length`) float32 without."""
         self.check(values)
         check_shape(len(values), self.channels, self.length, "X")
         lengths = lengths_of(values)
+        values, replaced = self._cleaned(values)
         if warn:
             self.warn_of_misfits(self.misfits(values))
+        if warn and replaced:
+            logger.info("Replaced %s by medians.", counted(replaced, "wild sample"))
         if self.scale == "standard":
             values = (values - np.array(self.mean)[:, None]) / np.array(self.std)[:, None]
 
-        result = np.empty((len(values), self.channels, self.length), dtype=np.float32)
+        prepared = np.empty((len(values), self.prepared_channels, self.length), dtype=np.float32)
+        result = prepared[:, : self.channels]
+        if self.length_channel:
+            prepared[:, -1] = np.log(lengths / self.length)[:, None]
         regular = (lengths == self.length) & ~np.isnan(values[:, :, : self.length]).any(axis=(1, 2))
         if regular.any():
             result[regular] = self._scale_each(values[regular, :, : self.length])
         for index in np.flatnonzero(~regular):
             series = self._to_length(values[index, :, : lengths[index]])
             result[index] = self._scale_each(series)
-        return result
+        return prepared
+
+    def _cleaned(self, values: np.ndarray) -> tuple[np.ndarray, int]:
+        """`values` less the offset and the wild samples, and the number of those."""
+        if self.offset:
+            values = values - np.array(self.offset)[:, None]
+        if not self.spike_limits:
+            return values, 0
+        return without_wild_samples(values, self.spike_limits, relative=self.scale == "series")
 
     def _to_length(self, series: np.ndarray) -> np.ndarray:
         """(C, t) with gaps -> (C, `length`). `np.interp` holds the end values, which pads."""
@@ -157,6 +221,36 @@ class Preprocessor:
 def resolve_unequal(unequal: str, values: np.ndarray) -> str:
     """Under "auto", training series of different lengths are resampled."""
     return "resample" if unequal == "auto" and np.ptp(lengths_of(values)) else unequal
+
+
+def _levels(values: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+    """The median and the deviation, (n, C), of each of some evenly spaced series."""
+    some = values[:: -(-len(values) // OFFSET_SERIES)].astype(np.float64)
+    if np.isnan(some).any():
+        return np.nanmedian(some, 2), np.nanstd(some, 2)
+    return np.median(some, 2), some.std(2)
+
+
+def _offset(values: np.ndarray) -> list[float] | None:
+    """The level of each channel whose signal is tiny beside it, and 0 for the others."""
+    levels, deviations = _levels(values)
+    level = np.median(levels, 0)
+    signal = np.median(np.hypot(deviations, levels - level), 0)
+    large = (abs(level) > LARGE_OFFSET * signal) & (signal > CONSTANT * abs(level))
+    return np.where(large, level, 0.0).tolist() if large.any() else None
+
+
+def _tell_apart(numbers: np.ndarray, strata: np.ndarray) -> bool:
+    """Whether `numbers` clearly differ between `strata`, by an analysis of variance."""
+    _, strata, sizes = np.unique(strata, return_inverse=True, return_counts=True)
+    between, within = len(sizes) - 1, len(numbers) - len(sizes)
+    if not (np.ptp(numbers) and between and within):
+        return False
+    from scipy.special import betainc
+
+    rest = (numbers - (np.bincount(strata, numbers) / sizes)[strata]).var() / numbers.var()
+    chance = betainc(within / 2, between / 2, min(rest, 1.0))
+    return bool(rest < 1 - LENGTH_SHARE and chance < LENGTH_CHANCE)
 
 
 def _moments(values: np.ndarray, axis: int | tuple[int, ...]) -> tuple[np.ndarray, np.ndarray]:

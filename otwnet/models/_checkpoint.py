@@ -1,9 +1,12 @@
 """The checkpoint format: tensors and plain values, so that loading runs nothing from the file.
 
-    {"otwnet": {"format_version", "version", "model", "preprocessing", "task"},
+    {"otwnet": {"format_version", "version", "model", "preprocessing", "task", "familiar"},
      "state_dict": {"network.<name>": tensor}}
 
 `last.ckpt` holds Lightning's training state beside these two keys.
+
+Format 1 has "classes" in place of "task", and no "familiar". Its models lack the key `robust`, so
+they are built without the parts that it adds.
 """
 
 import io
@@ -18,6 +21,7 @@ import torch
 from otwnet._atomic import atomic_path
 from otwnet._errors import InputError
 from otwnet._version import __version__
+from otwnet.data._novelty import Familiar
 from otwnet.data._preprocessing import Preprocessor
 from otwnet.models._chance import DrawingFrom
 from otwnet.models._config import plain
@@ -36,12 +40,14 @@ Checkpoint = dict[str, Any]
 
 def describe(network: Network, preprocessor: Preprocessor, task: Task) -> dict[str, Any]:
     """The checkpoint's "otwnet" entry: all that a model needs beside its weights."""
+    familiar = vars(network.familiar) if network.familiar else {}
     return {
         "format_version": FORMAT_VERSION,
         "version": __version__,
         "model": plain(network.config),
         "preprocessing": plain(preprocessor.state()),
         "task": {"name": task.name, **plain(task.state())},
+        "familiar": {name: torch.tensor(part) for name, part in familiar.items()},
     }
 
 
@@ -58,12 +64,14 @@ def restore(
         with DrawingFrom(torch.Generator()):
             network = network_class(about["model"], custom)(
                 about["model"],
-                channels=preprocessor.channels,
+                channels=preprocessor.prepared_channels,
                 length=preprocessor.length,
                 task=task,
             ).float()
         weights = checkpoint["state_dict"].items()
         network.load_state_dict({name.removeprefix(PREFIX): value for name, value in weights})
+        if familiar := about["familiar"]:
+            network.familiar = Familiar(**{name: part.numpy() for name, part in familiar.items()})
     except NeedsClassError:
         raise
     except (AttributeError, KeyError, RuntimeError, TypeError, ValueError) as error:
@@ -79,6 +87,7 @@ def _upgraded(checkpoint: Checkpoint) -> Checkpoint:
     about = dict(checkpoint["otwnet"])
     if about["format_version"] == 1:
         about["task"] = {"name": "classification", "classes": about.pop("classes")}
+        about["familiar"] = {}
     return {**checkpoint, "otwnet": about}
 
 

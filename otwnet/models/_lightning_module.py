@@ -23,6 +23,7 @@ from otwnet.models._network import TrainingSet
 from otwnet.models._network_table import network_class
 from otwnet.models._optimization import Factory, can_fuse, make_optimizer, make_schedule
 from otwnet.models._predictor import Predictor
+from otwnet.models._preparation import familiar, prepare
 from otwnet.models.tasks._task_table import task_of
 
 Batch = tuple[Tensor, ...]  # series, encoded labels and, if they differ, weights
@@ -77,11 +78,12 @@ class OTWNetModule(LightningModule):
         assert data.train is not None
         self._generator = generator = torch.Generator().manual_seed(seed)
         if init_from is None:
-            self.task = task_of(data)
+            config, self.task = prepare(config, data), task_of(data)
             train = TrainingSet(*data.train, self.task, data.weights.get("train"), data.groups)
             self.network = network_class(config, custom).from_data(config, train, generator)
         else:
             self.network, self.task = fine_tuned(init_from, config, data, generator, custom)
+        self.network.familiar = familiar(data, seed)
         self.preprocessor, self.seed = data.preprocessor, seed
         self._monitor = "train_loss" if data.val is None else "val_loss"
         steps = count("steps", self.network.config["steps"], least=0)

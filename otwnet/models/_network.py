@@ -8,6 +8,7 @@ import torch
 from torch import Tensor, nn
 
 from otwnet._errors import InputError
+from otwnet.data._novelty import Familiar
 from otwnet.distances._arguments import count
 from otwnet.models._chance import DrawingFrom
 from otwnet.models._config import Config
@@ -61,6 +62,7 @@ class Network(nn.Module):
     head: nn.Module
     batch_series: int = 512  # the most to predict at once
     held_out: HeldOut | None = None  # where `from_data` has a leave-one-out solution; not stored
+    familiar: Familiar | None = None  # of the training series; stored, but not as weights
 
     def __init__(self, config: Config, *, channels: int, length: int, task: Task) -> None:
         super().__init__()
@@ -101,8 +103,8 @@ class Standardize(nn.Module):
 
     def __init__(self, *shape: int) -> None:
         super().__init__()
-        self.register_buffer("mean", torch.zeros(shape))
-        self.register_buffer("std", torch.ones(shape))
+        self.register_buffer("mean", torch.zeros(shape, dtype=torch.float32))
+        self.register_buffer("std", torch.ones(shape, dtype=torch.float32))
 
     @torch.no_grad()
     def fit(self, x: Tensor) -> Self:

@@ -5,6 +5,7 @@ import logging
 import os
 import warnings
 from importlib.util import find_spec
+from typing import Any
 
 import torch
 from torch import Tensor, nn
@@ -14,42 +15,57 @@ from otwnet._errors import InputError
 from otwnet._quiet import quiet
 from otwnet._version import __version__
 from otwnet.data._preprocessing import CONSTANT
+from otwnet.data._spikes import despiked
 from otwnet.models._predictor import Predictor
 
 logger = logging.getLogger(__name__)
 
-INPUT = "series"
+INPUT, LENGTHS = "series", "lengths"
 OPSET = 18
 RECURRENT_LAYERS = ("DTWLayer", "SoftDTWLayer")
 
 
 class _Graph(nn.Module):
-    """The scaling of the `Preprocessor`, the network, and the task's answers."""
+    """What the `Preprocessor` does to series of its length, the network, and the task's answers."""
 
-    mean: Tensor
-    std: Tensor
+    offset: Tensor | None
+    spike_limits: Tensor | None
+    mean: Tensor | None
+    std: Tensor | None
 
     def __init__(self, model: Predictor) -> None:
         super().__init__()
         self.network, self.task, self.scale = model.network, model.task, model.preprocessor.scale
-        if self.scale == "standard":
-            for name in ("mean", "std"):
-                moment = getattr(model.preprocessor, name)
-                self.register_buffer(name, torch.tensor(moment, dtype=torch.float64)[:, None])
+        for name in ("offset", "spike_limits", "mean", "std"):
+            values = getattr(model.preprocessor, name)
+            column = values and torch.tensor(values, dtype=torch.float64)[..., None]
+            self.register_buffer(name, column)
 
-    def forward(self, series: Tensor) -> Tensor:
-        if self.scale == "standard":
-            series = ((series.double() - self.mean) / self.std).float()
+    def forward(self, series: Tensor, lengths: Tensor | None = None) -> Tensor:
+        x = series.double() if self.offset is None else series - self.offset
+        if self.spike_limits is not None:
+            x = despiked(x, self.spike_limits, self.scale == "series", torch)
+        if self.mean is not None and self.std is not None:
+            x = (x - self.mean) / self.std
         elif self.scale == "series":
-            mean = series.double().mean(-1, keepdim=True)
-            centred = series.double() - mean
+            mean = x.mean(-1, keepdim=True)
+            centred = x - mean
             std = (centred * centred).mean(-1, keepdim=True).sqrt()
-            series = (centred / torch.where(std > CONSTANT * mean.abs(), std, 1.0)).float()
-        return self.task.answers(self.network(series))
+            x = centred / torch.where(std > CONSTANT * mean.abs(), std, 1.0)
+        x = x.float()
+        if lengths is not None:
+            share = (lengths.float() / x.shape[2]).log()[:, None, None]
+            x = torch.cat([x, share + torch.zeros_like(x[:, :1])], 1)
+        return self.task.answers(self.network(x))
+
+
+def input_dtype(model: Predictor) -> torch.dtype:
+    """float32, unless the training series lie on an offset too large for it."""
+    return torch.float64 if model.preprocessor.offset else torch.float32
 
 
 def export_onnx(model: Predictor, path: str | os.PathLike[str]) -> None:
-    """Write a graph from float32 `(batch, C, T)` to the task's answers."""
+    """Write a graph from series `(batch, C, T)` to the task's answers."""
     config, shape = model.network.config, model.preprocessor
     if config["layer"] in RECURRENT_LAYERS:
         raise InputError(
@@ -60,14 +76,17 @@ def export_onnx(model: Predictor, path: str | os.PathLike[str]) -> None:
         raise InputError("Exporting needs the onnx extra: pip install 'otwnet[onnx]'")
 
     logger.info("Exporting the %s model...", config["name"])
+    # A batch of 1 would be made fixed.
+    inputs = {INPUT: torch.zeros(2, shape.channels, shape.length, dtype=input_dtype(model))}
+    inputs |= {LENGTHS: torch.full((2,), shape.length)} if shape.length_channel else {}
     with quiet("torch.onnx", "onnxscript", "onnx_ir", below=logging.ERROR), torch.no_grad():
         warnings.simplefilter("ignore")  # the exporter's, about its own deprecations
         program = torch.onnx.export(
             _Graph(model).eval(),
-            (torch.zeros(2, shape.channels, shape.length),),  # a batch of 1 would be made fixed
-            input_names=[INPUT],
+            tuple(inputs.values()),
+            input_names=list(inputs),
             output_names=[model.task.answer],
-            dynamic_shapes=({0: torch.export.Dim("batch")},),
+            dynamic_shapes=({0: torch.export.Dim("batch")},) * len(inputs),
             opset_version=OPSET,
             dynamo=True,
             verbose=False,
@@ -75,9 +94,25 @@ def export_onnx(model: Predictor, path: str | os.PathLike[str]) -> None:
     assert program is not None
     proto = program.model_proto
     proto.producer_name, proto.producer_version = "otwnet", __version__
+    if shape.length_channel:
+        _make_lengths_optional(proto.graph, shape.length)
     for node in proto.graph.node:  # stack traces, with the paths of this machine
         del node.metadata_props[:]
     for key, value in {**model.task.state(), "preprocessing": shape.state()}.items():
         proto.metadata_props.add(key=key, value=json.dumps(value, ensure_ascii=False))
     with atomic_path(path) as partial:
         partial.write_bytes(proto.SerializeToString())
+
+
+def _make_lengths_optional(graph: Any, length: int) -> None:
+    """Without them, series are as long as they look, as they are for `Predictor`."""
+    from onnx import TensorProto, helper
+
+    graph.initializer.append(helper.make_tensor(LENGTHS, TensorProto.INT64, [1], [length]))
+    graph.input[1].type.tensor_type.shape.dim[0].dim_param = "batch_or_1"
+    del graph.value_info[:]  # the shapes inferred with one length for each series
+    logger.warning(
+        "This model also goes by the length of a series. With series that you have resampled or "
+        "padded, give their former lengths as the input %s, (batch,) int64.",
+        LENGTHS,
+    )

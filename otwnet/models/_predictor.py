@@ -1,6 +1,7 @@
 """A trained model as its users hold it."""
 
 import io
+import logging
 import os
 from copy import deepcopy
 from functools import partial
@@ -11,6 +12,7 @@ import torch
 
 from otwnet._errors import InputError
 from otwnet._lazy import exported
+from otwnet.data._novelty import NOVEL
 from otwnet.data._preprocessing import Preprocessor
 from otwnet.data.reading._objects import as_values
 from otwnet.models import _checkpoint
@@ -20,7 +22,12 @@ from otwnet.models.tasks._classification import Classification
 from otwnet.models.tasks._regression import Regression
 from otwnet.models.tasks._task import Task
 
+logger = logging.getLogger(__name__)
+
 BATCH_VALUES = 1 << 22
+WATCHED = 32  # series of each call whose novelty is looked at unasked
+MUCH = 0.25  # of those must be novel for a warning,
+FEWEST_NOVEL, VERY_NOVEL = 3, 0.999  # and either so many, or one that is so novel
 
 Kind = TypeVar("Kind", bound=Task)
 
@@ -42,6 +49,7 @@ class Predictor:
         self.task = task
         # Matrix products round differently for each batch size; in float64 that does not show.
         self._head = deepcopy(self.network.head).double()
+        self._has_warned = False
 
     @property
     def classes_(self) -> np.ndarray:
@@ -62,6 +70,36 @@ class Predictor:
         task = self._task_of(Regression, "predict_interval")
         return task.interval(self.answers(self.prepared(X)), coverage)
 
+    def novelty(self, X: Any) -> np.ndarray:
+        """How unlike the training series each series is, `(N,)`, from 0 to 1.
+
+        About 1% of series like those of training are above 0.99.
+        """
+        return self.novelty_of(self.prepared(X))
+
+    def novelty_of(self, x: torch.Tensor) -> np.ndarray:
+        """`novelty` for series that are already preprocessed."""
+        if self.network.familiar is None:
+            raise InputError(
+                "This model was trained by otwnet 0.1, which kept nothing of the training series "
+                "to measure novelty against. Train it again."
+            )
+        return self.network.familiar.novelty(x.numpy())
+
+    def _warn_of_novelty(self, x: torch.Tensor) -> None:
+        if self._has_warned or self.network.familiar is None:
+            return
+        novelty = self.novelty_of(x[np.linspace(0, len(x) - 1, min(len(x), WATCHED)).astype(int)])
+        count = int((novelty > NOVEL).sum())
+        if count >= MUCH * len(novelty) and (count >= FEWEST_NOVEL or novelty.max() > VERY_NOVEL):
+            self._has_warned = True
+            logger.warning(
+                "%d of %d series checked are unlike the training series, so their answers may be "
+                "wrong however sure they look. Check their units and channels. predict "
+                "novelty=true, or novelty(X) in Python, says which they are.",
+                *(count, len(novelty)),
+            )
+
     def with_task(self, task: Task) -> "Predictor":
         """The same model under other names for its outputs."""
         other = object.__new__(Predictor)
@@ -78,8 +116,11 @@ class Predictor:
         return self.task
 
     @torch.no_grad()
-    def answers(self, x: torch.Tensor) -> np.ndarray:
-        """The task's answers for series `(N, C, T)` that are already preprocessed."""
+    def answers(self, x: torch.Tensor, *, warn: bool = True) -> np.ndarray:
+        """The task's answers for series `(N, C, T)` that are already preprocessed.
+
+        With `warn`, the first call in which many of them are novel says so.
+        """
         size = max(1, min(self.network.batch_series, BATCH_VALUES // x[0].numel()))
         outputs = [self._head(self.network.features(batch).double()) for batch in x.split(size)]
         answers = self.task.answers(torch.cat(outputs)).numpy()
@@ -88,6 +129,8 @@ class Predictor:
                 f"Series {failed.argmax() + 1} is so far outside the range of the training data "
                 "that the model overflows. Check its units."
             )
+        if warn:
+            self._warn_of_novelty(x)
         return answers
 
     def checkpoint(self) -> _checkpoint.Checkpoint:
@@ -122,7 +165,8 @@ class Predictor:
 def load(path: str | os.PathLike[str] | io.BytesIO, *, custom: Custom | None = None) -> Predictor:
     """Open `model.ckpt` or `last.ckpt` as a model on the CPU, wherever it was trained.
 
-    The model has `predict(X)`, `predict_proba(X)` and `classes_`. Loading never imports or calls
-    anything that the file names: for a model with your own layer or network, `custom` is its class.
+    The model has `predict(X)`, `predict_proba(X)`, `novelty(X)` and `classes_`. Loading never
+    imports or calls anything that the file names: for a model with your own layer or network,
+    `custom` is its class.
     """
     return Predictor(*_checkpoint.restore(_checkpoint.read_checkpoint(path), path, custom))

@@ -99,7 +99,7 @@ def test_nothing_that_the_file_names_is_called(path, tmp_path):
             return Path.touch, (tmp_path / "called",)
 
     rewrite(path, lambda c: c["otwnet"]["model"].update(layer="this", _target_="this"))
-    with pytest.raises(ValueError, match="layer must be one of"):
+    with pytest.raises(ValueError, match="imports nothing that a file names"):
         otwnet.load(path)
     rewrite(path, lambda c: c.update(extra=Touch()))
     with pytest.raises(ValueError, match="is not an otwnet checkpoint"):

@@ -1,0 +1,67 @@
+import numpy as np
+import pytest
+from scipy.ndimage import median_filter
+
+from otwnet.data._preprocessing import Preprocessor
+from otwnet.data._spikes import _medians
+
+
+def smooth(count=40, channels=2, length=60):
+    phases = np.random.default_rng(0).uniform(0, 6, (count, channels, 1))
+    return np.sin(np.arange(length) / 5 + phases) * 1000.0 ** np.arange(channels)[:, None]
+
+
+def fitted(x, **options):
+    return Preprocessor.fit(x, strata=np.arange(len(x)) % 2, **options)
+
+
+@pytest.mark.parametrize("length", [4, 7, 200])
+def test_the_running_median_is_scipys(length):
+    x = np.random.default_rng(0).normal(size=(50, length))
+    assert np.array_equal(_medians(x, False, np)[0][0], median_filter(x, (1, 7), mode="mirror"))
+
+
+@pytest.mark.parametrize("at", [0, 30, 59, slice(10, 13)])
+def test_only_the_wild_samples_change_and_each_channel_has_its_limit(at):
+    x = smooth()
+    dirty = x.copy()
+    dirty[5, 0, at] += 20  # far less than the other channel's usual deviations
+    given = dirty.copy()
+    cleaned = fitted(x).transform(dirty)
+    assert np.array_equal(dirty, given)
+    assert np.array_equal(cleaned[dirty == x], x[dirty == x].astype(np.float32))
+    assert abs(cleaned - x).max() < 0.6
+
+
+def test_a_spike_beside_a_gap_is_not_spread_by_resampling():
+    x = smooth()
+    x[::2, :, 25:] = np.nan
+    x[0, 0, 10:14] = np.nan
+    dirty = x.copy()
+    dirty[0, 0, 9] = 1e5
+    preprocessor = fitted(dirty)
+    assert abs(preprocessor.transform(dirty) - preprocessor.transform(x)).max() < 1
+    assert np.array_equal(
+        preprocessor.transform(dirty[:1, :, :25]), preprocessor.transform(dirty)[:1]
+    )
+
+
+def test_with_scale_series_a_gain_changes_nothing():
+    x = smooth()
+    preprocessor = fitted(x, scale="series")
+    x[3, :, 20] *= 100
+    for gain in (1e-3, 1e3):
+        np.testing.assert_allclose(
+            preprocessor.transform(gain * x), preprocessor.transform(x), atol=1e-5
+        )
+
+
+def test_series_in_other_units_are_not_flattened():
+    x = np.random.default_rng(0).normal(size=(40, 1, 60))
+    assert np.isclose(fitted(x).transform(1000 * x), 1000 * x).mean() > 0.98
+
+
+def test_without_strata_nothing_is_replaced():
+    x = smooth()
+    x[0, 0, 0] = 1e6
+    assert Preprocessor.fit(x).transform(x).max() == 1e6

@@ -1,0 +1,63 @@
+import logging
+from pathlib import Path
+
+import numpy as np
+import pytest
+
+import otwnet
+from otwnet._errors import InputError
+from otwnet.data._novelty import Familiar
+from otwnet.data.modules._sources import ArrayDataModule
+from otwnet.models._config import model_config
+from otwnet.models._fit import fit
+from tests.models.toy import bumps
+
+RELEASED = Path(__file__).parents[1] / "release" / "checkpoints" / "v1"
+
+
+def trained(name="mlp"):
+    return fit(model_config(name, hidden_sizes=[32], steps=0), ArrayDataModule(*bumps(40)))
+
+
+@pytest.mark.parametrize("count", [15, 200])
+def test_clean_series_are_ranked_evenly_even_beyond_the_number_seen(count):
+    found = []
+    for seed in range(30):
+        x = bumps(count + 200, seed=seed)[0][:, None]
+        found.append(Familiar.fit(x[:count], None, 0).novelty(x[count:]))
+    assert 0.002 < np.mean(np.array(found) > 0.99) < 0.025
+    assert np.mean(np.array(found) > 0.5) == pytest.approx(0.5, abs=0.08)
+
+
+def test_near_copies_in_a_group_do_not_make_new_groups_novel():
+    x = bumps(230)[0][:, None]
+    copies = x[:30].repeat(4, 0) + np.random.default_rng(0).normal(0, 0.01, (120, 1, 24))
+    assert (Familiar.fit(copies, np.arange(120) // 4, 0).novelty(x[30:]) > 0.99).mean() < 0.05
+
+
+@pytest.mark.parametrize("name", ["sliding_otwnet", "otwnet", "dtwnet", "mlp"])
+def test_other_units_and_shapes_are_novel_after_loading(name, tmp_path):
+    trained(name).save(tmp_path / "model.ckpt")
+    model, x = otwnet.load(tmp_path / "model.ckpt"), bumps(50, seed=1)[0]
+    assert (model.novelty(x) > 0.99).mean() < 0.1
+    for other in (1000 * x, x / 3, x + 5, np.sin(np.arange(24) + x), np.zeros_like(x)):
+        assert (model.novelty(other) > 0.99).mean() > 0.9
+    np.testing.assert_allclose(model.novelty(x[3]), model.novelty(x)[3], atol=1e-6)
+
+
+def test_novel_input_is_warned_of_once(caplog):
+    model, x = trained(), bumps(100, seed=1)[0]
+    with caplog.at_level(logging.WARNING):
+        model.predict(x)
+        model.novelty(1000 * x)
+        assert not caplog.text
+        model.predict(1000 * x[0])
+        model.predict(1000 * x)
+    assert caplog.text.count("unlike the training series") == 1
+
+
+def test_a_checkpoint_of_format_1_says_that_it_cannot_tell():
+    model = otwnet.load(RELEASED / "sliding_otwnet.ckpt")
+    shape = (2, model.preprocessor.channels, model.preprocessor.length)
+    with pytest.raises(InputError, match="Train it again"):
+        model.novelty(np.zeros(shape))
