@@ -9,3 +9,4 @@ lr: 0.002  # the peak learning rate
 weight_decay: 0.01  # of AdamW
 label_smoothing: 0.1  # of the cross-entropy
 prototype_lr: 0.01  # in standard deviations of the data; 0 keeps the prototypes as they start
+robust: true  # replace wild samples, and keep large offsets and telling lengths

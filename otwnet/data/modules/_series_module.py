@@ -145,7 +145,10 @@ class SeriesDataModule(LightningDataModule):
         self.preprocessor, splits = fitted, {}
         for name, series in self.series.items():
             fitted.check(series.values, self._namer(name))
-            x, y = fitted.transform(series.values), self._encoded(series, name)
+            x, y = (
+                fitted.transform(series.values, warn=self.train is None),
+                self._encoded(series, name),
+            )
             splits[name] = Split(torch.from_numpy(x), torch.from_numpy(y))
         self.train, self.val, self.test = map(splits.get, ("train", "val", "test"))
 
