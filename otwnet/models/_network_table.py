@@ -26,7 +26,7 @@ def network_class(config: Config, custom: Custom | None = None) -> type[Network]
             raise NeedsClassError(
                 f"The model is built on the class {target!r}, and otwnet imports nothing that a "
                 "file names. If you trust that class, hand it over: custom=<module>.<class> for a "
-                "command, or otwnet.load(path, custom=<class>)."
+                "command, its model= for init_from, or otwnet.load(path, custom=<class>)."
             )
         return CustomNetwork.around(custom)
     layer = config.get("layer")

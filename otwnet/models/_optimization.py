@@ -43,7 +43,9 @@ def make_schedule(
         return {"scheduler": schedule, "interval": "step"}
     kind = getattr(own, "func", own)
     by_step = kind in (lr_scheduler.OneCycleLR, lr_scheduler.CyclicLR)
-    entry = {"interval": "step" if by_step else "epoch"}
+    entry: Config = {"interval": "step" if by_step else "epoch"}
+    if kind is lr_scheduler.ReduceLROnPlateau and timing["monitor"].startswith("val_"):
+        entry["frequency"] = trainer.check_val_every_n_epoch or 1
     entry |= {key: timing[key] for key in TIMING_KEYS if key in timing}
     length = steps if entry["interval"] == "step" else trainer.max_epochs
     lengths = dict.fromkeys(["total_steps", "T_max"], length) if length and length > 0 else {}

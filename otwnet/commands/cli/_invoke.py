@@ -1,6 +1,7 @@
 """From the arguments of one command to its run, its sweep or its help."""
 
 import argparse
+import logging
 import re
 from typing import NoReturn
 
@@ -12,8 +13,11 @@ from otwnet.commands.cli._read_only_home import use_temporary_folders_if_needed
 from otwnet.commands.config._commands import Command
 from otwnet.commands.config._compose import Composer
 from otwnet.commands.config._overrides import from_flag
+from otwnet.commands.config._unread import unread_hydra_keys
 from otwnet.commands.runs._job import run_alone
 from otwnet.commands.sweeps._sweep import sweep
+
+log = logging.getLogger(__name__)
 
 
 class _Parser(argparse.ArgumentParser):
@@ -57,7 +61,10 @@ def invoke(command: Command, arguments: list[str]) -> int:
         return 0
 
     use_temporary_folders_if_needed()
-    if flags.multirun or composer.is_sweep(overrides):
+    is_sweep = flags.multirun or composer.is_sweep(overrides)
+    for warning in unread_hydra_keys(overrides, is_sweep=is_sweep):
+        log.warning("%s", warning)
+    if is_sweep:
         return sweep(composer, overrides)
 
     config = composer.job(overrides)

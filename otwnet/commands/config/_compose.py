@@ -125,19 +125,21 @@ class Composer:
         except OmegaConfBaseException as error:
             raise InputError(f"Cannot work out {error.full_key}: {_first_line(error)}.") from None
         check(config)
-        self._warn_of_unread_keys(cfg, overrides)
+        unresolved: Any = OmegaConf.to_container(cfg)
+        self._warn_of_unread_keys(unresolved, overrides)
+        for key, value in flatten(unresolved):
+            # The run's folder is chosen later, so these wait until the command reads them.
+            if key.startswith(("callbacks.", "logger.")) and "${output_dir}" in str(value):
+                _put(config, key, value)
         for key, value in flatten(config):
             if key in PATH_KEYS and isinstance(value, str | int):
-                *sections, leaf = key.split(".")
                 text = str(value)
-                path = str(Path(text).expanduser()) if text.startswith("~") else text
-                reduce(dict.__getitem__, sections, config)[leaf] = path
+                _put(config, key, str(Path(text).expanduser()) if text.startswith("~") else text)
         if isinstance(config.get("data"), dict):
             _dataset_names.settle_name(config["data"])
         return config
 
-    def _warn_of_unread_keys(self, cfg: DictConfig, overrides: list[str]) -> None:
-        unresolved: Any = OmegaConf.to_container(cfg)
+    def _warn_of_unread_keys(self, unresolved: Config, overrides: list[str]) -> None:
         for key, warning in unread_keys(self.command.name, unresolved):
             # Our own experiments set keys that only some of the models they sweep have.
             is_typed = any(f"{key_of(o)}.".startswith(f"{key}.") for o in overrides)
@@ -232,6 +234,11 @@ class Composer:
         if section == "trainer":
             advice += f" Other arguments of Lightning's Trainer take a plus: +{key}=..."
         return f"{owner or f'`otwnet {self.command.name}`'} has no key {key}. {advice}"
+
+
+def _put(config: Config, key: str, value: Any) -> None:
+    *sections, leaf = key.split(".")
+    reduce(dict.__getitem__, sections, config)[leaf] = value
 
 
 def _explain(error: HydraException) -> str:

@@ -35,6 +35,13 @@ def parse(override: str) -> Override:
     return OverridesParser.create().parse_overrides([override])[0]
 
 
+def as_shown(override: str) -> str:
+    """Without the quotes that `prepare` would put back."""
+    left, _, value = override.partition("=")
+    bare = f"{left}={value[1:-1]}"
+    return bare if re.fullmatch(r"'[^',]+'", value) and prepare(bare) == override else override
+
+
 def from_flag(flag: str) -> list[str]:
     """`--key=value` as `wandb agent` writes it, with Python's None and nested dictionaries."""
     key, _, text = flag.removeprefix("--").partition("=")

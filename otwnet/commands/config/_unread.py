@@ -6,6 +6,7 @@ from collections.abc import Iterator, Mapping
 from typing import Any
 
 from otwnet.commands.config._checks import suggest
+from otwnet.commands.config._overrides import key_of
 from otwnet.commands.config._stored import defaults_of, is_custom
 from otwnet.commands.config._targets import custom_class
 from otwnet.reporting._settings import flatten
@@ -37,6 +38,17 @@ def unread_keys(command: str, config: Mapping[str, Any]) -> Iterator[tuple[str, 
         elsewhere = [name for name in real if name.rpartition(".")[2] == leaf]
         advice = f"Did you mean {' or '.join(elsewhere)}?" if elsewhere else suggest(leaf, siblings)
         yield key, f"Nothing reads the key {key}{owner}, so it has no effect. {advice}"
+
+
+def unread_hydra_keys(overrides: list[str], *, is_sweep: bool) -> Iterator[str]:
+    """Of Hydra's own keys, only those that compose the config or run a sweep are read."""
+    for key in map(key_of, overrides):
+        path = key.replace("/", ".")
+        if path.startswith(("hydra.launcher", "hydra.sweeper", "hydra.job.name")):
+            if not is_sweep:
+                yield f"{key} has no effect on a single run. Add -m."
+        elif path.startswith("hydra.") and path not in ("hydra.mode", "hydra.searchpath"):
+            yield f"Nothing reads the key {key}: otwnet makes the folders and logs of its runs."
 
 
 def _of_custom(model: Any) -> dict[str, None]:

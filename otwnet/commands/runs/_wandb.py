@@ -203,9 +203,9 @@ def _start(
         project=str(options["project"]),
         entity=options["entity"],
         group=str(group) if group else None,
-        name=record.name or _name(config),
+        name=record.name or os.environ.get("WANDB_NAME") or _name(config),
         job_type=record.command,
-        tags=[str(tag) for tag in tags if tag is not None],
+        tags=[str(tag) for tag in tags if tag is not None] or None,  # None leaves it to WANDB_TAGS
         id=record.id,
         resume="allow" if mode == "online" else None,
         reinit="create_new",

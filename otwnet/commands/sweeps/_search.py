@@ -11,7 +11,7 @@ from otwnet._errors import InputError
 from otwnet._quiet import quiet
 from otwnet.commands.config._checks import check, suggest
 from otwnet.commands.config._compose import Composer
-from otwnet.commands.config._overrides import key_of
+from otwnet.commands.config._overrides import as_shown, key_of
 from otwnet.commands.config._stored import Config
 from otwnet.commands.sweeps._jobs import assign_folders, job_folders, run_jobs
 from otwnet.commands.sweeps._launchers import jobs_at_once, launcher_session
@@ -52,7 +52,7 @@ class Searcher:
             if key in _SPLIT_KEYS:
                 log.warning("Searching %s compares scores on different series, so luck wins.", key)
 
-        words = [override for override in self._fixed if is_setting(key_of(override))]
+        words = [as_shown(override) for override in self._fixed if is_setting(key_of(override))]
         words += ["hydra.mode=RUN"] if "experiment" in by_key else []
         self._search = Search(
             command=["otwnet", composer.command.name, *composer.flags, *words],

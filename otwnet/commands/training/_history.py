@@ -61,7 +61,7 @@ class History(Callback):
         self._fresh: tuple[str, ...] = ("train_",)  # the splits that this epoch has scored
         self.task = task_of(data)
         splits = ["train"] if data.val is None else ["train", "val"]
-        self._names = [
+        self.names = [
             f"{split}_{name}" for split in splits for name in ("loss", self.task.headline)
         ]
         self.tracked = f"test_{self.task.cost}"  # the column that `track_test` fills
@@ -72,7 +72,7 @@ class History(Callback):
     def on_train_epoch_end(self, trainer: Trainer, module: LightningModule) -> None:
         epoch, metrics = trainer.current_epoch + 1, trainer.callback_metrics
         # Lightning keeps a score until it is logged again, and validation may skip epochs.
-        names = [name for name in self._names if name in metrics and name.startswith(self._fresh)]
+        names = [name for name in self.names if name in metrics and name.startswith(self._fresh)]
         scores, self._fresh = {name: float(metrics[name]) for name in names}, ("train_",)
         row = {"epoch": epoch, "step": trainer.global_step, "seconds": self._clock.seconds} | scores
         due = self._test_every and (epoch % self._test_every == 0 or epoch == trainer.max_epochs)
@@ -95,7 +95,7 @@ class History(Callback):
 
     def publish(self, folder: Path) -> None:
         """Write history.csv, and hand the new rows to the logger."""
-        columns = ["epoch", "step", "seconds", *self._names]
+        columns = ["epoch", "step", "seconds", *self.names]
         columns += [self.tracked] if self._test_every else []
         rows = [[row.get(column) for column in columns] for row in self.rows]
         write_text(folder / HISTORY, Table(columns, rows).as_csv())

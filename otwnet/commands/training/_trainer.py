@@ -97,6 +97,9 @@ def build_trainer(
     saver = next(callback for callback in callbacks if isinstance(callback, SaveLast))
     options = options | {"plugins": [*options["plugins"], files]}
     theirs = _build_callbacks(options.pop("callbacks"), saver.folder)
+    for monitor in (str(getattr(one, "monitor", "")) for one in theirs):
+        if monitor.startswith("val_") and "val_loss" not in saver.history.names:
+            raise InputError(f"A callback monitors {monitor}. It needs data.val_fraction=0.2.")
     if theirs:
         # Ours write to the logger in batches, so only the user's callbacks need the Trainer's.
         options["logger"] = saver.history.logger.for_trainer() or DummyLogger()
@@ -132,5 +135,7 @@ def interruptible() -> Iterator[None]:
         if handler is not None and threading.current_thread() is threading.main_thread():
             signal.signal(signal.SIGINT, handler)
         raise KeyboardInterrupt from None
-    except MisconfigurationException as error:  # some settings are checked only once it fits
+    except (MisconfigurationException, RuntimeError) as error:  # it checks these only as it fits
+        if isinstance(error, RuntimeError) and "conditioned on metric" not in str(error):
+            raise
         raise InputError(f"Lightning refuses the trainer or its callbacks: {error}") from None

@@ -28,3 +28,8 @@ def test_a_key_that_nothing_reads_is_named_once(caplog, line, phrases):
     assert len(caplog.messages) == len(phrases)
     for phrase in phrases:
         assert phrase in caplog.text
+
+
+def test_hydras_keys_that_do_nothing_here(otwnet):
+    outcome = otwnet("report", "runs=nowhere", "hydra.job.chdir=true", "hydra/launcher=basic")
+    outcome.refused("Nothing reads the key hydra.job.chdir", "hydra/launcher has no effect")

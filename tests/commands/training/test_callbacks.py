@@ -45,6 +45,15 @@ def test_lightnings_callbacks_save_stop_and_log(train):
     assert "lr-AdamW" in "".join(rows("run/csv/version_0/metrics.csv")[0])
 
 
+def test_output_dir_stands_for_the_folder_of_each_job(train):
+    saver = lightnings("ModelCheckpoint", dirpath="${output_dir}/kept")
+    train("-m", "seed=0,1", "trainer.max_epochs=1", *saver).succeeded()
+    assert sorted(path.parts[1] for path in Path("run").glob("*/kept/*.ckpt")) == [
+        "seed-0",
+        "seed-1",
+    ]
+
+
 def test_a_module_in_the_working_folder_is_found(train, monkeypatch):
     monkeypatch.setattr(sys, "path", [path for path in sys.path if path not in ("", ".")])
     Path("beside.py").write_text("from tests.commands.extensions import Counter")
@@ -60,6 +69,7 @@ def test_a_module_in_the_working_folder_is_found(train, monkeypatch):
         (["+callbacks._target_=a.B"], "needs a name"),
         (["+callbacks.a._target_=torch.nn.ReLU"], "must be a lightning"),
         ([COUNTER, "+callbacks.count.typo=1"], "typo"),
+        (lightnings("ModelCheckpoint", monitor="val_loss"), "data.val_fraction"),
         (["+logger._target_=torch.nn.ReLU"], "must be a lightning"),
     ],
 )
