@@ -41,6 +41,8 @@ def fine_tuned(
     source = load(path, custom=custom)
     config = _merged(config, {"robust": False} | source.network.config, path)  # format 1 lacks it
     data.preprocess_with(_preprocessor(source.preprocessor, data.preprocessor, path))
+    for name, series in data.series.items():
+        data.preprocessor.report_on(series.values, name)
     task = task_of(data)
     kept_task = _continued(source.task, task)
     goes_on = kept_task is not None and _head_sizes(config) == _head_sizes(source.network.config)
@@ -50,7 +52,7 @@ def fine_tuned(
     shape = source.preprocessor
     with DrawingFrom(generator):
         network = type(source.network)(
-            config, channels=shape.channels, length=shape.length, task=task
+            config, channels=shape.prepared_channels, length=shape.length, task=task
         ).float()
     if goes_on:
         network.load_state_dict(source.network.state_dict())

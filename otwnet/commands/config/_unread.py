@@ -14,7 +14,7 @@ from otwnet.reporting._settings import flatten
 # These go whole to a class or function, which refuses what it does not know.
 _PASSED_ON = {"train": ("data", "trainer", "callbacks"), "knn": ("data",), "cluster": ("data",)}
 # Every model reads these, whether or not its file lists them.
-_OF_EVERY_MODEL = dict.fromkeys(["label_smoothing", "optimizer", "scheduler"])
+_OF_EVERY_MODEL = dict.fromkeys(["label_smoothing", "robust", "optimizer", "scheduler"])
 
 
 def unread_keys(command: str, config: Mapping[str, Any]) -> Iterator[tuple[str, str]]:
