@@ -7,11 +7,13 @@ from otwnet.models._network import Network
 from otwnet.models._perceptron_network import PerceptronNetwork
 from otwnet.models._prototype_network import LAYERS, PrototypeNetwork
 from otwnet.models._sliding_network import SlidingNetwork
+from otwnet.models.ensemble._network import EnsembleNetwork
 
 NETWORKS: dict[str, type[Network]] = {
     **dict.fromkeys(LAYERS, PrototypeNetwork),
     "Linear": PerceptronNetwork,
     "SlidingOTWLayer": SlidingNetwork,
+    "Ensemble": EnsembleNetwork,
 }
 
 

@@ -1,0 +1,1 @@
+"""`otw_ensemble`: members that fail on different data, joined by their held-out errors."""

@@ -1,0 +1,112 @@
+"""Two members that compare a series with stored ones: by a linear and by a Gaussian kernel."""
+
+from collections.abc import Iterable
+from typing import NamedTuple
+
+import torch
+from torch import Tensor
+
+from otwnet.models._ridge import Problem, held_out_residuals
+from otwnet.models.ensemble._fitted import Fitted
+
+FIRST_PENALTY, STEP, MOST_STEPS = 0.1, 4.0, 5
+LEAST_GAIN = 0.002  # of the error, for which one more step is taken
+JITTER = 1e-9  # of the mean diagonal; landmarks that are alike make a system singular
+
+
+class _Trial(NamedTuple):
+    error: float
+    penalty: float
+    dual: Tensor
+    residuals: Tensor
+
+
+class KernelRidges(Fitted):
+    """Maps scaled features `(N, F)` to scores `(N, outputs, 2)`, the linear kernel's first.
+
+    The Gaussian kernel falls to `exp(-decay)` at the mean squared distance between two series.
+    """
+
+    landmarks: Tensor  # (M, F): training series, in half precision to keep checkpoints small
+    squares: Tensor  # (M,): their squared norms
+    duals: Tensor  # (2, M, outputs)
+    biases: Tensor  # (2, outputs)
+
+    def __init__(self, decay: float) -> None:
+        wide = dict.fromkeys(("squares", "duals", "biases"), torch.float32)
+        super().__init__(landmarks=torch.float16, **wide)
+        self.decay = decay
+
+    def fit(self, features: Tensor, problem: Problem) -> Tensor:
+        """Store `features`, tune each penalty, and return the held-out scores."""
+        self.landmarks = features.half()
+        features = self.landmarks.float()
+        self.squares = features.square().sum(1)
+        mean = problem.weights @ problem.targets / problem.weights.sum()
+        centred = problem._replace(targets=problem.targets - mean)
+        trials = [_tune(kernel.double() + 1, centred) for kernel in self._kernels(features)]
+        self._penalties = [trial.penalty for trial in trials]
+        self.duals = torch.stack([trial.dual.float() for trial in trials])
+        # The constant that was added to the kernel is the intercept.
+        self.biases = mean + torch.stack([trial.dual.sum(0).float() for trial in trials])
+        return torch.stack([problem.targets - trial.residuals.float() for trial in trials], 2)
+
+    def extend(self, batches: Iterable[Tensor], problem: Problem, which: list[int]) -> None:
+        """Solve the kernels `which` again for all series, of which the landmarks were a sample.
+
+        This is Nyström's method: time is linear in the series, and memory does not grow with them.
+        """
+        size, outputs = self.duals.shape[1:]
+        left = torch.zeros(len(which), size + 1, size + 1, dtype=torch.float64)
+        right, done = left.new_zeros(len(which), size + 1, outputs), 0
+        for batch in batches:
+            rows, done = slice(done, done + len(batch)), done + len(batch)
+            kernels, root = self._kernels(batch), problem.weights[rows, None].double().sqrt()
+            for place, index in enumerate(which):
+                design = root * torch.cat([kernels[index].double(), torch.ones_like(root)], 1)
+                left[place].addmm_(design.T, design)
+                right[place].addmm_(design.T, root * problem.targets[rows])
+        own = self._kernels(self.landmarks.double())
+        for index, system, target in zip(which, left, right, strict=True):
+            system[:size, :size] += self._penalties[index] * own[index]
+            system.diagonal().add_(JITTER * system.diagonal().mean())
+            solution = torch.linalg.solve(system, target)
+            self.duals[index], self.biases[index] = solution[:size], solution[size]
+
+    def _kernels(self, features: Tensor) -> tuple[Tensor, Tensor]:
+        products = features @ self.landmarks.to(features.dtype).T
+        distances = features.square().sum(1, keepdim=True) + self.squares - 2 * products
+        return products, 2 * torch.exp(-self.decay / 2 * distances)
+
+    def forward(self, features: Tensor) -> Tensor:
+        parts = zip(self._kernels(features), self.duals, self.biases, strict=True)
+        return torch.stack([kernel @ dual + bias for kernel, dual, bias in parts], 2)
+
+
+def _tune(kernel: Tensor, problem: Problem) -> _Trial:
+    """Walk the penalty downhill, by the error on series or groups that are left out."""
+    targets, diagonal = problem.targets.double(), kernel.diagonal().clone()
+
+    def trial(penalty: float) -> _Trial:
+        while True:
+            kernel.diagonal().copy_(diagonal + penalty / problem.weights.double())
+            factor, failed = torch.linalg.cholesky_ex(kernel)
+            if not failed or not kernel.isfinite().all():
+                break
+            penalty *= STEP  # for heavy series it was smaller than the kernel's rounding
+        inverse = torch.cholesky_inverse(factor)
+        dual = inverse @ targets
+        residuals = held_out_residuals(inverse, dual, problem.groups)
+        errors = problem.weights * residuals.square().mean(1)
+        return _Trial(float(errors[problem.judged].mean()), penalty, dual, residuals)
+
+    best = first = trial(FIRST_PENALTY)
+    for step in (1 / STEP, STEP):
+        for _ in range(MOST_STEPS):
+            other = trial(best.penalty * step)
+            if not other.error < (1 - LEAST_GAIN) * best.error:
+                break
+            best = other
+        if best is not first:
+            break
+    return best

@@ -1,0 +1,76 @@
+"""The weight of each member, from outputs `(N, outputs, members)` on series that it did without."""
+
+import numpy as np
+import torch
+from torch import Tensor
+
+from otwnet.models._ridge import Problem
+
+# How firmly weights are held to where they start. Few series cannot move them far.
+PULL_OF_CLASSES, PULL_OF_NUMBERS = 2.0, 10.0
+FOLDS = 5
+MOST_ITERATIONS = 25
+
+
+def stack(
+    outputs: Tensor, problem: Problem, prior: Tensor, *, classify: bool, generator: torch.Generator
+) -> tuple[Tensor, Tensor]:
+    """The weights, none negative, and the joint outputs for each series.
+
+    Those outputs come from weights that were fitted without the series and its group, so a score
+    on them does not flatter the ensemble.
+    """
+    arrays = [part.double().numpy() for part in (outputs, problem.targets, problem.weights)]
+
+    def solve(chosen: Tensor) -> Tensor:
+        rows = (chosen & problem.judged).numpy()
+        if not rows.any():
+            return prior
+        parts = [array[rows] for array in arrays]
+        weights = _for_classes(parts, prior.double().numpy()) if classify else _for_numbers(parts)
+        return torch.from_numpy(weights).to(prior.dtype)
+
+    names, groups = problem.groups.unique(return_inverse=True)
+    folds = torch.randperm(len(names), generator=generator)[groups] % FOLDS
+    joint = torch.empty_like(outputs[..., 0])
+    for fold in folds.unique():
+        joint[folds == fold] = outputs[folds == fold] @ solve(folds != fold)
+    return solve(folds >= 0), joint
+
+
+def _for_classes(parts: list[np.ndarray], prior: np.ndarray) -> np.ndarray:
+    """The least log loss of the weighted sum of logits, against a truth that is a little unsure."""
+    from scipy.optimize import minimize
+
+    logits, truth, weights = parts
+    doubt = 1 / (len(truth) + 2)
+    truth = (1 - doubt) * truth + doubt / truth.shape[1]
+    flat, weights = logits.reshape(-1, len(prior)), weights[:, None] / weights.mean()
+
+    def loss(shares: np.ndarray) -> tuple[float, np.ndarray]:
+        joint = (flat @ shares).reshape(truth.shape)
+        joint -= joint.max(1, keepdims=True)
+        joint -= np.log(np.exp(joint).sum(1, keepdims=True))
+        slope = (weights * (np.exp(joint) - truth)).ravel() @ flat
+        away = shares - prior
+        value = PULL_OF_CLASSES * away @ away - (weights * truth * joint).sum()
+        return value, slope + 2 * PULL_OF_CLASSES * away
+
+    bounds, options = [(0, None)] * len(prior), {"maxiter": MOST_ITERATIONS}
+    return minimize(loss, prior, jac=True, bounds=bounds, method="L-BFGS-B", options=options).x
+
+
+def _for_numbers(parts: list[np.ndarray]) -> np.ndarray:
+    """Least squares, pulled towards equal weights. What they lack of 1 goes to the mean."""
+    from scipy.optimize import nnls
+
+    outputs, truth, weights = parts
+    root = np.sqrt(weights / weights.mean())[:, None]
+    errors = root * (np.pad(outputs[:, 0], ((0, 0), (0, 1))) - truth)
+    count = errors.shape[1]
+    unit = np.sqrt(np.square(errors).mean(0).min()) + 1e-9
+    # With a sum of 1, the error of the mix is the mix of the errors. Asking for that sum in one
+    # more row only scales the solution, as all other rows ask for zero.
+    rows = np.vstack([errors / unit, PULL_OF_NUMBERS**0.5 * np.eye(count), np.ones(count)])
+    shares = nnls(rows, np.eye(1, len(rows), len(rows) - 1)[0])[0]
+    return shares[:-1] / shares.sum()
