@@ -1,7 +1,9 @@
 # Your own labelled series. docs/data.md describes the formats.
 _target_: otwnet.data.FileDataModule
-train: ???  # the training file
-test: null  # the test file, if any
+train: ???  # the training series: a file, a folder, a glob or a list
+test: null  # likewise, if there are test series
+train_labels: null  # a file of labels, if the series have none
+test_labels: null  # likewise
 name: null  # in results; null takes it from the training file
 batch_size: 64
 val_fraction: 0.0  # share of the training set held out for early stopping
@@ -9,11 +11,20 @@ scale: none  # none, standard (by training statistics) or series (each on its ow
 unequal: auto  # auto, resample or pad
 seed: ${seed}
 
-# How to read the files; null detects it.
+# How to read the files; null and auto detect it.
+layout: auto  # rows, columns (a series in each), long, or recording (a row for each instant)
+files_are: null  # series or channels: what several files hold
+label_pattern: null  # a regular expression whose first group is the label in a name; null takes the sub-folder
+axes: auto  # of a 3-D array: NCT, or NTC with the channels last
 label_column: null  # a name, an index from 0, first, last or none
-id_column: null  # likewise
-time_column: null  # of a file in long form; none for one series per row
+id_column: null  # likewise, or a list of columns that name a series together
+time_column: null  # of long form or a recording; none for no times
+channel_column: null  # says which channel a row holds
+group_column: null  # who or what was recorded; no split separates a group
 value_columns: null  # a list of columns
+segment_length: null  # cuts recordings into series of this many samples
+segment_step: null  # samples from one segment to the next; null is the length
+skip_rows: null  # rows to pass over at the top
 header: null  # true or false
 delimiter: null  # comma, semicolon, tab, space or any one character
 decimal: null  # point or comma

@@ -9,10 +9,12 @@ import torch
 from omegaconf import DictConfig, OmegaConf
 
 from otwnet._errors import InputError
+from otwnet.commands.config._data_section import input_for
 from otwnet.commands.runs._folder import choose_folder
 from otwnet.data._labels import label_text
 from otwnet.data._series import SeriesSet
-from otwnet.data.reading._pipeline import read_for_model
+from otwnet.data._summary import Summary
+from otwnet.data.reading._pipeline import read_whole
 from otwnet.distances._arguments import count
 from otwnet.explanations._prototypes import explain_sliding, explain_whole
 from otwnet.models._predictor import Predictor, load
@@ -43,7 +45,8 @@ def explain(cfg: DictConfig) -> None:
             f"The model {model.network.config['name']} has no prototypes to draw. "
             "Train model=sliding_otwnet, otwnet, dtwnet or softdtwnet."
         )
-    data = read_for_model(cfg.input, model.preprocessor, model.classes_.tolist(), **config["data"])
+    data = read_whole(source := input_for(cfg, model))
+    log.info("%s", Summary(source.name).add(data))
     rows = _one_of_each_class(model, data) if cfg.series is None else _rows(config["series"], data)
 
     shape = model.preprocessor

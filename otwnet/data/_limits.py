@@ -7,6 +7,7 @@ MAX_CHANNELS = 10_000
 MAX_VALUES = 250_000_000  # held at once, padding included: 2 GB as float64
 MAX_FILE_BYTES = 4 * 10**9  # of a file that is read whole, after unpacking
 MAX_WORKBOOK_BYTES = 10**9  # after unpacking; a workbook costs far more to read per byte
+MAX_MEMBERS = 1_000_000  # of an archive
 MAX_LINE_CHARACTERS = 64_000_000
 MAX_MAGNITUDE = 1e30  # leaves room in float32 for sums over the longest series
 
@@ -22,6 +23,11 @@ def check_shape(count: int, channels: int, length: int, source: object) -> None:
     ):
         if size > limit:
             raise InputError(f"{source}: {size:,} {what} exceed the limit of {limit:,}. {remedy}")
+
+
+def check_members(count: int, source: object) -> None:
+    if count > MAX_MEMBERS:
+        raise InputError(f"{source}: {count:,} files exceed the limit of {MAX_MEMBERS:,}. {_SPLIT}")
 
 
 def check_bytes(size: int, source: object, *, limit: int | None = None) -> None:

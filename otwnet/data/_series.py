@@ -1,14 +1,35 @@
 """The one form that series take inside the package."""
 
 import sys
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Iterable, Sequence
 from dataclasses import dataclass, field, replace
 from typing import Any
 
 import numpy as np
 
 from otwnet._errors import InputError
+from otwnet.data._labels import label_array
 from otwnet.data._limits import MAX_MAGNITUDE, check_shape
+
+_FOR_EACH_SERIES = ("labels", "ids", "lines", "origins", "groups", "recordings", "spans")
+
+
+class CompoundId(str):
+    """An id that several columns make up, or the name of such ids. It reads `part/part`."""
+
+    parts: tuple[str, ...]
+
+    @classmethod
+    def of(cls, parts: Sequence[str]) -> str:
+        if len(parts) == 1:
+            return parts[0]
+        joined = cls("/".join(parts))
+        joined.parts = tuple(parts)
+        return joined
+
+
+def parts_of(name: str) -> tuple[str, ...]:
+    return name.parts if isinstance(name, CompoundId) else (name,)
 
 
 @dataclass(frozen=True)
@@ -31,20 +52,61 @@ class SeriesSet:
     recordings: np.ndarray | None = None
     spans: np.ndarray | None = None
     reading: dict[str, Any] = field(default_factory=dict)
+    origins: list[str] | None = None  # for each series, the file and what its `lines` count
     numeric_targets: bool = False  # the source declares its labels to be quantities
 
     def __len__(self) -> int:
         return len(self.values)
 
-    def take(self, rows: np.ndarray) -> "SeriesSet":
+    def where(self, index: int) -> str:
+        """The place of a series, for a message."""
+        if self.origins and self.lines:
+            return f"{self.origins[index]} {self.lines[index]}"
+        return f"X[{index}]"
+
+    def take(self, rows: np.ndarray | slice) -> "SeriesSet":
         """The series at the indices `rows`."""
         taken: dict[str, Any] = {}
-        for name in ("values", "labels", "ids", "lines", "groups", "recordings", "spans"):
-            if isinstance(column := getattr(self, name), np.ndarray):
+        for name in ("values", *_FOR_EACH_SERIES):
+            if (column := getattr(self, name)) is None:
+                continue
+            if isinstance(rows, slice) or isinstance(column, np.ndarray):
                 taken[name] = column[rows]
-            elif column is not None:
+            else:
                 taken[name] = [column[row] for row in rows]
         return replace(self, **taken)
+
+
+def join(blocks: Iterable[SeriesSet], source: object) -> SeriesSet:
+    """One set from several. Where only some have labels or ids, the others get ""."""
+    kept: list[SeriesSet] = []
+    count = length = 0
+    for block in blocks:
+        kept.append(block)
+        count, length = count + len(block), max(length, block.values.shape[2])
+        check_shape(count * length, block.values.shape[1], 1, source)
+    if len(kept) == 1:
+        return kept[0]
+    joined: dict[str, Any] = {"values": stack_padded([block.values for block in kept], source)}
+    for name in _FOR_EACH_SERIES:
+        parts = [getattr(block, name) for block in kept]
+        if all(part is None for part in parts):
+            continue
+        if name in ("recordings", "spans"):
+            joined[name] = np.concatenate(parts)
+            continue
+        blank = np.nan if name == "labels" and kept[0].numeric_targets else ""
+        items = [
+            item
+            for block, part in zip(kept, parts, strict=True)
+            for item in ([blank] * len(block) if part is None else _as_list(part))
+        ]
+        joined[name] = label_array(items) if name in ("labels", "groups") else items
+    return replace(kept[0], **joined)
+
+
+def _as_list(column: Any) -> Any:
+    return column.tolist() if isinstance(column, np.ndarray) else column
 
 
 def lengths_of(values: np.ndarray) -> np.ndarray:

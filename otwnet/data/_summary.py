@@ -22,6 +22,7 @@ class Summary:
     gaps: int = 0
     lengths: set[int] = field(default_factory=set)
     classes: set[Label] = field(default_factory=set)
+    targets: tuple[float, ...] = ()  # the lowest and the highest
 
     def add(self, series: SeriesSet) -> "Summary":
         lengths = lengths_of(series.values)
@@ -29,16 +30,23 @@ class Summary:
         self.channels = series.values.shape[1]
         self.gaps += int(lengths.sum() * self.channels - (~np.isnan(series.values)).sum())
         self.lengths.update(lengths.tolist())
-        if series.labels is not None:
+        if series.numeric_targets and series.labels is not None:
+            known = [*series.labels[~np.isnan(series.labels)].tolist(), *self.targets]
+            self.targets = (min(known), max(known)) if known else ()
+        elif series.labels is not None:
             self.classes.update(map(identity, set(series.labels.tolist()) - {""}))
         return self
 
-    def __str__(self) -> str:
+    def shape(self) -> str:
         shortest, longest = min(self.lengths), max(self.lengths)
         length = f"{longest:,}" if shortest == longest else f"{shortest:,} to {longest:,}"
-        classes = counted(len(self.classes), "class", "classes") if self.classes else "no labels"
+        return f"{self.count:,} series, {counted(self.channels, 'channel')}, length {length}"
+
+    def counts(self) -> str:
+        labels = counted(len(self.classes), "class", "classes") if self.classes else "no labels"
+        labels = "targets from {:.4g} to {:.4g}".format(*self.targets) if self.targets else labels
         gaps = f"; {counted(self.gaps, 'missing value')} to interpolate" if self.gaps else ""
-        return (
-            f"Read {self.source}: {self.count:,} series, {counted(self.channels, 'channel')}, "
-            f"length {length}, {classes}{gaps}"
-        )
+        return f"{self.shape()}, {labels}{gaps}"
+
+    def __str__(self) -> str:
+        return f"Read {self.source}: {self.counts()}"

@@ -11,8 +11,8 @@ from otwnet._errors import InputError
 from otwnet.commands import _predict, main
 from otwnet.data import FileDataModule
 from otwnet.data.modules._sources import ArrayDataModule
-from otwnet.data.reading import _records, _text
-from otwnet.data.reading.formats import _delimited
+from otwnet.data.reading import _records
+from otwnet.data.reading.formats import _delimited, _text
 from otwnet.data.reading.tables import _rows
 from otwnet.models._config import model_config
 from otwnet.models._fit import fit
@@ -206,7 +206,9 @@ def test_nothing_is_overwritten_wrongly(checkpoint, tmp_path, write, capsys):
         (path, tmp_path, "is a folder"),
         (path, tmp_path / "last.ckpt", "Let it end in .csv"),
         (path, "null", "output must be the path of one file"),
-        ("[a,b]", earlier, "input must be the path of one file"),
+        ("[]", earlier, "input must be a file, a folder, a glob or a list"),
+        (tmp_path, earlier, "overwrite the input"),
+        (tmp_path / "e*.csv", earlier, "overwrite the input"),
         (write("1,x\n", "bad.csv"), earlier, "bad.csv"),
     ):
         assert main(["predict", f"checkpoint={checkpoint}", f"input={source}", f"output={output}"])

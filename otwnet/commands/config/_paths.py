@@ -1,12 +1,14 @@
 """The files that a command is asked to read and to write."""
 
+from collections.abc import Sequence
+from glob import glob
 from pathlib import Path
 
 from omegaconf import DictConfig
 
 from otwnet._errors import InputError
 
-_BINARY_SUFFIXES = (".ckpt", ".onnx", ".xlsx", ".xls", ".parquet", ".npy", ".npz")
+_BINARY_SUFFIXES = (".ckpt", ".onnx", ".xlsx", ".xls", ".parquet", ".npy", ".npz", ".mat")
 
 
 def given_path(cfg: DictConfig, key: str) -> Path:
@@ -16,16 +18,18 @@ def given_path(cfg: DictConfig, key: str) -> Path:
     return Path(cfg[key]).expanduser()
 
 
-def output_file(cfg: DictConfig, suffix: str, **inputs: Path) -> Path:
+def output_file(cfg: DictConfig, suffix: str, **inputs: Path | Sequence[Path]) -> Path:
     """The path `cfg.output` for a file of the format `suffix`, if it replaces none of `inputs`."""
     path, output = given_path(cfg, "output"), cfg.output
     if output.endswith(("/", "\\")) or (path.exists() and not path.is_file()):
         raise InputError(f"output={output} is a folder or a device. Give the name of a file.")
-    for key, source in inputs.items():
-        # The same file can have other names (links), and `new/../input` is no file as yet.
-        resolved = path.resolve()
-        if resolved.exists() and source.exists() and resolved.samefile(source):
-            raise InputError(f"output={output} would overwrite the {key}. Choose another name.")
+    # The same file can have other names (links), and `new/../input` is no file as yet.
+    resolved = path.resolve()
+    for key, sources in inputs.items() if resolved.exists() else ():
+        for source in [sources] if isinstance(sources, Path) else sources:
+            matches = [source] if source.exists() else map(Path, glob(str(source), recursive=True))  # noqa: PTH207
+            if any(resolved.samefile(x) or resolved.is_relative_to(x.resolve()) for x in matches):
+                raise InputError(f"output={output} would overwrite the {key}. Choose another name.")
     if path.suffix.lower() in set(_BINARY_SUFFIXES) - {suffix}:
         raise InputError(f"output={output} names another format. Let it end in {suffix}.")
     return path

@@ -10,12 +10,16 @@ from otwnet.data.datasets._names import (
     find_on_disk,
     resolve_name,
 )
-from otwnet.data.reading._pipeline import match_channels, read_whole
-from otwnet.data.reading._source import ReadOptions, Source
+from otwnet.data.reading._checks import match_channels
+from otwnet.data.reading._options import ReadOptions
+from otwnet.data.reading._pipeline import read_whole
+from otwnet.data.reading._source import Source
 
 __all__ = ["datasets_on_disk", "load_archive", "locate"]
 
-_UCR_LAYOUT = ReadOptions(label_column=0, id_column="none", time_column="none", header=False)
+_UCR_LAYOUT = ReadOptions(
+    layout="rows", label_column=0, id_column="none", time_column="none", header=False
+)
 
 
 def locate(name: str, root: Root = None) -> tuple[Path, Path]:
@@ -28,11 +32,16 @@ def locate(name: str, root: Root = None) -> tuple[Path, Path]:
     return download(name, root)
 
 
-def load_archive(name: str, root: Root = None) -> tuple[SeriesSet, SeriesSet]:
+def load_archive(
+    name: str, root: Root = None, *, numeric_targets: bool = False
+) -> tuple[SeriesSet, SeriesSet]:
     """The training and the test set of a dataset."""
     files = locate(name, root)
     # The archive's own files need no detection; a user's folder may hold anything.
     is_standard = files[0].parent.name in ARCHIVE_NAMES and files[0].suffix == ".tsv"
     options = _UCR_LAYOUT if is_standard else ReadOptions()
-    train, test = (read_whole(Source(path, options, needs_labels=True)) for path in files)
+    train, test = (
+        read_whole(Source(path, options, needs_labels=True, numeric_targets=numeric_targets))
+        for path in files
+    )
     return train, match_channels(test, train.channel_names, Source(files[1]))

@@ -48,7 +48,7 @@ _UCR_2018 = """
 """
 ARCHIVE_NAMES = tuple(sorted({*_UCR_2018.split(), *BUNDLED_NAMES}, key=str.casefold))
 
-_SUFFIXES = (".tsv", ".ts", ".txt", ".arff", ".csv", ".npz", ".npy", ".parquet", ".xlsx")
+_SUFFIXES = (".tsv", ".ts", ".txt", ".arff", ".csv", ".npz", ".npy", ".parquet", ".xlsx", ".mat")
 
 
 def data_root(root: Root = None) -> Path | None:
@@ -91,8 +91,25 @@ def find_on_disk(name: str, root: Root = None) -> tuple[Path, Path] | None:
     return next(filter(None, matches), None)
 
 
+def _refuse_half(name: str, root: Root) -> None:
+    """Another copy of the dataset must not stand in for the user's own, unnoticed."""
+    own = data_root(root)
+    for folder in own.glob("[!.]*") if own else ():
+        if folder.name.casefold() != name.casefold() or split_files(folder):
+            continue
+        for suffix in _SUFFIXES:
+            pair = [folder / f"{folder.name}_{split}{suffix}" for split in ("TRAIN", "TEST")]
+            there, missing = sorted(pair, key=os.path.isfile, reverse=True)
+            if os.path.isfile(there):  # noqa: PTH113 (never raises)
+                raise InputError(
+                    f"{missing} is missing. Add it, or train on the one file with "
+                    f"data=files data.train={there}."
+                )
+
+
 def resolve_name(name: str, root: Root = None) -> str:
     """The proper spelling of a dataset's name, given in any letter case."""
+    _refuse_half(name, root)
     known = {known.casefold(): known for known in (*datasets_on_disk(root), *ARCHIVE_NAMES)}
     if name.casefold() in known:
         return known[name.casefold()]

@@ -1,9 +1,11 @@
 """One DataModule for each place that series come from."""
 
+import glob
 import logging
 import os
 import re
-from dataclasses import fields
+from collections.abc import Sequence
+from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
@@ -18,9 +20,11 @@ from otwnet.data.datasets._archive import load_archive, locate
 from otwnet.data.datasets._names import Root, resolve_name
 from otwnet.data.datasets._synthetic import make_synthetic, resolve_synthetic
 from otwnet.data.modules._series_module import SeriesDataModule
+from otwnet.data.reading._files import bare_name
 from otwnet.data.reading._objects import as_values
+from otwnet.data.reading._options import KEYS, ReadOptions
 from otwnet.data.reading._pipeline import read_whole
-from otwnet.data.reading._source import ReadOptions, Source
+from otwnet.data.reading._source import Paths, Source, as_paths
 
 logger = logging.getLogger(__name__)
 
@@ -50,7 +54,8 @@ class UCRDataModule(SeriesDataModule):
         locate(self.name, self._root)
 
     def _load(self) -> tuple[SeriesSet, SeriesSet]:
-        return _announced(self.name, *load_archive(self.name, self._root))
+        sets = load_archive(self.name, self._root, numeric_targets=self.task == "regression")
+        return _announced(self.name, *sets)
 
 
 class SyntheticDataModule(SeriesDataModule):
@@ -72,49 +77,75 @@ class FileDataModule(SeriesDataModule):
     """Labelled series in the user's own files, in any format that `read_series` takes.
 
     Args:
-        train: The training file.
-        test: The test file, if there is one.
-        name: What results call the dataset; the default comes from the training file's name.
+        train: The training series: a file, a folder, a glob, or a list of them.
+        test: The test series, if there are any.
+        name: What results call the dataset; the default comes from the name of `train`.
+        train_labels, test_labels: Files of labels, for series that have none.
         **options: `batch_size`, `val_fraction`, `scale`, `unequal` and `seed`, and the options
-            of `read_series`, which apply to both files.
+            of `read_series`, which apply to both sets.
     """
 
     def __init__(
         self,
-        train: str | os.PathLike[str],
-        test: str | os.PathLike[str] | None = None,
+        train: Paths,
+        test: Paths | None = None,
         *,
         name: str | None = None,
+        train_labels: Paths | None = None,
+        test_labels: Paths | None = None,
         **options: Any,
     ) -> None:
-        for key, path in (("train", train), ("test", "" if test is None else test)):
-            if not isinstance(path, str | os.PathLike):
-                raise InputError(f"data.{key} must be the path of one file; got {path!r}.")
-        keys = [field.name for field in fields(ReadOptions) if field.name in options]
-        self._reading = ReadOptions(**{key: options.pop(key) for key in keys})
-        self._train_file, self._test_file = Path(train), None if test is None else Path(test)
-        stem = re.sub(r"(?<=.)[_.-]train$", "", self._train_file.stem, flags=re.IGNORECASE)
-        super().__init__(str(name or stem), **options)
+        if test is None and test_labels is not None:
+            raise InputError("data.test_labels is set, but there is no data.test for it to label.")
+        reading = ReadOptions(**{key: options.pop(key) for key in KEYS if key in options})
+        given = {"train": (train, train_labels), "test": (test, test_labels)}
+        self._sources = {
+            split: Source.of(
+                as_paths(paths, f"data.{split}"),
+                reading,
+                labels=labels,
+                labels_key=f"data.{split}_labels",
+                needs_labels=True,
+            )
+            for split, (paths, labels) in given.items()
+            if split == "train" or paths is not None
+        }
+        super().__init__(str(name or _name_of(self._sources["train"].inputs)), **options)
 
     def _load(self) -> tuple[SeriesSet, SeriesSet | None]:
-        source = Source(self._train_file, self._reading, needs_labels=True)
-        train = read_whole(source)
+        train = self._read("train", numeric_targets=self.task == "regression")
         assert train.labels is not None
-        logger.info("%s", Summary(self._train_file).add(train))
-        classes = sorted_classes(train.labels)
-        check_classes(classes, self._train_file)
-        if self._test_file is None:
+        is_numeric = train.numeric_targets and self.task != "classification"
+        classes = [] if is_numeric else sorted_classes(train.labels)
+        if not is_numeric:
+            check_classes(classes, self._sources["train"].name)
+        if "test" not in self._sources:
             return train, None
         shape = Preprocessor.fit(
             train.values, unequal=self._unequal, channel_names=train.channel_names
         )
-        test = read_whole(Source(self._test_file, self._reading, shape, classes, needs_labels=True))
-        logger.info("%s", Summary(self._test_file).add(test))
+        shape = replace(shape, reading=train.reading)
+        test = self._read("test", preprocessor=shape, classes=classes, numeric_targets=is_numeric)
         return train, test
+
+    def _read(self, split: str, **known: Any) -> SeriesSet:
+        series = read_whole(source := replace(self._sources[split], **known))
+        logger.info("%s", Summary(source.name).add(series))
+        return series
+
+
+def _name_of(inputs: Sequence[Path]) -> str:
+    """`gait_TRAIN.csv.gz` -> `gait`. Several files are called after their folder."""
+    paths = [Path(os.path.abspath(path)) for path in inputs]  # noqa: PTH100 (keeps links)
+    path = Path(os.path.commonpath(paths))
+    while glob.has_magic(str(path)) and not path.exists():
+        path = path.parent
+    name = path.name if path.is_dir() else bare_name(path)
+    return re.sub(r"(?<=.)[_.-]train$", "", name, flags=re.IGNORECASE) or "files"
 
 
 class ArrayDataModule(SeriesDataModule):
-    """Training series that are already in memory, in any form that `as_values` takes."""
+    """Training series that are already in memory, with any channels before the time."""
 
     def __init__(
         self,
@@ -125,17 +156,20 @@ class ArrayDataModule(SeriesDataModule):
         sample_weight: np.ndarray | None = None,
         groups: Any = None,
         channel_names: list[str] | None = None,
+        reading: dict[str, Any] | None = None,
         **options: Any,
     ) -> None:
         super().__init__(name, **options)
-        values, labels = as_values(X), np.asarray(y)
+        values, labels = as_values(X, axes="NCT"), np.asarray(y)
         groups = None if groups is None else np.asarray(groups)
         for key, given in (("y", labels), ("groups", groups)):
             if given is not None and given.shape != (len(values),):
                 raise InputError(
                     f"{key} must have shape ({len(values)},) to match X; got {given.shape}."
                 )
-        self._series = SeriesSet(values, labels, groups=groups, channel_names=channel_names)
+        self._series = SeriesSet(
+            values, labels, groups=groups, channel_names=channel_names, reading=reading or {}
+        )
         self._sample_weight = sample_weight
 
     def _load(self) -> tuple[SeriesSet, None]:

@@ -8,10 +8,13 @@ from contextlib import suppress
 import numpy as np
 
 from otwnet.data._labels import PLAIN_DIGITS
-from otwnet.data.reading._source import DECIMALS, Source
+from otwnet.data.reading._options import DECIMALS
+from otwnet.data.reading._source import Source
 
 BLANK = frozenset({"", "?", "nan", "NaN"})  # these cannot be labels either
 MISSING = frozenset({"", "?", "nan", "-nan", "na", "n/a", "#n/a", "<na>", "null", "none"})
+
+PADDING = " \t\n\0\u00a0\u200b"  # around a cell
 
 _GROUP_GAP = re.compile(r"(?<=\d)[ \u00a0\u202f\u2009'’](?=\d{3}(?!\d))")
 
@@ -32,8 +35,13 @@ def _tidy(cell: str) -> str:
     return _GROUP_GAP.sub("", cell if cell.isascii() else cell.translate(PLAIN_DIGITS)).strip()
 
 
+_PLAIN_DECIMAL = re.compile(r"-?(?:0|[0-9]{4,})\.[0-9]+|-?[0-9]+\.(?:[0-9]{1,2}|[0-9]{4,})")
+
+
 def _marks(cell: str) -> list[str]:
     """The decimal marks under which `cell` is a number: `12` and `1,234` have both."""
+    if _PLAIN_DECIMAL.fullmatch(cell):  # most cells are, and this is several times quicker
+        return ["."]
     cell = _tidy(cell)
     return [mark for mark, pattern in _WRITTEN_WITH.items() if pattern.fullmatch(cell)]
 
@@ -56,6 +64,8 @@ def is_text(cell: str) -> bool:
 
 def rough_value(cell: str) -> float:
     """The number in `cell`, or NaN, for use before the file's decimal mark is known."""
+    if cell.isascii() and cell.removeprefix("-").replace(".", "", 1).isdecimal():
+        return float(cell)
     marks = _marks(cell)
     return _to_float(cell, marks[-1] if "," in cell else marks[0]) if marks else math.nan
 

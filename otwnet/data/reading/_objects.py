@@ -1,74 +1,145 @@
 """Series from Python objects: arrays, tensors, DataFrames and lists."""
 
 import os
+import warnings
 from collections.abc import Sequence
+from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
 import numpy as np
 
 from otwnet._errors import InputError
+from otwnet.data._labels import name_some
 from otwnet.data._preprocessing import Preprocessor
-from otwnet.data._series import as_floats, is_instance, stack_padded
-from otwnet.data.reading._pipeline import build_series, join_blocks
-from otwnet.data.reading._source import ReadOptions, Source
+from otwnet.data._series import SeriesSet, as_floats, is_instance, join
+from otwnet.data.reading._axes import choose_axes, stack_series
+from otwnet.data.reading._checks import match_channels
+from otwnet.data.reading._decoding import build_series
+from otwnet.data.reading._options import ReadOptions
+from otwnet.data.reading._remembered import recall
+from otwnet.data.reading._source import Report, Source
 from otwnet.data.reading.formats._frames import decode_frame, is_numeric
 from otwnet.data.reading.tables import _vocabulary as words
 
 
-def as_values(X: Any, preprocessor: Preprocessor | None = None) -> np.ndarray:
-    """Turn an array, a tensor, a DataFrame or a list of series into (N, C, T) values.
+def as_values(
+    X: Any, preprocessor: Preprocessor | None = None, *, axes: str = "auto"
+) -> np.ndarray:
+    """The values of `as_series`, (N, C, T)."""
+    return as_series(X, preprocessor, axes=axes).values
 
-    (T,) is one series, (N, T) has one channel, and the items of a list are (T,) or (C, T),
-    each with its own T. The result may share memory with `X`. Given `preprocessor`, the named
-    channels of a DataFrame are put in its order.
+
+def as_series(X: Any, preprocessor: Preprocessor | None = None, *, axes: str = "auto") -> SeriesSet:
+    """Turn an array, a tensor, a DataFrame or a list of series into series.
+
+    (T,) is one series, (N, T) has one channel, and the items of a list are (T,), (C, T) or
+    DataFrames with a row for each instant, each with its own T. `axes="NTC"` puts the channels
+    of a 3-D array, or of the items of a list, last. The values may share memory with `X`.
+    Given `preprocessor`, named channels are put in its order.
     """
+    if axes not in ("auto", "NCT", "NTC"):
+        raise InputError(f"axes must be one of auto, NCT, NTC; got {axes!r}.")
     if isinstance(X, str | os.PathLike):
         raise InputError("X is a path, not series. Read the file with otwnet.data.read_series.")
-    if is_instance(X, "pandas", "DataFrame"):
-        X = _from_frame(X, preprocessor)
     if is_instance(X, "pandas", "Series") or (isinstance(X, np.ndarray) and X.dtype == object):
         X = X.tolist()
-    if isinstance(X, list | tuple) and X and hasattr(X[0], "__len__") and not isinstance(X[0], str):
-        return _from_list(X, preprocessor)
+    if is_instance(X, "pandas", "DataFrame"):
+        series = _from_frame(X, preprocessor)
+    elif (
+        isinstance(X, list | tuple) and X and hasattr(X[0], "__len__") and not isinstance(X[0], str)
+    ):
+        series = _from_list(X, preprocessor, axes)
+    else:
+        series = _from_array(X, preprocessor, axes)
+    if preprocessor is None and series.values.shape[2] == 1:
+        _warn("each series of X has one sample in each channel, so there is no shape to learn.")
+    return series
+
+
+def _warn(message: str) -> None:
+    warnings.warn(message[0].upper() + message[1:], stacklevel=4)
+
+
+def _source(name: str, preprocessor: Preprocessor | None, **keys: Any) -> Source:
+    report = Report(points_to_inspect=False)
+    return Source(Path(name), ReadOptions(**keys), preprocessor, report=report, unit="row")
+
+
+def _from_array(X: Any, preprocessor: Preprocessor | None, axes: str) -> SeriesSet:
     values = as_floats(X, "X")
     if not 1 <= values.ndim <= 3:
         raise InputError(f"X has shape {values.shape}; it must be (T,), (N, T) or (N, C, T).")
     if not values.size:
         raise InputError(f"X is empty: its shape is {values.shape}.")
     if values.ndim < 3:
-        values = values.reshape(-1, 1, values.shape[-1])
-    return values
+        return SeriesSet(values.reshape(-1, 1, values.shape[-1]))
+    axes = choose_axes(values, axes, preprocessor, _warn, "axes")
+    values = np.ascontiguousarray(values.swapaxes(1, 2)) if axes == "NTC" else values
+    return SeriesSet(values, reading={"axes": axes})
 
 
-def _from_list(items: Sequence[Any], preprocessor: Preprocessor | None) -> np.ndarray:
-    series = []
-    for index, item in enumerate(items):
-        one = as_floats(item, f"X[{index}]")
-        if one.ndim not in (1, 2):
-            raise InputError(f"X[{index}] has shape {one.shape}; a series is (T,) or (C, T).")
-        if preprocessor:
-            preprocessor.check_length(one.shape[-1], f"X[{index}]")
-        series.append(np.atleast_2d(one)[None])
-        if series[-1].shape[1] != series[0].shape[1]:
-            raise InputError(
-                f"X[{index}] has {series[-1].shape[1]} channels and X[0] has "
-                f"{series[0].shape[1]}. Each series must be (channels, time)."
-            )
-    return stack_padded(series, "X")
+def _from_list(items: Sequence[Any], preprocessor: Preprocessor | None, axes: str) -> SeriesSet:
+    if all(_is_recording(item, axes) for item in items):
+        names = preprocessor.channel_names if preprocessor else None
+        recordings: list[SeriesSet] = []
+        for index, frame in enumerate(items):
+            source = _source(f"X[{index}]", preprocessor)
+            one = _recording(frame, source)
+            owner = "the model takes" if preprocessor and preprocessor.channel_names else "X[0] has"
+            names = names or one.channel_names
+            recordings.append(match_channels(one, names, source, owner, "Rename them."))
+            if one.values.shape[1] != recordings[0].values.shape[1]:
+                raise source.error(f"it has other channels than X[0]: {name_some(frame.columns)}.")
+        return join(recordings, "X")
+    series = [as_floats(item, f"X[{index}]") for index, item in enumerate(items)]
+    values, axes = stack_series(series, "X", axes, preprocessor, _warn, "axes")
+    return SeriesSet(values, reading={"axes": axes})
 
 
-def _from_frame(frame: Any, preprocessor: Preprocessor | None) -> np.ndarray:
-    """(N, C, T) from a DataFrame. Labels and ids are left out, but only where names mark them."""
+def _is_recording(item: Any, axes: str) -> bool:
+    """A DataFrame in a list has time in its rows, unless its columns are a longer count."""
+    if not is_instance(item, "pandas", "DataFrame") or axes == "NCT":
+        return False
+    numbers = [words.numbered(str(name)) for name in item.columns]
+    count_samples = all(number and number[0] in ("", *words.TIME_PREFIXES) for number in numbers)
+    return axes == "NTC" or not count_samples or len(item) > item.shape[1]
+
+
+def _recording(frame: Any, source: Source) -> SeriesSet:
+    """One series, from a frame with a row for each instant and a column for each channel."""
+    names = [str(name) for name in frame.columns]
+    if is_numeric(frame) and not any(words.plain(name) in words.KNOWN - {"y"} for name in names):
+        frame = frame.sort_index(kind="stable") if frame.index.dtype.kind in "Mm" else frame
+        source.check_length(len(frame), 1)
+        values = frame.to_numpy(dtype=np.float64, na_value=np.nan).T[None]
+        return SeriesSet(values, channel_names=None if all(map(str.isdecimal, names)) else names)
+    source = source.with_keys(layout="recording", label_column="none", id_column="none")
+    return replace(next(build_series(decode_frame(frame, source), source)), lines=None)
+
+
+def _from_frame(frame: Any, preprocessor: Preprocessor | None) -> SeriesSet:
+    """Labels and ids are left out, but only where names mark them."""
     names = [str(name) for name in frame.columns]
     prefixes = {number[0] for number in map(words.numbered, names) if number}
     has_keys = frame.index.nlevels > 1 or any(words.plain(name) in words.KNOWN for name in names)
-    if not frame.size or (is_numeric(frame) and not has_keys and prefixes <= {""}):
-        return as_floats(frame.to_numpy(dtype=np.float64, na_value=np.nan), "X")[:, None]
-    found = {words.plain(str(name)) for name in [*names, *frame.index.names]}
-    options = ReadOptions(
-        label_column=None if found.intersection(words.LABELS) else "none",
-        id_column=None if has_keys else "none",
-    )
-    source = Source(Path("X"), options, preprocessor, unit="row")
-    return join_blocks(build_series(decode_frame(frame, source), source), source).values
+    source = _source("X", preprocessor)
+    if source.remembered.get("form", {}).get("names") and frame.size:
+        source = recall(source, lambda trial: decode_frame(frame, trial))
+        source = source.with_keys(
+            segment_length=None, segment_step=None, label_pattern=None, skip_rows=None
+        )
+    if source.options.layout is None:
+        channels = source.channel_names or []
+        if len(channels) > 1 and sorted(channels) == sorted(names) and frame.index.nlevels == 1:
+            return match_channels(_recording(frame, source), channels, source)
+        if not frame.size or (is_numeric(frame) and not has_keys and prefixes <= {""}):
+            return _from_array(frame.to_numpy(dtype=np.float64, na_value=np.nan), None, "NCT")
+        found = {words.plain(str(name)) for name in [*names, *frame.index.names]}
+        source = source.with_keys(
+            label_column=None if found.intersection(words.LABELS) else "none",
+            id_column=None if has_keys else "none",
+            layout=None if has_keys else "rows",
+        )
+    blocks = build_series(decode_frame(frame, source), source)
+    return join((match_channels(block, source.channel_names, source) for block in blocks), "X")

@@ -1,87 +1,164 @@
-"""A file being read: the user's settings for it, and what is known of its content beforehand."""
+"""An input being read: the user's settings for it, and what is known of it beforehand."""
 
 import logging
-from collections.abc import Sequence
-from dataclasses import dataclass, field
+import os
+import shlex
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass, field, replace
 from pathlib import Path
+from typing import Any, NamedTuple
 
 from otwnet._errors import InputError
 from otwnet.data._labels import Label
 from otwnet.data._preprocessing import Preprocessor
+from otwnet.data.reading._options import ReadOptions, as_settings
 
 logger = logging.getLogger(__name__)
 
-Column = str | int
-DELIMITERS = {"comma": ",", "semicolon": ";", "tab": "\t", "\\t": "\t", "space": " "}
-DECIMALS = {"point": ".", "comma": ",", ".": ".", ",": ","}
+Paths = str | os.PathLike[str] | Sequence[str | os.PathLike[str]]
+MOST_WARNINGS = 20  # for one input, which may have thousands of files
 
 
-@dataclass(frozen=True, kw_only=True)
-class ReadOptions:
-    """The keywords of `read_series`, which describes them. None means "detect it"."""
+class Reading(NamedTuple):
+    """One way to read an input, and the keys that choose it."""
 
-    label_column: Column | None = None
-    id_column: Column | None = None
-    time_column: Column | None = None
-    value_columns: Sequence[Column] | Column | None = None
-    header: bool | None = None
-    delimiter: str | None = None
-    decimal: str | None = None
-    encoding: str | None = None
-    date_format: str | None = None
-    sheet: str | int | None = None
+    meaning: str
+    keys: dict[str, Any]
 
-    def __post_init__(self) -> None:
-        if self.header not in (None, True, False):
-            raise InputError(f"data.header must be true or false; got {self.header!r}.")
-        if self.decimal not in (None, *DECIMALS):
-            raise InputError(f"data.decimal must be point or comma; got {self.decimal!r}.")
-        if self.delimiter not in (None, *DELIMITERS) and not (
-            isinstance(self.delimiter, str) and len(self.delimiter) == 1
-        ):
-            raise InputError(
-                "data.delimiter must be comma, semicolon, tab, space or one character; "
-                f"got {self.delimiter!r}."
-            )
-        if not isinstance(self.date_format, str | None):
-            raise InputError(
-                f"data.date_format must be text such as '%d/%m/%Y'; got {self.date_format!r}."
-            )
-        try:
-            "text".encode(str(self.encoding or "utf-8"))
-        except LookupError:
-            raise InputError(
-                f"data.encoding={self.encoding} is unknown. Examples: utf-8, cp1252, cp1251, gbk."
-            ) from None
+    def __str__(self) -> str:
+        return f"{' '.join(as_settings(self.keys))} for {self.meaning}"
+
+
+class UnclearInput(InputError):
+    """The user has to choose among `readings`."""
+
+    readings: Sequence[Reading] = ()
+
+
+@dataclass
+class Report:
+    """What has come to light about one input. All of its files share this."""
+
+    quiet: bool = False
+    points_to_inspect: bool = True
+    notes: dict[str, str] = field(default_factory=dict)  # by topic, for `otwnet inspect`
+    warnings: dict[str, None] = field(default_factory=dict)
+    rivals: list[Reading] = field(default_factory=list)  # nearly as likely as the one taken
+    share_read: float = 0.0
+    on_progress: Callable[[float], object] | None = None
 
 
 @dataclass
 class Source:
-    """`preprocessor` and `classes` come from training, if the file is read for a model."""
+    """A whole input, or one of its files.
+
+    `preprocessor` and `classes` come from training, if the input is read for a model.
+    """
 
     path: Path
     options: ReadOptions = field(default_factory=ReadOptions)
     preprocessor: Preprocessor | None = None
     classes: Sequence[Label] = ()
     needs_labels: bool = False
+    numeric_targets: bool = False  # the labels are quantities, not classes
+    inputs: Sequence[Path] = ()  # files, folders and globs; the default is `path` alone
+    labels: Sequence[Path] = ()  # files that hold the labels and the groups
+    labels_key: str = "labels"  # the setting that names those
+    name: str = ""  # in messages, since `path` may be an unpacked copy
+    report: Report = field(default_factory=Report)
+    optional: frozenset[str] = frozenset()  # keys that need not apply to this file
+
+    # These describe one file.
+    relative: Path = Path()  # to the folder that all files of the input share
+    number: int = 0
+    siblings: Sequence["Source"] = field(default=(), repr=False)  # all files, if there are several
     unit: str = "line"  # what a position in this file is called
-    share_read: float = 1.0  # kept up to date by readers that stream
     unended: tuple[int, str] | None = None  # a last line that has no line end, and its number
+
+    def __post_init__(self) -> None:
+        self.inputs = self.inputs or [self.path]
+        more = f" and {len(self.inputs) - 1} more" if len(self.inputs) > 1 else ""
+        self.name = self.name or f"{self.path}{more}"
+
+    @classmethod
+    def of(
+        cls, paths: Paths, options: ReadOptions, *, labels: Paths | None = None, **known: Any
+    ) -> "Source":
+        inputs = as_paths(paths, "input")
+        files = () if labels is None else as_paths(labels, known.get("labels_key", "labels"))
+        return cls(inputs[0], options, inputs=inputs, labels=files, **known)
+
+    def with_keys(self, **keys: Any) -> "Source":
+        return replace(self, options=replace(self.options, **keys))
+
+    def quietly(self) -> "Source":
+        """A copy for a trial, of which the user hears nothing."""
+        return replace(self, report=Report(quiet=True, points_to_inspect=False))
 
     @property
     def channel_names(self) -> list[str] | None:
         """Those of the model, if it has any."""
         return self.preprocessor.channel_names if self.preprocessor else None
 
+    @property
+    def remembered(self) -> dict[str, Any]:
+        """How the model's training data was read."""
+        return (self.preprocessor.reading if self.preprocessor else None) or {}
+
+    @property
+    def fixed_length(self) -> int | None:
+        """The length that each series in the file must have, if the model sets one."""
+        trained = None if self.options.segment_length else self.preprocessor
+        return trained.length if trained and trained.fixed_length else None
+
+    @property
+    def has_labels_elsewhere(self) -> bool:
+        return bool(self.labels or self.options.label_pattern)
+
     def where(self, line: int | None = None) -> str:
-        return str(self.path) if line is None else f"{self.path}, {self.unit} {line}"
+        return self.name if line is None else f"{self.name}, {self.unit} {line}"
 
     def error(self, message: str, line: int | None = None) -> InputError:
-        return InputError(f"{self.where(line)}: {message}")
+        return InputError(f"{self.where(line)}: {message}{self._pointer(message)}")
+
+    def ask(self, doubt: str, readings: Sequence[Reading], line: int | None = None) -> InputError:
+        message = f"{doubt}. Set {', or '.join(map(str, readings))}."
+        error = UnclearInput(str(self.error(message, line)))
+        error.readings = readings
+        return error
+
+    def _pointer(self, message: str) -> str:
+        """Where a key is the remedy, `otwnet inspect` helps to try it."""
+        if "data." not in message or not self.report.points_to_inspect:
+            return ""
+        target = str(self.inputs[0]) if len(self.inputs) == 1 else self.name
+        return f" To try keys without training: otwnet inspect {shlex.quote(f'input={target}')}"
 
     def warn(self, message: str) -> None:
-        logger.warning("%s: %s", self.path, message)
+        """Each warning is given once, for the first file that earns it."""
+        report = self.report
+        if message not in report.warnings and len(report.warnings) < MOST_WARNINGS:
+            report.warnings[message] = None
+            if not report.quiet:
+                logger.warning("%s: %s", self.name, message)
+
+    def note(self, topic: str, text: str) -> None:
+        self.report.notes.setdefault(topic, text)
+
+    def advance(self, share: float) -> None:
+        """Say how much of this file has been read."""
+        self.report.share_read = (self.number + share) / max(1, len(self.siblings))
+        if self.report.on_progress:
+            self.report.on_progress(self.report.share_read)
 
     def check_length(self, length: int, line: int) -> None:
-        if self.preprocessor:
+        if self.preprocessor and self.fixed_length:
             self.preprocessor.check_length(length, self.where(line))
+
+
+def as_paths(paths: Any, key: str) -> list[Path]:
+    is_one = isinstance(paths, str | os.PathLike) or not hasattr(paths, "__iter__")
+    items = [paths] if is_one else list(paths)
+    if not items or not all(isinstance(item, str | os.PathLike) for item in items):
+        raise InputError(f"{key} must be a file, a folder, a glob or a list of them; got {paths}.")
+    return [Path(item).expanduser() for item in items]

@@ -1,52 +1,119 @@
 """Times in a file, as numbers that give their order."""
 
 import re
-from collections.abc import Sequence
 from datetime import UTC, datetime
+from typing import Any
 
 import numpy as np
 
-from otwnet.data.reading._numbers import Numbers, is_missing, is_number
+from otwnet.data.reading._numbers import PADDING, Numbers, is_missing, is_number
 from otwnet.data.reading._source import Source
 
 _DAY = 86400
 _DAY_AND_MONTH = re.compile(r"(\d{1,2})([./-])(\d{1,2})\2(\d{2,4})(?!\d)")
-_CLOCK = re.compile(r"(?:(\d+) days?,? )?(\d+):(\d\d)(?::(\d\d))?([.,]\d+)?")
+_CLOCK = re.compile(r"(?:(\d+) days?,? )?(\d+):(\d\d)(?::(\d\d))?([.,]\d+)?(?: ?([AaPp])[Mm])?")
+_MOMENT = re.compile(
+    r"\d{1,4}([./-])\d{1,2}\1\d{1,4}|\d+:\d\d"
+    r"|\d{1,2}[ -][A-Za-z]{3,9}[ -]\d\d|[A-Za-z]{3,9} \d+, \d{4}"
+)
 
 
-def parse_times(cells: Sequence[str], lines: Sequence[int], source: Source) -> np.ndarray:
-    """Numbers, dates or clock times -> (N,) numbers in the same order."""
-    first_line = dict(zip(reversed(cells), reversed(lines), strict=True))
-    texts = list(first_line)[::-1]
-    for text in texts:
+def number_cells(cells: Any) -> tuple[Any, np.ndarray]:
+    """The distinct cells in order of appearance, as an Arrow array, and each cell's index there."""
+    import pyarrow as pa
+    import pyarrow.compute as pc
+
+    cells = pa.array(cells, pa.string()) if isinstance(cells, list) else cells
+    encoded = pc.dictionary_encode(cells)
+    encoded = encoded.combine_chunks() if isinstance(encoded, pa.ChunkedArray) else encoded
+    distinct, codes = encoded.dictionary, encoded.indices.to_numpy()
+    if not (trimmed := pc.utf8_trim(distinct, PADDING)).equals(distinct):
+        distinct, merged = number_cells(trimmed)
+        codes = merged[codes]
+    return distinct, codes
+
+
+def parse_times(cells: Any, lines: np.ndarray, source: Source) -> np.ndarray:
+    """Numbers, dates or clock times, in a list or an Arrow array -> numbers in the same order."""
+    date_format = source.options.date_format
+    if date_format is None and (times := _by_arrow(cells)) is not None:
+        return times
+    distinct, codes = number_cells(cells)
+    if date_format is None and (times := _by_day_and_clock(distinct, source)) is not None:
+        return times[codes]
+    texts = distinct.to_pylist()
+    first_lines = lines[np.unique(codes, return_index=True)[1]].tolist()
+    for text, line in zip(texts, first_lines, strict=True):
         if is_missing(text):
-            raise source.error("the time is missing. Fill it in or remove it.", first_line[text])
+            raise source.error("the time is missing. Fill it in or remove it.", line)
 
-    if source.options.date_format is None and 2 * sum(map(is_number, texts)) > len(texts):
+    if date_format is None and 2 * sum(map(is_number, texts[:500])) > len(texts[:500]):
         if all(text.isdecimal() and len(text) < 20 for text in texts):
-            times = np.array([int(text) for text in texts], dtype=np.uint64)  # exact nanoseconds
-            times = (times - times.min()).astype(np.float64)
+            times = _from_zero(np.array([int(text) for text in texts], dtype=np.uint64))
         else:
             numbers = Numbers(source, texts, likely=",")
-            times = np.array([numbers.cell(text, first_line[text]) for text in texts])
+            times = np.array(list(map(numbers.cell, texts, first_lines)))
     else:
         times = _seconds(texts, source)
     if not np.isfinite(times).all():
-        text = min(
-            (texts[i] for i in np.flatnonzero(~np.isfinite(times))), key=first_line.__getitem__
-        )
+        wrong = int(np.isfinite(times).argmin())
         raise source.error(
-            f"{text!r} is not a time. Correct it, or describe the times with data.date_format, "
-            "as in '%d/%m/%Y %H:%M'.",
-            first_line[text],
+            f"{texts[wrong]!r} is not a time. Correct it, or describe the times with "
+            "data.date_format, as in '%d/%m/%Y %H:%M'.",
+            first_lines[wrong],
         )
-    by_text = dict(zip(texts, times.tolist(), strict=True))
-    return np.array([by_text[cell] for cell in cells])
+    return times[codes]
+
+
+def _from_zero(counts: np.ndarray) -> np.ndarray:
+    """Nanoseconds since 1970 have more digits than a float holds."""
+    return (counts - counts.min()).astype(np.float64)
+
+
+def _by_arrow(cells: Any) -> np.ndarray | None:
+    """None unless all cells are plain numbers, or all are in ISO 8601."""
+    import pyarrow as pa
+
+    cells = pa.array(cells, pa.string()) if isinstance(cells, list) else cells
+    for kind in (pa.int64(), pa.float64(), pa.timestamp("ns"), pa.timestamp("ns", "UTC")):
+        try:
+            cells[:1].cast(kind)  # a cast that fails is slow to do so
+            times = cells.cast(kind).to_numpy()
+        except pa.ArrowInvalid:
+            continue
+        if times.dtype.kind != "f":
+            return _from_zero(times.view(np.int64).astype(np.uint64) ^ np.uint64(1 << 63))
+        return times if np.isfinite(times).all() else None
+    return None
+
+
+def _by_day_and_clock(distinct: Any, source: Source) -> np.ndarray | None:
+    """Moments such as `31.01.2024 08:15` are many, but their days and clock times are few."""
+    import pyarrow.compute as pc
+
+    parts = pc.split_pattern(distinct, " ", max_splits=1)
+    if (
+        not _DAY_AND_MONTH.fullmatch(str(parts[0][0]))
+        or pc.min(pc.list_value_length(parts)).as_py() < 2
+    ):
+        return None
+    (days, day), (clocks, clock) = (number_cells(pc.list_element(parts, i)) for i in (0, 1))
+    matches = [_CLOCK.fullmatch(text) for text in clocks.to_pylist()]
+    seconds = np.array([_clock_seconds(match) if match else np.nan for match in matches])
+    if not (seconds < _DAY).all():
+        return None
+    times = _free_form(days.to_pylist(), source)[day] + seconds[clock]
+    return times if np.isfinite(times).all() else None
+
+
+def looks_like_time(cell: str) -> bool:
+    """Whether `cell` starts as a date or a clock time does."""
+    return bool(_MOMENT.match(cell)) and not is_number(cell)
 
 
 def _seconds(texts: list[str], source: Source) -> np.ndarray:
     if source.options.date_format is not None:
-        return np.array([_by_format(text, source.options.date_format) for text in texts])
+        return _by_format(texts, source.options.date_format)
     clocks = [_CLOCK.fullmatch(text) for text in texts]
     if all(clocks):
         seconds = np.array([_clock_seconds(clock) for clock in clocks if clock])
@@ -63,16 +130,23 @@ def _stamp(moment: datetime) -> float:
     return moment.replace(tzinfo=moment.tzinfo or UTC).timestamp()
 
 
-def _by_format(text: str, date_format: str) -> float:
+def _by_format(texts: list[str], date_format: str) -> np.ndarray:
+    import pandas as pd
+
     try:
-        return _stamp(datetime.strptime(text, date_format))
-    except ValueError:
-        return np.nan
+        moments = pd.to_datetime(texts, format=date_format, utc=True, errors="coerce")
+    except (ValueError, re.error):  # the format itself is wrong
+        return np.full(len(texts), np.nan)
+    return np.array((moments - moments.min()).total_seconds())
 
 
 def _clock_seconds(clock: re.Match[str]) -> float:
-    parts = [float((part or "0").replace(",", ".")) for part in clock.groups()]
-    return float(np.dot(parts, (_DAY, 3600, 60, 1, 1)))
+    days, hours, minutes, seconds, share = (
+        float((part or "0").replace(",", ".")) for part in clock.groups()[:5]
+    )
+    if half := clock[6]:
+        hours = hours % 12 + 12 * (half in "Pp")
+    return days * _DAY + hours * 3600 + minutes * 60 + seconds + share
 
 
 def _refuse_past_midnight(seconds: np.ndarray, texts: list[str], source: Source) -> None:

@@ -226,3 +226,11 @@ def test_the_test_files_channels_follow_the_training_files_order(tmp_path):
     train, test = load_archive("Mine", tmp_path)
     np.testing.assert_array_equal(test.values, np.stack([X, X + 9], axis=1))
     np.testing.assert_array_equal(test.values, train.values)
+
+
+@pytest.mark.parametrize("name", ["GunPoint", "Kites"])
+def test_half_a_dataset_is_not_passed_over(tmp_path, name):
+    (tmp_path / name).mkdir()
+    (tmp_path / name / f"{name}_TRAIN.tsv").write_text(text(rows(before=[NUMBERS]), "\t"))
+    with pytest.raises(InputError, match=rf"{name}_TEST\.tsv is missing"):
+        UCRDataModule(name.lower(), root=tmp_path)

@@ -164,7 +164,7 @@ def test_irregular_datasets_train_far_above_chance(request, name):
     assert (chosen == data.test.y.numpy()).mean() > commonest + 0.15
 
 
-@pytest.mark.parametrize(("files", "key"), [((None,), "train"), (("a.csv", ["b", "c"]), "test")])
-def test_each_file_is_one_path(files, key):
-    with pytest.raises(InputError, match=rf"data\.{key} must be the path of one file"):
+@pytest.mark.parametrize(("files", "key"), [((None,), "train"), (("a.csv", ["b", 3]), "test")])
+def test_files_are_given_as_paths(files, key):
+    with pytest.raises(InputError, match=rf"data\.{key} must be a file, a folder"):
         FileDataModule(*files)

@@ -30,3 +30,28 @@ def assert_read(result, values=X, labels=NUMBERS):
     values = np.asarray(values, dtype=float)
     np.testing.assert_array_equal(found, values if values.ndim == 3 else values[:, None])
     assert (y if y is None else y.tolist()) == labels
+
+
+def waves(count=6, channels=3, length=24, *, smooth=True):
+    """(N, C, T) values of three decimals: slow waves, or white noise."""
+    random = np.random.default_rng([count, channels, length])
+    phases = random.uniform(0, 6, (count, channels, 1)) + np.arange(length) * 0.3
+    noise = random.normal(size=(count, channels, length))
+    return (np.sin(phases) + 0.05 * noise if smooth else noise).round(3)
+
+
+def moves(count=6):
+    return ["sit", "jog"] * (count // 2)
+
+
+def instants(values, *keys):
+    """A row for each instant: what `keys` give for series i at time t, then the channels."""
+    return [
+        [*(key(i, t) for key in keys), *values[i, :, t].tolist()]
+        for i in range(len(values))
+        for t in range(values.shape[2])
+    ]
+
+
+def warnings_in(caplog):
+    return [record.getMessage() for record in caplog.records if record.levelname == "WARNING"]

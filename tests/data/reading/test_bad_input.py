@@ -59,7 +59,8 @@ def test_the_message_has_the_file_the_line_and_the_cause(write, content, message
 def test_wrong_paths(tmp_path, write):
     for path, message in (
         (tmp_path / "absent.csv", "no such file"),
-        (tmp_path, "not a file"),
+        (tmp_path, "no file of series here, only 'a.json'"),
+        (tmp_path / "*.csv", "no file matches"),
         (write("{}", "a.json"), "not a supported format"),
     ):
         with pytest.raises(InputError, match=message):

@@ -107,7 +107,7 @@ def test_arff(write, data, values, labels):
         ("a.ts", "@classLabel true a\n@data\n?,?:a\n", "line 3: the series has no values"),
         ("a.ts", "@problemName p\n@missing fa", "line 2: there is no @data"),
         ("a.ts", "@classLabel true a\n@data\n", "holds no series"),
-        ("a.ts", "@targetLabel true\n@data\n1,2:0.5\n", "regression"),
+        ("a.ts", "@targetLabel true\n@data\n1,2:0.5\n3,4:high\n", "line 4: the target 'high'"),
         ("a.arff", ARFF + "1,2,x\n1\n", "line 7: the row has 1 cell, but 3"),
         ("a.arff", ARFF + "1,Infinity,x\n", "line 6: .* infinity"),
         ("a.arff", ARFF + "{7 1}\n", "line 6: .* index"),
@@ -213,8 +213,7 @@ def test_cut_off_and_misnamed_binary_files(tmp_path, write, suffix):
         read_series(write(content, "misnamed.csv"))
 
 
-@pytest.mark.parametrize(("name", "module"), [("a.parquet", "pyarrow"), ("a.xlsx", "openpyxl")])
-def test_a_missing_extra_is_named(write, monkeypatch, name, module):
-    monkeypatch.setitem(sys.modules, module, None)
+def test_a_missing_extra_is_named(write, monkeypatch):
+    monkeypatch.setitem(sys.modules, "openpyxl", None)
     with pytest.raises(InputError, match=r"pip install 'otwnet\["):
-        read_series(write("x", name))
+        read_series(write("x", "a.xlsx"))

@@ -10,7 +10,7 @@ from otwnet.data._summary import counted
 from otwnet.data.reading._numbers import Numbers
 from otwnet.data.reading._records import Record, gather_records
 from otwnet.data.reading._source import Source
-from otwnet.data.reading._text import numbered_lines
+from otwnet.data.reading.formats._text import numbered_lines
 from otwnet.data.reading.tables._columns import Columns
 from otwnet.data.reading.tables._rows import Row, Table
 from otwnet.data.reading.tables._vocabulary import IDS, LABELS, plain
@@ -36,8 +36,11 @@ def read_arff(source: Source) -> Table | Iterator[SeriesSet]:
 
     words = [a.name for a in attributes if a.kind in ("nominal", "string")]
     labels = [name for name in names if plain(name) in LABELS[:3]]
-    labels = labels or [name for name in words if plain(name) not in IDS]
-    if source.options.label_column is None:
+    if not source.numeric_targets:
+        labels = labels or [name for name in words if plain(name) not in IDS]
+    elif source.needs_labels:  # Weka's convention
+        labels = labels or names[-1:]
+    if source.options.label_column is None and (labels or not source.numeric_targets):
         source.options = replace(source.options, label_column=labels[-1] if labels else "none")
 
     kinds = [attribute.kind for attribute in attributes]
@@ -103,7 +106,7 @@ def _relational(
 ) -> Iterator[Record]:
     numbers = Numbers(source)
     wanted, label = source.options.label_column, None
-    if wanted not in (None, "none"):
+    if wanted is not None and wanted != "none":
         label = Columns([Row(0, names)], names, source).find(wanted, "label_column")
     for line, cells in rows:
         channels = [

@@ -2,22 +2,21 @@
 
 import csv
 import re
-from collections import Counter
+from collections import Counter, deque
 from collections.abc import Iterator
-from itertools import chain, islice
+from itertools import chain, islice, pairwise
 
-import numpy as np
-
-from otwnet.data.reading._numbers import Numbers, is_missing, is_number
-from otwnet.data.reading._source import DELIMITERS, Source
-from otwnet.data.reading._text import numbered_lines
+from otwnet.data.reading._numbers import PADDING, Numbers, is_missing, is_number
+from otwnet.data.reading._options import DELIMITERS
+from otwnet.data.reading._source import Source
+from otwnet.data.reading.formats._regular_text import regular_block
+from otwnet.data.reading.formats._text import Line, lines_of, numbered_chunks
 from otwnet.data.reading.tables._rows import HEAD_ROWS, Block, Roles, Row, Table
 
-Line = tuple[int, str]
-
 BLOCK_CHARACTERS = 2_000_000
+HEAD_CHARACTERS = 2_000_000
 _SPACED_CELL = re.compile(r'"((?:[^"]|"")*)"(?!\S)|(\S+)')
-_PADDING = " \t\n\0\u00a0\u200b"
+_LAST_SEMICOLON = re.compile(r";[ \t]*$", re.MULTILINE)
 
 
 def _split(text: str, delimiter: str) -> list[str]:
@@ -28,7 +27,7 @@ def _split(text: str, delimiter: str) -> list[str]:
         cells = [bare or quoted.replace('""', '"') for quoted, bare in _SPACED_CELL.findall(text)]
     else:
         cells = next(csv.reader([text], delimiter=delimiter, skipinitialspace=True))
-    return [cell.strip(_PADDING) for cell in cells]
+    return [cell.strip(PADDING) for cell in cells]
 
 
 def _detect_delimiter(lines: list[str]) -> str:
@@ -43,48 +42,80 @@ def _detect_delimiter(lines: list[str]) -> str:
         cells = [cell for row in rows for cell in row if cell]
         found[delimiter] = sum(is_number(cell) or is_missing(cell) for cell in cells)
     most = max(found.values())
+    if not most:  # a table of words, such as ids and labels
+        return next(
+            (x for x in found if sample and all(x in line.strip() for line in sample)), "\t"
+        )
     return next(delimiter for delimiter in found if 2 * found[delimiter] >= most)
 
 
-def _take(lines: Iterator[Line]) -> list[Line]:
-    taken, size = [], 0
-    for line in lines:
-        taken.append(line)
-        size += len(line[1]) + 50  # a short line costs more than its characters
-        if size > BLOCK_CHARACTERS and len(taken) > 5:
-            break
-    return taken
-
-
 class DelimitedTable(Table):
-    """Regular blocks go through NumPy's parser; any other is taken apart cell by cell."""
+    """A library parses regular chunks. Any other is taken apart cell by cell, to find its fault."""
 
     def __init__(self, source: Source) -> None:
         self.source = source
-        lines = numbered_lines(source)
-        first = _take(lines)
+        self._unread = numbered_chunks(source, BLOCK_CHARACTERS)
+        self._ahead: deque[Line] = deque()  # read for the head, and still to be made blocks
+        first = list(islice(self._first_lines(), HEAD_ROWS))
         if not first:
-            raise source.error("the file is empty.")
+            skipped = " after data.skip_rows" if source.options.skip_rows else ""
+            raise source.error(f"the file is empty{skipped}.")
         given = source.options.delimiter
         if declared := re.fullmatch(r'"?sep=(.)"?\n', first[0][1]):  # Excel's convention
             given, first = given or declared[1], first[1:]
-        texts = [text for _, text in first[:HEAD_ROWS]]
+        texts = [text for _, text in first]
         self.delimiter = DELIMITERS.get(given, given) if given else _detect_delimiter(texts)
         self.likely_decimal = "," if self.delimiter == ";" else ""
-
-        self._lines = self._join_quoted(chain(first, lines))
-        self._first = _take(self._lines)
-        super().__init__(source, map(self._row, self._first))
+        ending = sum(text.rstrip().endswith(";") for text in texts)
+        self._ends_in_semicolon = self.delimiter != ";" and 2 * ending > len(texts)
         self._widths: Counter[int] = Counter()
+        lines = islice(self._first_lines(), 1 if declared else 0, None)
+        super().__init__(source, self._rows(lines))
 
-    def _row(self, line: Line) -> Row:
-        try:
-            return Row(line[0], _split(line[1], self.delimiter))
-        except csv.Error as error:
-            raise self.source.error(f"{error}. Check the quotes.", line[0]) from None
+    def _first_lines(self) -> Iterator[Line]:
+        """The lines from the top. Only as much is read as a head can need."""
+        size = count = 0
+        for chunk in list(self._ahead):
+            size += len(chunk[1])
+            for line in lines_of(chunk):
+                count += 1
+                yield line
+        while count < 6 or size < HEAD_CHARACTERS:
+            if (following := next(self._unread, None)) is None:
+                return
+            self._ahead.append(following)
+            size += len(following[1])
+            for line in lines_of(following):
+                count += 1
+                yield line
 
-    def _join_quoted(self, lines: Iterator[Line]) -> Iterator[Line]:
-        """Join the lines of a row that has a line break within quotes."""
+    def _chunks(self) -> Iterator[Line]:
+        """All chunks. One that may end within quotes is joined to the next."""
+        ahead = (self._ahead.popleft() for _ in range(len(self._ahead)))
+        chunks = chain(ahead, self._unread)
+        for number, text in chunks:
+            if '"' in text and text.count('"') % 2:
+                text += next(chunks, (0, ""))[1]
+            yield number, text
+
+    def all_rows(self) -> Iterator[Row]:
+        lines = (line for chunk in self._chunks() for line in lines_of(chunk))
+        start = self.head[0].line if self.head else 0
+        return (row for row in self._rows(lines) if any(row.cells) and row.line >= start)
+
+    def later_rows(self) -> list[Row]:
+        lines, last = [], (0, "")
+        for last in numbered_chunks(self.source.quietly(), BLOCK_CHARACTERS):
+            lines.append(last[1].rstrip().rpartition("\n")[2])
+        tail = [text for _, text in lines_of(last)]
+        lines = lines[:: 1 + len(lines) // 200] + tail[:: -1 - len(tail) // 100]
+        if last[0] + len(tail) <= self.head[-1].line + 1:
+            return []
+        whole = (text for text in lines if not text.count('"') % 2)
+        return list(self._rows((0, text) for text in whole))
+
+    def _rows(self, lines: Iterator[Line]) -> Iterator[Row]:
+        """A row takes several lines if it has a line break within quotes."""
         opens = re.compile(rf'(^|{re.escape(self.delimiter)}) ?"([^"]|"")*+$')
         for number, text in lines:
             if '"' in text and text.count('"') % 2 and opens.search(text):
@@ -94,22 +125,32 @@ class DelimitedTable(Table):
                         break
                 if text.count('"') % 2:
                     raise self.source.error("a quote is never closed. Is the file cut off?", number)
-            yield number, text
+            try:
+                yield Row(number, _split(self._trimmed(text), self.delimiter))
+            except csv.Error as error:
+                raise self.source.error(f"{error}. Check the quotes.", number) from None
+
+    def _trimmed(self, text: str) -> str:
+        """Some loggers end each row with a semicolon, whatever stands between its cells."""
+        return _LAST_SEMICOLON.sub("", text) if self._ends_in_semicolon else text
 
     def blocks(self, start: int, roles: Roles, numbers: Numbers) -> Iterator[Block]:
-        lines = [line for line in self._first if line[0] >= self.head[start].line]
-        while lines:
-            following = _take(self._lines)
-            block = self._regular_block(lines, roles) if numbers.mark != "," else None
-            if block is not None:
-                self._widths[roles.width] += len(lines)
+        first, width = self.head[start].line, len(self.head[start].cells)
+        for chunk, following in pairwise(chain(self._chunks(), [None])):
+            assert chunk is not None
+            number, text = chunk
+            if number < first:
+                pieces = text.split("\n", first - number)
+                number, text = first, pieces[-1] if len(pieces) > first - number else ""
+            chunk = number, self._trimmed(text)
+            if (block := regular_block(chunk, self.delimiter, width, roles, numbers)) is not None:
+                self._widths[max(width, roles.width)] += len(block.lines)
                 yield block
-            elif rows := [row for row in map(self._row, lines) if any(row.cells)]:
+            elif rows := [row for row in self._rows(lines_of(chunk)) if any(row.cells)]:
                 self._widths.update(len(row.cells) for row in (rows if following else rows[:-1]))
                 if not following:
-                    self._refuse_if_cut(rows[-1], ended=lines[-1][1].endswith("\n"))
+                    self._refuse_if_cut(rows[-1], ended=self.source.unended is None)
                 yield self._block(rows, roles, numbers)
-            lines = following
 
     def _refuse_if_cut(self, last: Row, *, ended: bool) -> None:
         """Rows may differ in length, but if only the last one does, the file is cut off."""
@@ -124,29 +165,3 @@ class DelimitedTable(Table):
                 "file seems to be cut off. If that series is shorter, pad it with NaN.",
                 last.line,
             )
-
-    def _regular_block(self, lines: list[Line], roles: Roles) -> Block | None:
-        """None unless every line has the table's width, no quotes, and only plain numbers."""
-        first, count = roles.values[0], len(roles.values)
-        texts = [text for _, text in lines]
-        if roles.values != list(range(first, first + count)) or -1 in roles.keys.values():
-            return None
-        if any('"' in text for text in texts):
-            return None
-        before = [(str(column), object) for column in range(first)]
-        after = [(str(column), object) for column in range(first + count, roles.width)]
-        try:
-            table = np.loadtxt(
-                texts,
-                dtype=[*before, ("values", np.float64, (count,)), *after],
-                delimiter=None if self.delimiter == " " else self.delimiter,
-                comments=None,
-                ndmin=1,
-            )
-        except ValueError:
-            return None
-        keys = {
-            key: [cell.strip(_PADDING) for cell in table[str(column)]]
-            for key, column in roles.keys.items()
-        }
-        return Block([number for number, _ in lines], table["values"].copy(), keys)

@@ -9,7 +9,7 @@ import numpy as np
 from otwnet.data._limits import check_bytes, check_shape
 from otwnet.data._series import SeriesSet, as_floats
 from otwnet.data.reading._numbers import Numbers
-from otwnet.data.reading._records import Record, gather_records
+from otwnet.data.reading._records import Record, gather_records, parse_labels
 from otwnet.data.reading._source import Source
 from otwnet.data.reading.tables import _vocabulary as words
 from otwnet.data.reading.tables._columns import Columns
@@ -17,19 +17,17 @@ from otwnet.data.reading.tables._rows import Block, Roles, Row, Table
 
 
 def read_parquet(source: Source) -> Table | Iterator[SeriesSet]:
-    try:
-        import pyarrow
-        import pyarrow.parquet
-    except ImportError:
-        raise source.error("reading .parquet needs: pip install 'otwnet[parquet]'") from None
+    import pyarrow
+    import pyarrow.parquet
+
     source.unit = "row"
     try:
         with pyarrow.parquet.ParquetFile(source.path) as file:
             groups = [file.metadata.row_group(i) for i in range(file.metadata.num_row_groups)]
-            check_bytes(sum(group.total_byte_size for group in groups), source.path)
+            check_bytes(sum(group.total_byte_size for group in groups), source.name)
             # Runs of equal values take next to no bytes, so count the values as well.
             chunks = (group.column(i) for group in groups for i in range(group.num_columns))
-            check_shape(sum(chunk.num_values for chunk in chunks), 1, 1, source.path)
+            check_shape(sum(chunk.num_values for chunk in chunks), 1, 1, source.name)
             frame = file.read().to_pandas()
     except pyarrow.ArrowException as error:
         raise source.error(f"the file is cut off or is not Parquet ({error}).") from None
@@ -41,6 +39,7 @@ def is_numeric(frame: Any) -> bool:
 
 
 def decode_frame(frame: Any, source: Source) -> Table | Iterator[SeriesSet]:
+    frame = frame.iloc[source.options.skip_rows or 0 :]
     index = frame.index
     if any(index.names) or index.nlevels > 1 or index.dtype.kind not in "iu":
         frame = frame.reset_index(allow_duplicates=True)
@@ -50,8 +49,12 @@ def decode_frame(frame: Any, source: Source) -> Table | Iterator[SeriesSet]:
 
 
 def _texts(column: Any) -> list[str]:
-    cells = zip(column.astype(str).tolist(), column.isna().tolist(), strict=True)
-    return ["" if missing else cell.strip() for cell, missing in cells]
+    try:
+        codes, distinct = column.factorize()  # cells recur, and dates are slow to write
+    except TypeError:
+        codes, distinct = column.astype(str).factorize()
+    texts = [cell.strip() for cell in distinct.astype(str).tolist()]
+    return np.array([*texts, ""], dtype=object)[codes].tolist()  # a missing cell has the code -1
 
 
 def _rows(frame: Any) -> Iterator[Row]:
@@ -71,6 +74,9 @@ class _FrameTable(Table):
         super().__init__(source, _rows(frame))
         self.is_text, self.frame = False, frame
         self.names = [str(name) for name in frame.columns]
+
+    def later_rows(self) -> list[Row]:
+        return list(_rows(self.frame.iloc[self.spread(len(self.frame))]))
 
     def blocks(self, start: int, roles: Roles, numbers: Numbers) -> Iterator[Block]:
         values = self.frame.iloc[:, roles.values]
@@ -92,10 +98,11 @@ def _read_nested(frame: Any, nested: list[int], source: Source) -> Iterator[Seri
         wanted = getattr(source.options, f"{role}_column")
         found = columns.called(usual) if wanted is None else []
         if wanted not in (None, "none"):
-            found = [columns.find(wanted, f"{role}_column")]
+            found = columns.given(f"{role}_column")
         return _texts(frame.iloc[:, found[0]]) if found else None
 
     labels, ids = cells("label", words.LABELS), cells("id", words.IDS + words.ROW_NUMBERS)
+    groups = cells("group", ())
     records = (
         Record(
             number,
@@ -106,5 +113,10 @@ def _read_nested(frame: Any, nested: list[int], source: Source) -> Iterator[Seri
     )
     channel_names = [names[column] for column in nested] if len(nested) > 1 else None
     for block in gather_records(records, source):
-        block_ids = [ids[line - 1] for line in block.lines or ()] if ids else None
-        yield replace(block, ids=block_ids, channel_names=channel_names)
+        rows = [line - 1 for line in block.lines or ()]
+        yield replace(
+            block,
+            ids=[ids[row] for row in rows] if ids else None,
+            groups=parse_labels(groups[row] for row in rows) if groups else None,
+            channel_names=channel_names,
+        )

@@ -2,6 +2,7 @@
 
 import re
 from collections.abc import Iterator
+from dataclasses import replace
 
 import numpy as np
 
@@ -11,15 +12,20 @@ from otwnet.data._summary import counted
 from otwnet.data.reading._numbers import Numbers
 from otwnet.data.reading._records import Record, gather_records
 from otwnet.data.reading._source import Source
-from otwnet.data.reading._text import numbered_lines
 from otwnet.data.reading._times import parse_times
+from otwnet.data.reading.formats._text import numbered_lines
 
 _COLON_OUTSIDE_BRACKETS = re.compile(r":(?![^(]*\))")
 _TIMED_VALUE = re.compile(r"\(([^()]*),([^(),]*)\)")
 
 
 def read_ts(source: Source) -> Iterator[SeriesSet]:
-    return gather_records(_records(source), source)
+    lines = (line for line in numbered_lines(source) if line[1].lstrip()[0] not in "#%")
+    tags = _tags(lines, source)
+    declared = [word.lower() for word in tags.get("targetlabel", [])[:1]] == ["true"]
+    source.note("layout", "a series on each line, as the format has it")
+    for block in gather_records(_records(lines, tags, declared, source), source):
+        yield replace(block, numeric_targets=declared)
 
 
 def _tags(lines: Iterator[tuple[int, str]], source: Source) -> dict[str, list[str]]:
@@ -37,18 +43,15 @@ def _tags(lines: Iterator[tuple[int, str]], source: Source) -> dict[str, list[st
     raise source.error(cause, number)
 
 
-def _records(source: Source) -> Iterator[Record]:
-    lines = (line for line in numbered_lines(source) if line[1].lstrip()[0] not in "#%")
-    tags = _tags(lines, source)
-
+def _records(
+    lines: Iterator[tuple[int, str]], tags: dict[str, list[str]], has_targets: bool, source: Source
+) -> Iterator[Record]:
     def first_word(tag: str) -> str:
         return (tags.get(tag) or [""])[0].lower()
 
     def size(tag: str) -> int | None:
         return int(first_word(tag)) or None if first_word(tag).isdecimal() else None
 
-    if first_word("targetlabel") == "true":
-        raise source.error("the file has regression targets (@targetLabel), not class labels.")
     timed = first_word("timestamps") == "true"
     channels = size("dimensions") or size("dimension")
     length = size("serieslength") if first_word("equallength") != "false" else None
@@ -58,12 +61,18 @@ def _records(source: Source) -> Iterator[Record]:
     for number, line in lines:
         parts = _COLON_OUTSIDE_BRACKETS.split(line.strip()) if timed else line.strip().split(":")
         label = None
-        if first_word("classlabel") == "true" or (
-            "classlabel" not in tags and "," not in parts[-1]
+        if (
+            has_targets
+            or first_word("classlabel") == "true"
+            or ("classlabel" not in tags and "," not in parts[-1])
         ):
             label = parts.pop().strip()
             unknown = classes and parse_label(label.casefold()) not in classes and label != "?"
-            if not parts or (unknown and ("," in label or not line.endswith("\n"))):
+            if (
+                not parts
+                or (has_targets and "," in label)
+                or (unknown and ("," in label or not line.endswith("\n")))
+            ):
                 raise source.error("the series has no label after it. Is the file cut off?", number)
         series = [
             _timed_values(part, number, numbers) if timed else numbers.row(part.split(","), number)
@@ -89,5 +98,7 @@ def _timed_values(text: str, line: int, numbers: Numbers) -> np.ndarray:
     pairs = _TIMED_VALUE.findall(text)
     if not pairs or _TIMED_VALUE.sub("", text).strip(", "):
         raise numbers.source.error("@timeStamps is true, so values must be (time,value).", line)
-    times = parse_times([time.strip() for time, _ in pairs], [line] * len(pairs), numbers.source)
+    times = parse_times(
+        [time.strip() for time, _ in pairs], np.full(len(pairs), line), numbers.source
+    )
     return numbers.row([value for _, value in pairs], line)[times.argsort(kind="stable")]

@@ -16,7 +16,11 @@ from otwnet.data.reading.tables._rows import Row, Table
 
 def read_workbook(source: Source) -> Table:
     source.unit = "row"
-    rows = (row for row in _rows(source) if any(row.cells))
+    rows = (
+        row
+        for row in _rows(source)
+        if any(row.cells) and row.line > (source.options.skip_rows or 0)
+    )
     first = list(islice(rows, 100))
     # A table need not start in column A.
     margin = min((next(i for i, cell in enumerate(row.cells) if cell) for row in first), default=0)
@@ -38,7 +42,7 @@ def _rows(source: Source) -> Iterator[Row]:
     try:
         with zipfile.ZipFile(source.path) as archive:
             size = sum(member.file_size for member in archive.infolist())
-        _limits.check_bytes(size, source.path, limit=_limits.MAX_WORKBOOK_BYTES)
+        _limits.check_bytes(size, source.name, limit=_limits.MAX_WORKBOOK_BYTES)
         with ExitStack() as stack:
             title = _sheet_title(book := open_book(), source)
             results = None

@@ -1,12 +1,18 @@
 """The columns of a table, while they are given their roles one by one."""
 
 from collections import Counter
-from collections.abc import Iterable, Sequence
+from collections.abc import Callable, Iterable, Sequence
+from functools import cached_property
 from itertools import islice
+from typing import Any
+
+import numpy as np
 
 from otwnet.data._labels import UNSEEN, encode, name_some
-from otwnet.data.reading._numbers import BLANK, has_decimals, is_missing, is_number
-from otwnet.data.reading._source import Column, Source
+from otwnet.data._series import CompoundId
+from otwnet.data.reading._numbers import BLANK, has_decimals, is_missing, is_number, rough_value
+from otwnet.data.reading._options import Column, listed
+from otwnet.data.reading._source import Reading, Source
 from otwnet.data.reading.tables._rows import Roles, Row
 from otwnet.data.reading.tables._vocabulary import has_digit, plain
 
@@ -25,12 +31,58 @@ class Columns:
             width = max(Row(0, names).filled, min(len(names), max(widths)))
         self.names = (names or [""] * width)[:width]
         self.plain_names = [plain(name) for name in self.names] if names else self.names
-        self.free = list(range(width))
-        self.roles = Roles(width)
+        self.captions: list[Row] = []  # the rows above the data, where a column is a series
+        self.look_further: Callable[[], list[Row]] = list
+        self._cells: dict[int, list[str]] = {}
+        self.forget_roles()
+
+    def forget_roles(self) -> None:
+        self.free = list(range(len(self.names)))
+        self.roles = Roles(len(self.names))
         self.settled: set[str] = set()
+        self.spare_ids: list[int] = []  # named like ids, beside the one that has the role
+        self._ignored: list[int] = []
+
+    @cached_property
+    def later_rows(self) -> list[Row]:
+        """Some rows from beyond the head, and from the other files of the input."""
+        return self.look_further()
 
     def cells(self, column: int) -> list[str]:
-        return [row.cell(column) for row in self.rows]
+        if column not in self._cells:
+            self._cells[column] = [row.cell(column) for row in self.rows]
+        return self._cells[column]
+
+    def numbers(self, column: int, most: int | None = None) -> np.ndarray:
+        return np.array([rough_value(cell) for cell in self.cells(column)[:most]])
+
+    def part(self, rows: list[Row], columns: list[int]) -> np.ndarray:
+        return np.array([[rough_value(row.cell(column)) for column in columns] for row in rows])
+
+    def codes(self, *columns: int) -> np.ndarray:
+        """A number for each row, which is the same where these columns are."""
+        index: dict[object, int] = {}
+        rows = zip(*map(self.cells, columns), strict=True) if columns else [()] * len(self.rows)
+        return np.array([index.setdefault(cells, len(index)) for cells in rows])
+
+    def distinct(self, *columns: int) -> int:
+        return int(self.codes(*columns).max()) + 1
+
+    def is_whole(self, column: int) -> bool:
+        """Whether the column has numbers, and none of them has decimals."""
+        cells = [cell for cell in dict.fromkeys(self.cells(column)) if not is_missing(cell)]
+        return bool(cells) and all(rough_value(cell).is_integer() for cell in cells)
+
+    def splitter(self) -> int | None:
+        """A column of few values without which two rows would have the same id and time."""
+        place = [i for role, i in self.roles.keys.items() if role not in ("label", "group")]
+        count, places = len(self.rows), self.distinct(*place)
+        for column in self._ignored + self.roles.values[:20] if places < count else ():
+            is_discrete = self.has_text(column) or self.is_whole(column)
+            is_crossed = self.distinct(column) <= count / places + 1 and places > 1
+            if is_discrete and is_crossed and self.distinct(*place, column) == count:
+                return column
+        return None
 
     def has_text(self, column: int) -> bool:
         """Whether words outnumber numbers. NA and None are words if there is nothing else."""
@@ -45,8 +97,12 @@ class Columns:
     def repeats(self, column: int) -> bool:
         return len(set(self.cells(column))) < len(self.rows)
 
-    def has_classes(self, column: int) -> bool:
-        return bool((encode(self.cells(column), self.source.classes) != UNSEEN).any())
+    def has_classes(self, column: int, share: float = 0.0) -> bool:
+        """Whether more than `share` of the cells are classes of the model."""
+        classes = self.source.classes
+        return bool(classes) and bool(
+            (encode(self.cells(column), classes) != UNSEEN).mean() > share
+        )
 
     def called(self, names: Iterable[str]) -> list[int]:
         """The free columns with one of these names, in the order of the names."""
@@ -56,6 +112,23 @@ class Columns:
 
     def describe(self, columns: Iterable[int]) -> str:
         return name_some(self.names[column] or f"column {column}" for column in columns)
+
+    def key(self, *columns: int) -> Any:
+        """How a setting names the columns: by name if that is plain, and otherwise by index."""
+        names = [self.names[column] for column in columns]
+        keys = [
+            name if name and self.names.count(name) == 1 else column
+            for name, column in zip(names, columns, strict=True)
+        ]
+        return keys if len(keys) > 1 else keys[0]
+
+    def given(self, key: str) -> list[int]:
+        """The columns that a setting names, but for those that this file need not have."""
+        wanted = listed(getattr(self.source.options, key))
+        if key in self.source.optional:
+            known = {*self.plain_names, "first", "last"}
+            wanted = [x for x in wanted if not isinstance(x, str) or plain(x) in known]
+        return [self.find(column, key) for column in wanted]
 
     def find(self, wanted: Column, key: str) -> int:
         """The column that a setting means. A name in the header beats a keyword."""
@@ -73,27 +146,53 @@ class Columns:
             f"or an index from 0 to {len(self.names) - 1}."
         )
 
-    def assign(self, role: str, column: int | None) -> None:
-        """Give `role` to a column, or to none."""
+    def assign(self, role: str, column: int | None, *, shared: bool = False) -> None:
+        """Give `role` to a column, or to none. If `shared`, the column may have another too."""
         self.settled.add(role)
         if column is None:
             return
-        if column not in self.free:
+        if column not in self.free and not shared:
             raise self.source.error(
                 f"{self.describe([column])} is given two roles. Check data.{role}_column."
             )
-        self.free.remove(column)
+        self.drop([column], quietly=True)
         self.roles.keys[role] = column
-        if role == "id" and self.names[column] and not self.names[column].startswith("Unnamed"):
-            self.roles.id_name = self.names[column]
+
+    def assign_ids(self, ids: list[int]) -> None:
+        """Let `ids` name a series together, in place of any columns that did."""
+        keys = self.roles.keys
+        self.roles.keys = {role: keys[role] for role in keys if not role.startswith("id")}
+        self.settled.add("id")
+        for part, column in enumerate(ids, start=1):
+            self.assign("id" if part == 1 else f"id {part}", column, shared=True)
+        names = [self.names[i] if not self.names[i].startswith("Unnamed") else "" for i in ids]
+        names = [
+            name or f"id_{part}"[: 2 if part == 1 else None] for part, name in enumerate(names, 1)
+        ]
+        self.roles.id_name = CompoundId.of(names or ["id"])
 
     def drop(self, columns: Sequence[int], *, quietly: bool = False) -> None:
-        if columns and not quietly:
-            self.source.warn(
-                f"ignoring {self.describe(columns)}. data.value_columns chooses the values."
-            )
+        self._ignored += [] if quietly else columns
         unwanted = set(columns)
         self.free = [column for column in self.free if column not in unwanted]
+
+    def report(self) -> None:
+        """Tell what became of the columns, now that all have their roles."""
+        roles, source = self.roles, self.source
+        used = {*roles.values, *(column % roles.width for column in roles.keys.values())}
+        parts = [
+            f"{role.split()[0]}: {self.describe([i % roles.width])}"
+            for role, i in roles.keys.items()
+        ]
+        source.note("columns", "; ".join([*parts, f"values: {self.describe(roles.values)}"]))
+        if unused := [i for i in range(roles.width) if i not in used and any(self.cells(i))]:
+            source.note("ignored", self.describe(unused))
+        if ignored := [column for column in self._ignored if column not in used]:
+            has_few = any(2 * self.distinct(column) <= len(self.rows) for column in ignored[:5])
+            more = ", and data.channel_column can say which channel a row holds" * has_few
+            source.warn(
+                f"ignoring {self.describe(ignored)}. data.value_columns chooses the values{more}."
+            )
 
     def choose_label(self, candidates: list[int]) -> None:
         """Take the labels from the only one of `candidates` that can hold them."""
@@ -101,8 +200,9 @@ class Columns:
             return
         fitting = [column for column in candidates if self.has_classes(column)] or candidates
         if len(fitting) > 1:
-            raise self.source.error(
-                f"the labels could be in any of {self.describe(fitting)}. "
-                "Set data.label_column to one of them, or to none."
+            readings = [Reading("labels there", {"label_column": self.key(i)}) for i in fitting[:4]]
+            readings.append(Reading("no labels", {"label_column": "none"}))
+            raise self.source.ask(
+                f"the labels could be in any of {self.describe(fitting)}", readings
             )
         self.assign("label", fitting[0])

@@ -1,11 +1,13 @@
 """Whether a column of numbers at the edge of a table holds labels or ids, when no name says so."""
 
 import math
+from collections.abc import Iterable
 from enum import IntEnum
 
 from otwnet.data._labels import UNSEEN, encode, parse_label
-from otwnet.data.reading._numbers import BLANK, has_decimals, rough_value
-from otwnet.data.reading._source import Source
+from otwnet.data.reading._numbers import BLANK, has_decimals, is_number, rough_value
+from otwnet.data.reading._source import Reading, Source
+from otwnet.data.reading.tables._columns import Columns
 from otwnet.data.reading.tables._rows import Row
 
 UCR_SUFFIXES = (".tsv", ".txt")  # by convention these have the label first
@@ -64,8 +66,7 @@ def _spelling(cell: str) -> str:
 
 def _spare(columns: list[int], source: Source) -> int | None:
     """How many columns the model leaves over for other things, if it takes one length only."""
-    trained = source.preprocessor
-    return len(columns) - trained.length if trained and trained.fixed_length else None
+    return len(columns) - source.fixed_length if source.fixed_length else None
 
 
 def starts_with_ids(rows: list[Row], columns: list[int], source: Source, labelled: bool) -> bool:
@@ -94,42 +95,74 @@ def starts_with_ids(rows: list[Row], columns: list[int], source: Source, labelle
     return first.count > 4 and not source.needs_labels and not is_ucr
 
 
-def label_side(
-    rows: list[Row], columns: list[int], source: Source, *, expected: bool
-) -> int | None:
-    """0 if the first of `columns` has the labels, -1 if the last has, None if neither has.
+def label_side(table: Columns, *, expected: bool) -> int | None:
+    """0 if the first free column has the labels, -1 if the last has, None if neither has.
 
     Labels are `expected` in text without a header. Elsewhere they need better evidence.
     """
+    source, columns = table.source, [*table.free[:-1], -1] if table.ragged else table.free
     if len(columns) < 2:
         return None
     spare = _spare(columns, source)
-    edges = {side: Edge(rows, columns, side, source) for side in (0, -1)}
     is_ucr = source.path.suffix.lower() in UCR_SUFFIXES
+    if source.numeric_targets and not source.has_labels_elsewhere:
+        return _target_side(table, spare, is_ucr and expected)
+    edges = {side: _edge(table, columns, side) for side in (0, -1)}
     weights = {side: _weight(edge, spare, source) for side, edge in edges.items()}
-    if (
-        is_ucr
-        and not source.preprocessor
-        and edges[0].whole
-        and (source.needs_labels or len(rows) < 20)
-    ):
+    # The files of a set may have their classes in their names, so none is forced to hold labels.
+    is_alone = not source.siblings and not source.has_labels_elsewhere
+    is_needed = source.needs_labels and is_alone
+    is_archive = is_ucr and is_alone and not source.preprocessor
+    if is_archive and edges[0].whole and (is_needed or len(table.rows) < 20):
         weights[0] = max(weights[0], Likeness.POSSIBLE)
 
     best = max(weights.values())
-    if best == Likeness.NONE or (
-        not expected and best == Likeness.POSSIBLE and not source.needs_labels
-    ):
-        return None
     sides = [side for side in edges if weights[side] == best]
-    if best > Likeness.POSSIBLE or source.needs_labels or (is_ucr and not source.preprocessor):
+    which = " and the ".join("last" if side else "first" for side in sides)
+    is_weak = best == Likeness.POSSIBLE and not is_needed and not (expected and is_alone)
+    if best == Likeness.NONE or is_weak:
+        return None
+    if source.has_labels_elsewhere and not source.preprocessor:
+        if best == Likeness.CLEAR:
+            source.warn(
+                f"reading the {which} column as values, though it looks like labels. Set "
+                "data.label_column to it, or to none."
+            )
+        return None
+    if best > Likeness.POSSIBLE or is_needed or is_archive:
         if is_ucr or len(sides) == 1:
             return sides[0]
         if edges[0].plainly_whole != edges[-1].plainly_whole:
             return 0 if edges[0].plainly_whole else -1
-    which = " and the ".join("last" if side else "first" for side in sides)
-    raise source.error(
-        f"the {which} column could hold labels or values. Set data.label_column=first, "
-        "last or none."
+    raise source.ask(f"the {which} column could hold labels or values", _readings(sides))
+
+
+def _readings(sides: Iterable[int]) -> list[Reading]:
+    names = [*("last" if side else "first" for side in sides), "none"]
+    return [
+        Reading("no labels" if x == "none" else "labels there", {"label_column": x}) for x in names
+    ]
+
+
+def _edge(table: Columns, columns: list[int], side: int) -> Edge:
+    """In a file that is sorted by class, or is one class of a set, the head shows one label."""
+    edge = Edge(table.rows, columns, side, table.source)
+    if edge.whole and edge.distinct == 1 and not table.source.fixed_length:
+        later = [row for row in table.later_rows if is_number(row.cell(columns[side]))]
+        if len({parse_label(row.cell(columns[side])) for row in later + table.rows[:1]}) > 1:
+            return Edge(table.rows + later, columns, side, table.source)
+    return edge
+
+
+def _target_side(table: Columns, spare: int | None, is_ucr: bool) -> int | None:
+    """A target looks like any other value, so only a convention or the user can place it."""
+    source = table.source
+    if spare == 0 or (not source.needs_labels and spare is None):
+        return None
+    if is_ucr:
+        return 0
+    raise source.ask(
+        "no column is named as the target", _readings((0, -1))[: 3 - source.needs_labels]
     )
 
 

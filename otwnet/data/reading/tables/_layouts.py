@@ -1,58 +1,115 @@
 """The series of a table: each layout gives its evidence, and the clear winner builds them."""
 
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
+from dataclasses import replace
+from typing import Any
 
 from otwnet.data._series import SeriesSet
-from otwnet.data.reading._numbers import Numbers, is_number
-from otwnet.data.reading.tables import _long_form, _series_in_rows
+from otwnet.data.reading._numbers import Numbers
+from otwnet.data.reading._source import Reading
+from otwnet.data.reading.tables import _long_form, _recording, _series_in_columns, _series_in_rows
 from otwnet.data.reading.tables._columns import Columns
+from otwnet.data.reading.tables._evidence import Strength
 from otwnet.data.reading.tables._header import find_header
 from otwnet.data.reading.tables._roles import follow_names, follow_settings
-from otwnet.data.reading.tables._rows import Block, Table
+from otwnet.data.reading.tables._rows import Row, Table
+from otwnet.data.reading.tables._signs import Signs
 
 # Each module has MEANING, and the functions `weigh`, `assign_roles` and `build`.
-LAYOUTS = {"rows": _series_in_rows, "long": _long_form}
+LAYOUTS = {
+    "rows": _series_in_rows,
+    "long": _long_form,
+    "recording": _recording,
+    "columns": _series_in_columns,
+}
+_ROLES = ("label", "id", "time", "channel", "group")
 
 
-def read_table(table: Table) -> Iterator[SeriesSet]:
+def open_columns(table: Table) -> tuple[Columns, int]:
+    """The columns, as yet without roles, and the index in `table.head` of the first row of data."""
+    names, start = find_header(table.head, table.source) if table.is_text else (table.names, 0)
+    return Columns(table.head[start:], names, table.source), start
+
+
+def read_table(table: Table, sibling_rows: Callable[[], list[Row]]) -> Iterator[SeriesSet]:
     source = table.source
     if not table.head:
-        return iter(())
-    names, start = find_header(table.head, source) if table.is_text else (table.names, 0)
-    columns = Columns(table.head[start:], names, source)
+        return
+    columns, start = open_columns(table)
+    columns.look_further = lambda: table.later_rows() + sibling_rows()
     follow_settings(columns)
     follow_names(columns)
-    layout = LAYOUTS[_choose(columns)]
-    layout.assign_roles(columns, table)
+    signs = Signs(columns)
+    name = _choose(signs)
+    LAYOUTS[name].assign_roles(signs, table)
     rows, roles = columns.rows, columns.roles
     if not roles.values:
         raise source.error("the row has no values. Check data.delimiter.", rows[0].line)
-    if roles.width == 1 and len(rows) > 1:
-        raise source.error(
-            "each row has one value. Put a whole series in each row, or add columns of ids and "
-            "times; if a row has more, set data.delimiter.",
-            rows[0].line,
-        )
+    columns.report()
     sample = (row.cell(column) for row in rows[:200] for column in roles.values[:200])
     numbers = Numbers(source, sample, likely=table.likely_decimal)
-    return layout.build(_tidied(table.blocks(start, roles, numbers), numbers), columns)
+    blocks = (
+        block._replace(has_decimal_comma=numbers.mark == ",")
+        for block in table.blocks(start, roles, numbers)
+    )
+    reading = _reading(columns, name)
+    for series in LAYOUTS[name].build(blocks, columns):
+        yield replace(series, reading=reading)
 
 
-def _choose(columns: Columns) -> str:
+def _choose(signs: Signs) -> str:
     """The layout with the strongest evidence. If several have it, the user is asked."""
-    seen = {name: layout.weigh(columns) for name, layout in LAYOUTS.items()}
-    most = max(evidence.strength for evidence in seen.values())
-    best = [name for name in seen if seen[name].strength == most]
-    if len(best) > 1:
-        reasons = "; ".join(seen[name].reason for name in best if seen[name].reason)
-        choices = ", or ".join(f"{seen[name].keys} for {LAYOUTS[name].MEANING}" for name in best)
-        raise columns.source.error(f"{reasons}. Set {choices}.")
-    return best[0]
+    source, options = signs.source, signs.options
+    if options.layout:
+        why = "as in training" if "layout" in source.optional else "as data.layout says"
+        source.note("layout", f"{LAYOUTS[options.layout].MEANING}, {why}")
+        return options.layout
+    seen = {name: layout.weigh(signs) for name, layout in LAYOUTS.items()}
+    if options.time_column == "none" and not options.segment_length and not source.siblings:
+        seen = {"rows": seen["rows"]._replace(reason="data.time_column is none")}
+    ranked = sorted(seen, key=lambda name: -seen[name].strength)
+    best, most = ranked[0], seen[ranked[0]].strength
+    readings = {x: Reading(LAYOUTS[x].MEANING, {"layout": x, **seen[x].keys}) for x in ranked}
+    close = [x for x in ranked if seen[x].strength >= max(most - 1, Strength.HINT)]
+    reasons = "; ".join(dict.fromkeys(seen[name].reason for name in close if seen[name].reason))
+    if len(ranked) > 1 and seen[ranked[1]].strength == most:
+        raise source.ask(f"the layout is unclear: {reasons}", [readings[name] for name in close])
+    why = seen[best].reason or "nothing speaks clearly for another layout"
+    source.note("layout", f"{LAYOUTS[best].MEANING}, because {why}")
+    if len(close) > 1:
+        rivals = [name for name in ranked[1:] if seen[name].strength]
+        source.report.rivals = [readings[name] for name in (best, *rivals)]
+        others = ", or ".join(str(readings[name]) for name in rivals)
+        source.warn(
+            f"reading {LAYOUTS[best].MEANING}, which is not certain: {reasons}. Set "
+            f"data.layout={best} to confirm it, or {others}."
+        )
+    return best
 
 
-def _tidied(blocks: Iterator[Block], numbers: Numbers) -> Iterator[Block]:
-    """Where values have a decimal comma, so has a label such as 1,0."""
-    for block in blocks:
-        if numbers.mark == "," and (labels := block.keys.get("label")):
-            labels[:] = [cell.replace(",", ".") if is_number(cell) else cell for cell in labels]
-        yield block
+def _reading(columns: Columns, layout: str) -> dict[str, Any]:
+    """The keys that read this table, and under "form" how to know another like it."""
+    source, roles = columns.source, columns.roles
+    keys = source.options.given() | {"layout": layout}
+    guessed: dict[str, Any] = {}
+    for role in _ROLES if layout != "columns" else ():
+        key = f"{role}_column"
+        found = [column for name, column in roles.keys.items() if name.split()[0] == role]
+        at_end = not columns.named and found in ([-1], [roles.width - 1])
+        setting = -1 if at_end else columns.key(*found) if found else "none"
+        # Where labels are classes, the model finds them again wherever they stand.
+        is_lasting = columns.named or roles.by_instant or source.numeric_targets
+        if found and (
+            key in keys or (is_lasting and not (columns.named and isinstance(setting, int)))
+        ):
+            keys[key] = setting
+        elif not columns.named and role in ("label", "id"):
+            guessed[key] = setting
+    if "value_columns" in keys:
+        keys["value_columns"] = [columns.key(column) for column in roles.values]
+    if not columns.named:
+        return keys | {"form": {"width": roles.width, "guessed": guessed}}
+    telling = [column for role, column in roles.keys.items() if role in ("time", "channel")]
+    if not (layout == "columns" and telling):
+        telling += roles.values[: 20 if roles.by_instant and layout != "columns" else 3]
+    return keys | {"form": {"names": [columns.plain_names[column] for column in telling]}}

@@ -1,147 +1,123 @@
 """The layout with a row for each series and instant."""
 
-from otwnet.data.reading._numbers import rough_value
 from otwnet.data.reading.tables import _vocabulary as words
-from otwnet.data.reading.tables._columns import Columns
 from otwnet.data.reading.tables._evidence import Evidence, Strength
+from otwnet.data.reading.tables._instant_roles import assign_instant_roles
 from otwnet.data.reading.tables._instants import gather_instants
 from otwnet.data.reading.tables._rows import HEAD_ROWS, Table
+from otwnet.data.reading.tables._signs import MOST_CHANNELS_GUESSED, Signs
 
-MEANING = "long form, with a row for each instant"
-MOST_CHANNELS_GUESSED = 16  # more numbered columns than this are samples in time
+MEANING = "long form, with a row for each id and instant"
 build = gather_instants
 
 
-def weigh(columns: Columns) -> Evidence:
-    if "time" in columns.settled:
-        return Evidence(Strength.CLEAR if "time" in columns.roles.keys else Strength.NONE)
-    times = columns.called(words.TIMES)
-    if not times:
-        return (
-            Evidence()
-            if _are_samples(columns) or len(columns.rows) < 6
-            else _weigh_without_times(columns)
-        )
-    keys = f"data.time_column={columns.names[times[0]]}"
-    either = Evidence(Strength.PLAUSIBLE, "a row could be a series, or an instant of one", keys)
-    if _are_samples(columns):
-        return (
-            either if _ids_span_rows(columns) and not _are_plainly_samples(columns) else Evidence()
-        )
-    ids = _id_column(columns)
-    if ids is not None and not columns.repeats(ids) and len(columns.free) - len(times) > 2:
+def assign_roles(signs: Signs, table: Table) -> None:
+    assign_instant_roles(signs, signs.ids)
+
+
+def weigh(signs: Signs) -> Evidence:
+    if signs.has_a_row_for_each_channel:
+        return Evidence()
+    if not signs.ids:
+        return _weigh_unnamed_keys(signs) if signs.time is None else Evidence()
+    ids = signs.columns.describe(signs.ids)
+    length = signs.options.segment_length
+    if length and (len(signs.measured) < length or signs.naming == "words"):
+        return Evidence(Strength.CLEAR, f"{ids} names the recordings to cut")
+    if "time" in signs.keys:
+        return Evidence(Strength.CLEAR, f"{ids} names the series, and data.time_column is set")
+    if signs.time is not None and signs.time in signs.named_times:
+        return _weigh_with_times(signs, signs.time)
+    return _weigh_without_times(signs)
+
+
+def _weigh_with_times(signs: Signs, time: int) -> Evidence:
+    columns = signs.columns
+    either = Evidence(
+        Strength.PLAUSIBLE,
+        "a row could be a whole series, which data.time_column=none would say, or one instant",
+        {"time_column": columns.key(time)},
+    )
+    if _are_samples(signs):
+        spans = ("id" in signs.keys or signs.flows_down) and _ids_span_rows(signs)
+        return either if spans and not _are_plainly_samples(signs) else Evidence()
+    if columns.distinct(*signs.ids) == signs.count and len(signs.free) - len(signs.times) > 2:
         # Sorted by time, a long table repeats no id until it has listed them all.
-        is_one_instant = len(set(columns.cells(times[0]))) == 1
-        return either if is_one_instant and len(columns.rows) > 0.9 * HEAD_ROWS else Evidence()
-    declined = "id" in columns.settled and "id" not in columns.roles.keys
-    if ids is None and not declined and not columns.called(words.VALUES):
-        reason = f"there is a time column, {columns.describe(times[:1])}, but no id column"
-        return Evidence(Strength.PLAUSIBLE, reason, "data.id_column (none if this is one series)")
-    return Evidence(Strength.CLEAR)
+        is_one_instant = columns.distinct(time) == 1 and signs.count > 0.9 * HEAD_ROWS
+        return either if is_one_instant else Evidence()
+    reason = (
+        f"{columns.describe(signs.ids)} names the series and {columns.describe([time])} the time"
+    )
+    return Evidence(Strength.CLEAR, reason)
 
 
-def _weigh_without_times(columns: Columns) -> Evidence:
-    """A narrow table in which ids recur, or two columns identify a row, has unnamed times."""
-    keys = columns.roles.keys
-    order = [keys["id"], *columns.free] if "id" in keys else columns.free
-    if _ids_span_rows(columns) and len(columns.free) <= MOST_CHANNELS_GUESSED:
-        reason = "each id has several rows, but no column is named as the time"
-        return Evidence(Strength.PLAUSIBLE, reason, "data.time_column")
-    if not 3 <= len(order) <= (8 if "id" in keys else 5):
+def _weigh_without_times(signs: Signs) -> Evidence:
+    """The rows of a series would be in order, or a column that no name marks has the times."""
+    columns, ids = signs.columns, signs.ids
+    if signs.count < 6 or signs.naming == "samples":
         return Evidence()
-    ids, times = columns.cells(order[0]), columns.cells(order[1])
-    if len(set(zip(ids, times, strict=True))) < len(ids) or 2 * len(set(ids)) > len(ids):
+    if not _ids_span_rows(signs):
+        return _weigh_unnamed_keys(signs)
+    is_wide = len(signs.measured) > MOST_CHANNELS_GUESSED
+    flows = signs.flows_down and not signs.flows_along
+    if is_wide and not flows and not (signs.naming == "words" and signs.options.id_column):
         return Evidence()
-    if 2 * len(set(times)) <= len(times) or ("id" in keys and len(order) == 3):
-        reason = "this looks like long form, but no column is named as the time"
-        return Evidence(Strength.PLAUSIBLE, reason, "data.id_column and data.time_column")
-    return Evidence()
+    reason = "each id has several rows, as in long form, but no column is named as the time"
+    keys = {} if ids == [signs.keys.get("id")] else {"id_column": columns.key(*ids)}
+    others = [column for column in signs.free if column not in ids]
+    rising = signs.times + [column for column in others[:3] if signs.rises(column, ids)]
+    if rising and len(rising) < len(others):
+        return Evidence(Strength.PLAUSIBLE, reason, keys | {"time_column": columns.key(rising[0])})
+    if signs.channel is not None and len(set(signs.measured) - {signs.channel}) == 1:
+        return Evidence(Strength.CLEAR, "a row has an id, a channel and one value")
+    is_named = "id" in signs.keys or ids[0] in signs.sessions
+    if signs.naming == "words" and (is_named or flows):
+        is_sure = signs.options.id_column or signs.source.siblings or (is_named and flows)
+        return Evidence(Strength.CLEAR if is_sure else Strength.LIKELY, reason, keys)
+    has_inner_text = not columns.named and columns.has_text(1) and not columns.has_text(0)
+    if flows or "id" in signs.keys or signs.naming == "words" or has_inner_text:
+        return Evidence(Strength.PLAUSIBLE, reason, keys)
+    return Evidence() if columns.named else Evidence(Strength.HINT, reason, keys)
 
 
-def _id_column(columns: Columns) -> int | None:
-    """The column that names the series. One that numbers the rows does not."""
-    found = columns.roles.keys.get("id")
-    if found is None and "id" in columns.settled:
-        return None
-    if found is not None and (
-        columns.plain_names[found] not in words.ROW_NUMBERS or columns.repeats(found)
-    ):
-        return found
-    times = columns.called(words.TIMES)
-    others = [column for column in columns.free if column not in times]
-    return others[0] if len(others) > 1 and _could_be_key(columns, others[0]) else None
+def _weigh_unnamed_keys(signs: Signs) -> Evidence:
+    """In a narrow table, two columns that together identify a row are its id and its time."""
+    columns, has_id = signs.columns, "id" in signs.keys
+    order = [signs.keys["id"], *signs.free] if has_id else signs.free
+    if signs.count < 6 or _are_samples(signs) or not 3 <= len(order) <= (8 if has_id else 5):
+        return Evidence()
+    if columns.distinct(*order[:2]) < signs.count or 2 * columns.distinct(order[0]) > signs.count:
+        return Evidence()
+    if 2 * columns.distinct(order[1]) > signs.count and not (has_id and len(order) == 3):
+        return Evidence()
+    keys = {"id_column": columns.key(order[0]), "time_column": columns.key(order[1])}
+    reason = "this looks like long form, but no column is named as the time"
+    return Evidence(Strength.PLAUSIBLE, reason, keys)
 
 
-def _are_samples(columns: Columns) -> bool:
-    """Whether the free names are like t0, t1, ... or are a long run of numbers or dates."""
-    names = [columns.names[column] for column in columns.free]
+def _are_samples(signs: Signs) -> bool:
+    """Whether the names are like t0, t1, ... or are a long run of numbers or dates."""
+    names = [signs.columns.names[column] for column in signs.free]
     prefixes = [number[0] for number in map(words.numbered, names) if number]
     in_time = sum(prefix in words.TIME_PREFIXES for prefix in prefixes)
     return in_time > 1 or sum(map(words.has_digit, names)) > MOST_CHANNELS_GUESSED
 
 
-def _are_plainly_samples(columns: Columns) -> bool:
+def _are_plainly_samples(signs: Signs) -> bool:
     """Whether the names cannot be those of channels, as T1, T2 or s1, ..., s21 could."""
-    names = [columns.names[column] for column in columns.free]
+    names = [signs.columns.names[column] for column in signs.free]
     stems = [words.stem(name) for name in names if words.has_digit(name)]
     return sum(stem in ("", *words.TIME_PREFIXES) for stem in stems) > MOST_CHANNELS_GUESSED
 
 
-def _ids_span_rows(columns: Columns) -> bool:
+def _ids_span_rows(signs: Signs) -> bool:
     """Whether most ids have several rows, and the rows of an id agree on the label."""
-    keys = columns.roles.keys
-    if "id" not in keys:
-        return False
-    ids = columns.cells(keys["id"])
-    labels = columns.cells(keys.get("label", keys["id"]))
-    pairs = {pair for pair in zip(ids, labels, strict=True) if pair[1]}
-    return any(ids) and 2 * len(set(ids)) <= len(ids) and len(pairs) == len(dict(pairs))
-
-
-def _could_be_key(columns: Columns, column: int) -> bool:
-    whole = all(rough_value(cell).is_integer() for cell in columns.cells(column))
-    is_value = columns.plain_names[column] in words.VALUES + words.CHANNELS
-    return not is_value and columns.repeats(column) and (whole or columns.has_text(column))
-
-
-def assign_roles(columns: Columns, table: Table) -> None:
-    roles, chosen, times = columns.roles, columns.roles.values, columns.called(words.TIMES)
-    if (id_column := _id_column(columns)) != roles.keys.get("id"):
-        roles.keys.pop("id", None)
-        roles.id_name = "id"
-        columns.assign("id", id_column)
-    if "time" not in roles.keys:
-        columns.assign("time", times[0])
-        if columns.plain_names[times[0]] == "time" and (dates := columns.called(["date"])):
-            columns.assign("date", dates[0])
-    columns.drop(times, quietly=True)
-    if channels := columns.called(words.CHANNELS):
-        columns.assign("channel", channels[0])
-    trained_on = [words.plain(name) for name in columns.source.channel_names or ()]
-    if not chosen:
-        chosen = columns.called(trained_on) or columns.called(words.VALUES)
-        columns.drop(chosen, quietly=True)
-
-    ids = columns.cells(roles.keys["id"]) if "id" in roles.keys else [""] * len(columns.rows)
-
-    def describes_series(column: int) -> bool:
-        pairs = {pair for pair in zip(ids, columns.cells(column), strict=True) if pair[1]}
-        cells = {cell for _, cell in pairs}
-        whole = all(rough_value(cell).is_integer() for cell in cells)
-        varies = len(cells) > 1 or bool(chosen) or columns.has_classes(column)
-        is_label = columns.has_text(column) or (whole and varies and len(set(ids)) < len(ids))
-        return bool(cells) and len(pairs) == len(dict(pairs)) and is_label
-
-    if chosen or len(columns.free) > 1:
-        columns.choose_label([column for column in columns.free if describes_series(column)])
-    roles.values = chosen or [column for column in columns.free if not columns.has_text(column)]
-    if not columns.source.options.value_columns:
-        columns.drop([column for column in columns.free if column not in roles.values])
-    guessed = roles.values if not chosen and len(roles.values) > 1 and len(set(ids)) > 1 else []
-    if constant := [column for column in guessed if describes_series(column)]:
-        columns.source.warn(
-            f"reading {columns.describe(constant)} as a channel, though it does not change "
-            "within a series. data.value_columns chooses the channels."
-        )
-    if columns.named:
-        roles.channel_names = [columns.names[column] for column in roles.values]
+    columns = signs.columns
+    series = columns.codes(*signs.ids)
+    labels = columns.cells(signs.keys.get("label", signs.ids[0]))
+    pairs = {pair for pair in zip(series, labels, strict=True) if pair[1]}
+    is_filled = any(columns.cells(signs.ids[0]))
+    agree = len(pairs) == len(dict(pairs))
+    if not agree and signs.naming == "words" and "label" in signs.keys:  # recordings, then
+        agree = signs.is_contiguous(signs.ids[0]) and signs.is_in_runs(signs.keys["label"])
+    return is_filled and 2 * len(set(series)) <= signs.count and agree

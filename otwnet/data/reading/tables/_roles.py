@@ -6,17 +6,24 @@ from otwnet.data.reading.tables._columns import Columns
 
 def follow_settings(columns: Columns) -> None:
     options = columns.source.options
-    for role in ("id", "time", "label"):
+    roles = ("id", "time", "channel", "label", "group")
+    for role in ("time",) if options.layout == "columns" else roles:  # others name header rows
         wanted = getattr(options, f"{role}_column")
         if wanted == "none":
             columns.assign(role, None)
-        elif wanted is not None:
-            if wanted == "first" and role == "label":  # first after the ids
-                _follow_id_names(columns)
-            columns.assign(role, columns.find(wanted, f"{role}_column"))
-    wanted = options.value_columns
-    wanted = [wanted] if isinstance(wanted, str | int) else wanted or []
-    columns.roles.values = [columns.find(column, "value_columns") for column in wanted]
+            continue
+        if wanted == "first" and role == "label":  # first after the ids
+            _follow_id_names(columns)
+        found = columns.given(f"{role}_column")
+        if found and role == "id":
+            columns.assign_ids(found)
+        elif len(found) > 1:
+            raise columns.source.error(f"data.{role}_column must be one column; got {wanted}.")
+        elif found:
+            # A group, or one part of an id, can be a label or an id as well.
+            is_part = role == "label" and "id 2" in columns.roles.keys
+            columns.assign(role, found[0], shared=is_part or role == "group")
+    columns.roles.values = columns.given("value_columns")
     columns.drop(columns.roles.values, quietly=True)
 
 
@@ -25,12 +32,16 @@ def _follow_id_names(columns: Columns) -> None:
     suffixed = [name for name in columns.plain_names if name.endswith("_id")]
     ids = columns.called([*words.IDS, *(name for name in suffixed if name not in words.KNOWN)])
     if "id" not in columns.settled and ids + row_numbers:
-        columns.assign("id", (ids + row_numbers)[0])
+        columns.assign_ids((ids + row_numbers)[:1])
+    if "id" in columns.roles.keys:
+        columns.spare_ids += [column for column in ids if column in columns.free]
     columns.drop(row_numbers, quietly=True)
     columns.drop([column for column in ids if column in columns.free], quietly=len(ids) < 2)
 
 
 def follow_names(columns: Columns) -> None:
+    if columns.source.options.layout == "columns":
+        return
     _follow_id_names(columns)
     labels = columns.called(name for name in words.LABELS if name != "y")
     labels = [column for column in labels if any(columns.cells(column))] or labels

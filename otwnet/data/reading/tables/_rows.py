@@ -3,7 +3,7 @@
 from collections.abc import Iterable, Iterator, Sequence
 from dataclasses import dataclass, field
 from itertools import chain
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -38,24 +38,29 @@ class Row(NamedTuple):
 class Roles:
     """What each column holds.
 
-    `keys` maps "label", "id", "time", "date" and "channel" to columns; with "time", a row is
-    one instant of a series and not a whole one. If `open_ended`, values run on past `width`.
+    `keys` maps "label", "id", "time", "date", "channel" and "group" to columns, and "id 2" and so
+    on to the further parts of an id. If `open_ended`, values run on past `width`.
     """
 
     width: int
     values: list[int] = field(default_factory=list)
     keys: dict[str, int] = field(default_factory=dict)
     open_ended: bool = False
+    by_instant: bool = False  # a row is one instant, and not a whole series
     id_name: str = "id"
     channel_names: list[str] | None = None
 
 
 class Block(NamedTuple):
-    """Consecutive rows: their lines, their values (n, columns), and their cells by key."""
+    """Consecutive rows: their lines, their values (n, columns), and their cells by key.
+
+    The cells are lists of text or, only where rows are instants, Arrow arrays.
+    """
 
     lines: Sequence[int]
     values: np.ndarray
-    keys: dict[str, list[str]]
+    keys: dict[str, Any]
+    has_decimal_comma: bool = False
 
 
 class Table:
@@ -76,6 +81,17 @@ class Table:
             if len(self.head) == HEAD_ROWS or (cells > HEAD_CELLS and len(self.head) > 5):
                 break
 
+    def all_rows(self) -> Iterator[Row]:
+        return chain(self.head, self._rest)
+
+    def later_rows(self) -> list[Row]:
+        """Some rows from beyond the head, if the format can reach them without using them up."""
+        return []
+
+    def spread(self, count: int) -> list[int]:
+        """Indices of up to 200 of `count` rows, from the last back to the head."""
+        return list(range(count - 1, len(self.head) - 1, -1 - count // 200))
+
     def blocks(self, start: int, roles: Roles, numbers: Numbers) -> Iterator[Block]:
         """Every row from `head[start]` on."""
         rows, cells = [], 0
@@ -90,7 +106,7 @@ class Table:
 
     def _block(self, rows: list[Row], roles: Roles, numbers: Numbers) -> Block:
         series = [numbers.row(self._value_cells(row, roles), row.line) for row in rows]
-        values = stack_padded([one[None, None] for one in series], self.source.path)[:, 0]
+        values = stack_padded([one[None, None] for one in series], self.source.name)[:, 0]
         keys = {key: [row.cell(column) for row in rows] for key, column in roles.keys.items()}
         return Block([row.line for row in rows], values, keys)
 
@@ -104,10 +120,10 @@ class Table:
                 "that contains the delimiter, such as a decimal comma, must be in quotes.",
                 row.line,
             )
-        elif roles.channel_names or "time" in roles.keys or len(row.cells) >= roles.width:
+        elif roles.channel_names or roles.by_instant or len(row.cells) >= roles.width:
             cells = [row.cells[i] if i < len(row.cells) else "" for i in roles.values]
         else:
             cells = [row.cells[i] for i in roles.values if i < len(row.cells)]
-        if "time" not in roles.keys:
+        if not roles.by_instant:
             self.source.check_length(len(cells), row.line)
         return cells

@@ -2,63 +2,116 @@
 
 from collections import Counter, defaultdict
 from collections.abc import Iterable, Iterator
-from itertools import takewhile
+from itertools import chain, pairwise, takewhile
 
-from otwnet.data._series import SeriesSet
-from otwnet.data.reading._numbers import has_decimals
+from otwnet.data._series import CompoundId, SeriesSet
+from otwnet.data.reading._numbers import has_decimals, is_number
 from otwnet.data.reading._records import parse_labels
+from otwnet.data.reading._source import Reading, Source
 from otwnet.data.reading.tables import _vocabulary as words
+from otwnet.data.reading.tables._channel_rows import gather_channels
 from otwnet.data.reading.tables._columns import Columns
 from otwnet.data.reading.tables._edges import label_side, starts_with_ids
 from otwnet.data.reading.tables._evidence import Evidence, Strength
 from otwnet.data.reading.tables._rows import Block, Table
+from otwnet.data.reading.tables._signs import Signs
 
 MEANING = "a series in each row"
 _TOTALS = ("total", "totals", "sum", "grand total")
 
 
-def weigh(columns: Columns) -> Evidence:
-    return Evidence(Strength.PLAUSIBLE, keys="data.time_column=none")
+def weigh(signs: Signs) -> Evidence:
+    if signs.has_a_row_for_each_channel:
+        return Evidence(Strength.CLEAR, "a series has one row for each channel")
+    if signs.naming == "samples":
+        return Evidence(Strength.PLAUSIBLE, "the columns are named like instants")
+    return Evidence(Strength.PLAUSIBLE)
 
 
 def build(blocks: Iterable[Block], columns: Columns) -> Iterator[SeriesSet]:
-    source, roles = columns.source, columns.roles
-    seen = {cell.casefold() for row in columns.rows[:-1] for cell in row.cells[:2] + row.cells[-1:]}
-    for block in blocks:
-        for cells in block.keys.values():
-            last = cells[-1].casefold()
-            if last in _TOTALS and last not in seen and not source.classes.count(cells[-1]):
-                raise source.error(
-                    "this is a row of totals, not a series. Remove it.", block.lines[-1]
-                )
+    roles = columns.roles
+    if "channel" in roles.keys:
+        yield gather_channels(blocks, columns)
+        return
+    for block in _without_totals(blocks, columns.source):
+        labels, groups = block.keys.get("label"), block.keys.get("group")
+        if labels and block.has_decimal_comma:  # then a label such as 1,0 has one too
+            labels = [cell.replace(",", ".") if is_number(cell) else cell for cell in labels]
+        ids = zip(
+            *(cells for role, cells in block.keys.items() if role.startswith("id")), strict=True
+        )
         yield SeriesSet(
             block.values.reshape(len(block.values), len(roles.channel_names or [""]), -1),
-            parse_labels(block.keys["label"]) if "label" in block.keys else None,
-            block.keys.get("id"),
+            parse_labels(labels) if labels else None,
+            [CompoundId.of(parts) for parts in ids] or None,
             roles.id_name,
             roles.channel_names,
             block.lines,
+            groups=parse_labels(groups) if groups else None,
         )
 
 
-def assign_roles(columns: Columns, table: Table) -> None:
+def _without_totals(blocks: Iterable[Block], source: Source) -> Iterator[Block]:
+    """A last row called Total is no series, unless another series or a class is called so."""
+    seen: Counter[str] = Counter()
+    for block, following in pairwise(chain(blocks, [None])):
+        assert block is not None
+        for cells in block.keys.values():
+            seen.update(word for word in map(str.casefold, cells) if word in _TOTALS)
+            if (
+                not following
+                and seen[cells[-1].casefold()] == 1
+                and cells[-1] not in source.classes
+            ):
+                raise source.error(
+                    "this is a row of totals, not a series. Remove it.", block.lines[-1]
+                )
+        yield block
+
+
+def assign_roles(signs: Signs, table: Table) -> None:
+    columns = signs.columns
     roles, source, chosen = columns.roles, columns.source, columns.roles.values
+    if roles.width == 1 and signs.count > 1:
+        reading = Reading("one series down the column", {"layout": "recording"})
+        doubt = "each row has one value (if a row has more, data.delimiter says what parts them)"
+        raise source.ask(doubt, [reading], columns.rows[0].line)
+    roles.keys.pop("time", None)
+    if signs.has_a_row_for_each_channel:
+        columns.assign("channel", signs.channel, shared=True)
+        if not signs.options.id_column and ("id" in roles.keys or signs.sessions):
+            has_ids = "id" in roles.keys and (
+                columns.repeats(roles.keys["id"]) or not signs.sessions
+            )
+            counts_rows = (
+                has_ids
+                and columns.plain_names[roles.keys["id"]] in words.ROW_NUMBERS
+                and not columns.repeats(roles.keys["id"])
+            )
+            columns.assign_ids(
+                [] if counts_rows else [roles.keys["id"]] if has_ids else signs.sessions
+            )
     if not columns.called(["x"]):
         columns.choose_label(columns.called(["y"]))
     _assign_extras(columns, columns.free if chosen else _extras(columns), quietly=bool(chosen))
+    if "label" in roles.keys and "label" not in signs.keys and roles.keys["label"] == signs.channel:
+        source.warn(
+            f"taking the labels from {columns.describe([roles.keys['label']])}. If it says which "
+            "channel a row holds, set data.channel_column."
+        )
     if chosen:
         return
 
     numbers = [words.numbered(columns.names[column]) for column in columns.free[:2]]
     in_time = any(number and number[0] in words.TIME_PREFIXES for number in numbers)
-    rows = columns.rows
     if not in_time and not _channels(columns):
-        labelled = "label" in roles.keys
-        if "id" not in columns.settled and starts_with_ids(rows, columns.free, source, labelled):
-            columns.assign("id", columns.free[0])
+        labelled = "label" in roles.keys or source.has_labels_elsewhere
+        if "id" not in columns.settled and starts_with_ids(
+            columns.rows, columns.free, source, labelled
+        ):
+            columns.assign_ids(columns.free[:1])
         if "label" not in columns.settled:
-            free = [*columns.free[:-1], -1] if columns.ragged else columns.free
-            side = label_side(rows, free, source, expected=table.is_text and not columns.named)
+            side = label_side(columns, expected=table.is_text and not columns.named)
             columns.assign("label", None if side is None else columns.free[side])
 
     roles.values = _in_order(columns)
@@ -77,6 +130,14 @@ def _extras(columns: Columns) -> list[int]:
     numbered = [column for column in free if words.has_digit(columns.names[column])]
     if len(numbered) > max(1, len(free) / 2):
         odd = {column for column in free if not words.has_digit(columns.names[column])}
+        stems = Counter(words.stem(columns.names[column]) for column in numbered)
+        if max(stems.values()) <= len(numbered) / 2 and len(set(stems.values())) > 1:
+            # Among names such as K3, N1 and Q7, which count nothing, M is one more.
+            odd = {
+                i
+                for i in odd
+                if columns.has_text(i) or (columns.is_whole(i) and i in (free[0], free[-1]))
+            }
         edges = {column for column in free[:2] + free[-1:] if columns.has_text(column)}
         return sorted(odd | edges | _strays(columns, numbered))
     if columns.named:
@@ -110,10 +171,15 @@ def _assign_extras(columns: Columns, extras: list[int], *, quietly: bool) -> Non
     labels = [i for i in candidates if columns.repeats(i) or columns.has_classes(i)]
     if not labels and not source.preprocessor and len(columns.rows) < 5:  # too few rows for repeats
         labels = candidates[-1:]
-    columns.choose_label(labels)
+    if source.numeric_targets:
+        labels = [i for i in extras if not columns.has_text(i) and i not in times]
+    elif source.has_labels_elsewhere and "id" not in columns.settled and len(candidates) == 1:
+        columns.assign_ids(candidates)  # the names in which `label_pattern` is to search
+    if not source.has_labels_elsewhere:
+        columns.choose_label(labels)
     ids = [column for column in discrete if column in columns.free and not columns.repeats(column)]
     if "id" not in columns.settled and ids:
-        columns.assign("id", ids[0])
+        columns.assign_ids(ids[:1])
     columns.drop([column for column in extras if column in columns.free], quietly=quietly)
 
 

@@ -1,6 +1,7 @@
 """What column names mean. Earlier names in each list take precedence."""
 
 import re
+from functools import lru_cache
 
 LABELS = (
     *("label", "class", "target", "labels", "class_label", "class_name", "classval", "class_val"),
@@ -17,20 +18,38 @@ TIMES = (
     *("timepoint", "timepoints", "time_index", "time_idx", "ds", "date", "frame", "seconds"),
     *(f"{name}_{unit}" for name in ("time", "timestamp", "t") for unit in ("s", "sec", "ms", "ns")),
 )
+TIMES_OR_CHANNELS = ("t", "step", "frame", "ds")
+# Names that are ids only where their cells stay the same for many rows.
+SESSIONS = (
+    *("trial", "run", "take", "rep", "repetition", "recording", "record", "session", "sequence"),
+    *("seq", "episode", "experiment", "subject", "person", "user", "participant", "patient"),
+)
+AXES = (
+    *("wavelength", "wavelengths", "wavenumber", "wavenumbers", "nm", "lambda", "frequency"),
+    *("freq", "hz", "m/z", "mz", "ppm", "raman_shift"),
+)
+CALENDAR = (
+    *("jan", "feb", "mar", "apr", "may", "jun", "jul", "aug", "sep", "oct", "nov", "dec"),
+    *("mon", "tue", "wed", "thu", "fri", "sat", "sun"),
+)
+MAYBE_CHANNELS = ("kind", "axis", "sensor", "feature", "signal", "metric", "lead", "component")
 CHANNELS = ("channel", "variable", "dimension", "dim", "dim_id", "channel_id")
 VALUES = ("value", "values")
 KNOWN = frozenset(LABELS + ROW_NUMBERS + IDS + TIMES + CHANNELS + VALUES) - {""}
 
 TIME_PREFIXES = ("t", "time", "step")  # t0, t1, ... can be nothing but samples in time
 COUNTER_PREFIXES = (*TIME_PREFIXES, "", "x", "v", "att", "value", "sample", "col", "column")
+CHANNEL_PREFIXES = ("ch", "sensor", "acc", "gyr", "mag", "eeg", "emg", "lead", "axis")
 
 _UNIT = re.compile(r"\s*[(\[].*[)\]]$")
+_HASH = re.compile(r"^#(?=[^\W\d])")
 _NUMBERED = re.compile(r"(\D*?)_?(\d+)")
 
 
+@lru_cache(maxsize=4096)
 def plain(name: str) -> str:
     """`Time (s)` -> `time`; `Series ID` -> `series_id`."""
-    return re.sub(r"\s+", "_", _UNIT.sub("", name.strip()).casefold())
+    return re.sub(r"\s+", "_", _UNIT.sub("", _HASH.sub("", name.strip())).casefold())
 
 
 def numbered(name: str) -> tuple[str, int] | None:

@@ -3,12 +3,12 @@
 import codecs
 import re
 from collections.abc import Iterator
-from functools import partial
 from io import TextIOWrapper
+from itertools import chain
 
 from otwnet.data import _limits
-from otwnet.data.reading._code_pages import guess_code_page
 from otwnet.data.reading._source import Source
+from otwnet.data.reading.formats._code_pages import guess_code_page
 
 _BYTE_ORDER_MARKS = (
     (codecs.BOM_UTF32_LE, "utf-32"),  # before UTF-16, whose mark it starts with
@@ -19,44 +19,64 @@ _BYTE_ORDER_MARKS = (
 _BINARY_FORMATS = {
     b"PK\x03\x04": "a zip archive, .xlsx or .npz",
     b"\x1f\x8b": "compressed with gzip",
+    b"MATLAB 5.0 MAT-file": "a .mat file",
     b"PAR1": "a .parquet file",
     b"\x93NUMPY": "a .npy file",
     b"\xd0\xcf\x11\xe0": "an old .xls workbook",
 }
+Line = tuple[int, str]
+
 _CHUNK = 1 << 20
+# Joined files have a byte order mark in the middle, DOS programs end a file with Ctrl-Z, and text
+# from a web page may have the fence of a code block.
+_NOT_CONTENT = re.compile(r"^[\ufeff\x1a]*```.*|^[\ufeff\x1a]+", re.MULTILINE)
 _NON_ASCII_LINE = re.compile(rb"(?:^|(?<=[\r\n]))[^\r\n\x80-\xff]*+[\x80-\xff][^\r\n]*")
 _CELL_BREAK = re.compile(rb"[,;:\t\"]")
 
 
-def numbered_lines(source: Source) -> Iterator[tuple[int, str]]:
+def numbered_lines(source: Source) -> Iterator[Line]:
     """The lines that are not blank, with their numbers. All but a cut-off last end in "\\n"."""
-    size = source.path.stat().st_size
+    return (line for chunk in numbered_chunks(source, _CHUNK) for line in lines_of(chunk))
+
+
+def lines_of(chunk: Line) -> Iterator[Line]:
+    *ended, last = chunk[1].split("\n")
+    lines = enumerate(chain((line + "\n" for line in ended), [last]), start=chunk[0])
+    return (line for line in lines if line[1] and not line[1].isspace())
+
+
+def numbered_chunks(source: Source, characters: int) -> Iterator[Line]:
+    """Runs of whole lines, of about `characters`, each with the number of its first line."""
+    size, limit = source.path.stat().st_size, _limits.MAX_LINE_CHARACTERS
     encoding, errors = _encoding(source)
-    limit = _limits.MAX_LINE_CHARACTERS
     with source.path.open("rb") as raw, TextIOWrapper(raw, encoding, errors) as file:
-        number = 0
+        number = 1
         try:
-            for number, line in enumerate(iter(partial(file.readline, limit), ""), start=1):
-                if len(line) == limit:
-                    raise source.error(
-                        f"the line exceeds the limit of {limit:,} characters. "
-                        "Put each series on a line of its own.",
-                        number,
-                    )
-                if number % 64 == 0:
-                    source.share_read = raw.tell() / size
-                # Joined files have a mark in the middle; DOS programs end a file with Ctrl-Z.
-                line = line.lstrip("\ufeff\x1a")
-                if line and not line.isspace() and not line.startswith("```"):
-                    if line[-1] != "\n":
-                        source.unended = number, line
-                    yield number, line
-        except UnicodeError:
+            while number <= (source.options.skip_rows or 0) and (line := file.readline(limit)):
+                number += line.endswith("\n")
+            while text := file.read(min(characters, limit)) + file.readline(limit):
+                count = text.count("\n")
+                if text[-1] != "\n":
+                    last = text[text.rfind("\n") + 1 :]
+                    if len(last) >= limit:
+                        raise source.error(
+                            f"the line exceeds the limit of {limit:,} characters. "
+                            "Put each series on a line of its own.",
+                            number + count,
+                        )
+                    if _NOT_CONTENT.sub("", last).strip():
+                        source.unended = number + count, last
+                source.advance(raw.tell() / size)
+                if "\ufeff" in text or "\x1a" in text or "`" in text:
+                    text = _NOT_CONTENT.sub("", text)
+                yield number, text
+                number += count
+        except UnicodeError as error:
+            number += getattr(error, "object", b"")[: getattr(error, "start", 0)].count(b"\n")
             raise source.error(
-                f"the text after line {number} is not valid {encoding}. Either the file is cut "
-                "off, or data.encoding must name another encoding."
+                f"the text after line {number - 1} is not valid {encoding}. Either the file is "
+                "cut off, or data.encoding must name another encoding."
             ) from None
-    source.share_read = 1.0
 
 
 def _encoding(source: Source) -> tuple[str, str]:
@@ -70,7 +90,7 @@ def _encoding(source: Source) -> tuple[str, str]:
         return str(source.options.encoding), "strict"
     for mark, kind in _BINARY_FORMATS.items():
         if start.startswith(mark):
-            raise source.error(f"this is not text but {kind}. Unpack it, or correct its extension.")
+            raise source.error(f"this is not text but {kind}. Correct its extension.")
     even, odd = start[::2].count(0), start[1::2].count(0)
     if max(even, odd) > len(start) / 4 > 10 * min(even, odd):
         return ("utf-16-be" if even > odd else "utf-16-le"), "strict"
@@ -109,6 +129,8 @@ def _eight_bit_encoding(source: Source) -> str:
                 break
     if not invalid:
         return "utf-8"
+    if remembered := source.remembered.get("encoding"):
+        return remembered
     number = invalid[0][0]
     if valid >= len(invalid):
         raise source.error(

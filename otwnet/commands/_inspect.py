@@ -1,0 +1,207 @@
+"""`otwnet inspect`: say how an input is read and why, and draw it. Nothing is trained."""
+
+import logging
+import shlex
+from collections import Counter
+from collections.abc import Iterator, Sequence
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+from omegaconf import DictConfig, OmegaConf
+
+from otwnet._errors import InputError
+from otwnet.commands.runs._folder import choose_folder
+from otwnet.data._labels import encode, label_text, name_some, sorted_classes
+from otwnet.data._series import SeriesSet, lengths_of
+from otwnet.data._summary import Summary, counted
+from otwnet.data.reading._checks import looks_continuous, missing_labels, where_labels_could_be
+from otwnet.data.reading._options import ReadOptions, as_settings
+from otwnet.data.reading._pipeline import read_whole
+from otwnet.data.reading._source import Reading, Report, Source, UnclearInput
+from otwnet.reporting._figures import shorten
+from otwnet.reporting._input_plots import plot_examples
+
+log = logging.getLogger(__name__)
+
+MOST_CLASSES_LISTED = 20
+MOST_CLASSES_DRAWN = 8
+SERIES_DRAWN = 5  # of each class
+_TOPICS = ("files", "passed over", "layout", "header", "skipped", "columns", "arrays", "ignored")
+
+
+def inspect(cfg: DictConfig) -> None:
+    """Describe `cfg.input`, and write `series.png`."""
+    config: Any = OmegaConf.to_container(cfg)
+    if config["task"] not in ("auto", "classification", "regression"):
+        raise InputError(f"task must be auto, classification or regression; got {cfg.task!r}.")
+    source = Source.of(
+        config["input"],
+        ReadOptions(**config["data"]),
+        labels=config["labels"],
+        numeric_targets=config["task"] == "regression",
+        report=Report(points_to_inspect=False),
+    )
+    try:
+        series = read_whole(source)
+    except UnclearInput as error:
+        log.warning("%s", error)
+        log.info("\nThe input can be read in these ways:")
+        if not (found := _list_readings(source, error.readings)):
+            raise InputError("None of them works. Mend what their messages name.") from None
+        source, series = found[0]
+        log.info("\nThe picture shows the first that works. Give its keys to see more.")
+    else:
+        log.info("%s", Summary(source.name).add(series))
+        for topic, text in _facts(series, source):
+            log.info("  %-12s %s", topic, text)
+        if source.report.rivals:
+            log.info("\nThe layout is not certain. The likely readings are:")
+            _list_readings(source, source.report.rivals)
+        log.info("\n%s", _next_step(series, source))
+    path = choose_folder("inspect", {**config, "resume": False}, []) / "series.png"
+    _draw(path, series, source)
+    log.info("Wrote %s", path)
+
+
+def _list_readings(source: Source, readings: Sequence[Reading]) -> list[tuple[Source, SeriesSet]]:
+    """Print each reading with its shape, and return those that work."""
+    found = []
+    for reading, outcome in _try(source, readings):
+        log.info(
+            "\n  %s\n    %s", " ".join(map(shlex.quote, as_settings(reading.keys))), reading.meaning
+        )
+        if isinstance(outcome, InputError):
+            log.info("    fails: %s", outcome)
+            continue
+        found.append((source.with_keys(**reading.keys), outcome))
+        log.info("    shape %s: %s", outcome.values.shape, Summary("").add(outcome).counts())
+        if outcome.labels is not None:
+            log.info("    %s", _train_command(outcome, found[-1][0]))
+    return found
+
+
+def _try(
+    source: Source, readings: Sequence[Reading], depth: int = 0
+) -> Iterator[tuple[Reading, SeriesSet | InputError]]:
+    """A reading that raises a further question is followed up."""
+    for reading in readings:
+        try:
+            yield reading, read_whole(source.with_keys(**reading.keys).quietly())
+        except InputError as error:
+            further = [
+                x for x in getattr(error, "readings", ()) if x.keys.keys() - reading.keys.keys()
+            ]
+            if further and depth < 2:
+                both = [
+                    Reading(f"{reading.meaning}; {x.meaning}", reading.keys | x.keys)
+                    for x in further
+                ]
+                yield from _try(source, both, depth + 1)
+            else:
+                yield reading, error
+
+
+def _facts(series: SeriesSet, source: Source) -> Iterator[tuple[str, str]]:
+    notes = source.report.notes
+    for topic in (*_TOPICS, "labels", "segments"):
+        if topic in notes:
+            yield topic, notes[topic]
+    yield "shape", f"{series.values.shape} as (series, channels, samples)"
+    if series.channel_names:
+        yield "channels", name_some(series.channel_names, 16)
+    if series.ids and series.spans is None:
+        yield "ids", name_some(series.ids, 3)
+    if series.groups is not None:
+        yield "groups", f"{len(set(series.groups.tolist())):,}: {name_some(series.groups.tolist())}"
+
+    lengths = lengths_of(series.values)
+    shortest, median, longest = np.percentile(lengths, [0, 50, 100], method="lower")
+    varied = f"{shortest:,} to {longest:,}, with a median of {median:,}"
+    yield "lengths", f"all {longest:,}" if shortest == longest else varied
+    gaps = lengths * series.values.shape[1] - (~np.isnan(series.values)).sum(axis=(1, 2))
+    some = f"{counted(int(gaps.sum()), 'missing value')} in {np.count_nonzero(gaps):,} series"
+    yield "gaps", some if gaps.any() else "none"
+    yield "values", f"{np.nanmin(series.values):.6g} to {np.nanmax(series.values):.6g}"
+
+    is_missing = missing_labels(series)
+    if series.labels is None:
+        return
+    if is_missing.any():
+        yield (
+            "unlabelled",
+            f"{is_missing.sum():,} series, first at {series.where(int(is_missing.argmax()))}",
+        )
+    labels = series.labels[~is_missing]
+    if _has_quantities(series):
+        yield (
+            "targets",
+            f"{labels.min():.6g} to {labels.max():.6g}, with a mean of {labels.mean():.6g}",
+        )
+        return
+    classes = sorted_classes(labels)
+    counts = Counter(encode(labels.tolist(), classes).tolist())
+    for index, label in enumerate(classes[:MOST_CLASSES_LISTED]):
+        share = f"{counts[index]:,} ({counts[index] / len(labels):.0%})"
+        yield "" if index else "classes", f"{shorten(label_text(label), 40)}: {share}"
+    if classes[MOST_CLASSES_LISTED:]:
+        yield "", f"and {len(classes) - MOST_CLASSES_LISTED:,} more"
+
+
+def _has_quantities(series: SeriesSet) -> bool:
+    return series.numeric_targets or looks_continuous(series)
+
+
+def _next_step(series: SeriesSet, source: Source) -> str:
+    if series.labels is None:
+        return f"Training needs labels. {where_labels_could_be(series, source)}"
+    advice, count = "", len(set(series.labels.tolist()))
+    if not _has_quantities(series) and count > max(10, len(series) / 2):
+        advice = (
+            "Most labels occur once, as names do. If the class is a part of the name, "
+            "data.label_pattern picks it out, as in '([a-z]+)_'.\n"
+        )
+    elif count == 1:
+        advice = "All series have one label, and training needs at least two.\n"
+    return f"{advice}To train:\n  {_train_command(series, source)}\n"
+
+
+def _train_command(series: SeriesSet, source: Source) -> str:
+    def paths(given: Sequence[Path]) -> Any:
+        return [str(path) for path in given] if given[1:] else str(given[0])
+
+    keys = {"train": paths(source.inputs)}
+    keys |= {"train_labels": paths(source.labels)} if source.labels else {}
+    keys |= (
+        source.report.rivals[0].keys if source.report.rivals and not source.options.layout else {}
+    )
+    settings = ["data=files", *as_settings(keys | source.options.given())]
+    return shlex.join(
+        ["otwnet", "train", *settings, *["task=regression"] * _has_quantities(series)]
+    )
+
+
+def _draw(path: Path, series: SeriesSet, source: Source) -> None:
+    known = np.flatnonzero(~missing_labels(series))
+    sets = {"no labels": np.arange(len(series))}
+    title = f"{shorten(source.name, 60)}: {Summary('').add(series).shape()}"
+    if series.labels is not None and _has_quantities(series):
+        thirds = np.array_split(known[series.labels[known].argsort()], min(3, len(known)))
+        sets = {"targets {:.4g} to {:.4g}".format(*series.labels[x[[0, -1]]]): x for x in thirds}
+    elif series.labels is not None:
+        classes = sorted_classes(series.labels[known])
+        indices = encode(series.labels.tolist(), classes)
+        drawn = np.sort(
+            np.argsort(-np.bincount(indices[known]), kind="stable")[:MOST_CLASSES_DRAWN]
+        )
+        sets = {f"class {label_text(classes[i])}": np.flatnonzero(indices == i) for i in drawn}
+        title += f"\nthe {len(drawn)} largest of {len(classes)} classes" * (
+            len(drawn) < len(classes)
+        )
+    examples = {
+        f"{name} ({len(rows):,} series)": series.values[rows[:: -(-len(rows) // SERIES_DRAWN)]]
+        for name, rows in sets.items()
+    }
+    count = series.values.shape[1]
+    names = series.channel_names or [f"channel {i + 1}" if count > 1 else "" for i in range(count)]
+    plot_examples(path, examples, names, title=title)

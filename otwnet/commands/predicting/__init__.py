@@ -1,0 +1,1 @@
+"""What `otwnet predict` keeps of the series that pass through it."""

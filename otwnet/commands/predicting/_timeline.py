@@ -1,0 +1,73 @@
+"""The first recordings and their predictions, kept for a picture."""
+
+import logging
+from collections import defaultdict
+from pathlib import Path
+
+import numpy as np
+
+from otwnet.data._labels import label_text
+from otwnet.data._series import SeriesSet
+from otwnet.data.reading._checks import missing_labels
+from otwnet.models._predictor import Predictor
+from otwnet.models.tasks._classification import Classification
+from otwnet.reporting._figures import shorten
+from otwnet.reporting._input_plots import MOST_CHANNELS, MOST_POINTS, Track, plot_timeline
+
+logger = logging.getLogger(__name__)
+
+MOST_RECORDINGS = 4
+
+
+class Timeline:
+    def __init__(self, model: Predictor) -> None:
+        self.task, shape = model.task, model.preprocessor
+        self.channels = shape.channel_names or [f"channel {i + 1}" for i in range(shape.channels)]
+        self.pieces: dict[int, list[Track]] = defaultdict(list)
+        self.recordings: set[int] = set()
+
+    def add(self, series: SeriesSet, answers: np.ndarray) -> None:
+        if series.recordings is None or series.spans is None:
+            return
+        recording = int(series.recordings[0])  # a block never holds two
+        self.recordings.add(recording)
+        if len(self.recordings) > MOST_RECORDINGS:
+            return
+        instants = (series.spans[:, :1] + np.arange(series.values.shape[2])).ravel()
+        kept = np.unique(instants, return_index=True)[1]
+        kept = kept[:: 1 + len(kept) // MOST_POINTS]
+        samples = series.values[:, :MOST_CHANNELS].swapaxes(0, 1).reshape(-1, len(instants))
+        truth, given = np.full(len(series), np.nan), ~missing_labels(series)
+        if series.labels is not None:
+            truth[given] = self.task.encode(series.labels[given].tolist())
+        is_class = isinstance(self.task, Classification)
+        predicted = answers.argmax(axis=1) if is_class else self.task.decode(answers)
+        name = series.ids[0] if series.ids else ""
+        piece = Track(name, instants[kept], samples[:, kept], series.spans, predicted, truth)
+        self.pieces[recording].append(piece)
+
+    def draw(self, path: Path, name: str) -> None:
+        """Nothing is drawn for series that were not cut from a recording."""
+        if not self.pieces:
+            return
+        tracks = list(map(_joined, self.pieces.values()))
+        classes = self.task.classes if isinstance(self.task, Classification) else []
+        title = f"Predictions for {shorten(name, 60)}"
+        if len(tracks) < len(self.recordings):
+            title += f": the first {len(tracks)} of {len(self.recordings):,} recordings"
+        plot_timeline(path, tracks, self.channels, list(map(label_text, classes)), title=title)
+        logger.info("Wrote %s", path)
+
+
+def _joined(pieces: list[Track]) -> Track:
+    names, instants, samples, spans, predicted, truth = zip(*pieces, strict=True)
+    times, first = np.unique(np.concatenate(instants), return_index=True)
+    known = np.concatenate(truth)
+    return Track(
+        names[0],
+        times,
+        np.concatenate(samples, axis=1)[:, first],
+        np.concatenate(spans),
+        np.concatenate(predicted),
+        None if np.isnan(known).all() else known,
+    )

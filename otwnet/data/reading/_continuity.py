@@ -1,0 +1,34 @@
+"""Whether numbers change gradually along an axis, as they do along time."""
+
+import numpy as np
+
+FEWEST = 8  # steps, below which nothing can be told
+_FAR = (3, 5, 8, 13)  # near enough that a table sorted by class does not look gradual
+
+
+def is_gradual(values: np.ndarray, runs: np.ndarray | None = None) -> bool:
+    """Whether in (steps, columns) a row is clearly more like the next than like those further on.
+
+    Rows are compared only within `runs`, (steps,). Ranks keep spikes from having a say.
+    """
+    values = values[:500, :64]
+    values = values[:, np.isfinite(values).mean(axis=0) > 0.5] if len(values) else values
+    if len(values) < FEWEST or not values.size:
+        return False
+    runs = np.zeros(len(values)) if runs is None else runs[: len(values)]
+    ranks = np.stack([np.searchsorted(np.sort(x), x) for x in values.T], axis=1).astype(float)
+    ranks[~np.isfinite(values)] = np.nan
+
+    def change(*lags: int) -> float:
+        steps = [np.abs(ranks[lag:] - ranks[:-lag])[runs[lag:] == runs[:-lag]] for lag in lags]
+        known = (joined := np.concatenate(steps))[np.isfinite(joined)]
+        return float(known.mean()) if known.size else 0.0
+
+    chance = 0.7 / np.sqrt(len(values))  # few steps can look gradual by luck
+    return change(1) < (0.8 - chance) * change(*(lag for lag in _FAR if 2 * lag < len(values)))
+
+
+def run_numbers(cells: np.ndarray | list[str]) -> np.ndarray:
+    """For each cell, the index of the run of equal cells that it is in."""
+    array = np.asarray(cells)
+    return np.cumsum(np.r_[False, array[1:] != array[:-1]])

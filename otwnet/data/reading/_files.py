@@ -1,0 +1,171 @@
+"""The files that an input stands for: those of a folder, a glob, a list or an archive."""
+
+import glob
+import os
+import re
+from collections.abc import Iterable, Iterator
+from contextlib import closing, contextmanager
+from dataclasses import replace
+from pathlib import Path
+from typing import NamedTuple
+
+from otwnet.data._labels import name_some
+from otwnet.data.reading._decoding import DECODERS
+from otwnet.data.reading._source import Source
+from otwnet.data.reading.formats._packed import COMPRESSED, Unpacker
+
+_HIDDEN = re.compile(r"\.|~\$|__MACOSX$|__pycache__$|Thumbs\.db$|desktop\.ini$")
+_PROSE = re.compile(r"(read[ _-]?me|licen[cs]e|citation|changelog|copying)(?![a-z])", re.I)
+
+
+class _File(NamedTuple):
+    path: Path  # on disk
+    shown: Path  # as the user knows it, which for a member of an archive is within that
+
+
+@contextmanager
+def find_files(source: Source) -> Iterator[list[Source]]:
+    """A source for each file, in order. Unpacked copies last as long as the block."""
+    with closing(Unpacker()) as unpacker:
+        finder = _Finder(source, unpacker)
+        found = [file for path in source.inputs for file in finder.expand(path)]
+        if finder.passed_over:
+            source.note("passed over", name_some(finder.passed_over))
+        if not found:
+            others = f", only {name_some(finder.passed_over)}" if finder.passed_over else ""
+            raise source.error(f"there is no file of series here{others}. {_formats()}")
+        places = [Path(os.path.abspath(file.shown)) for file in found]  # noqa: PTH100 (keeps links)
+        _check_set(places, source, finder.unsupported)
+        root = Path(os.path.commonpath([place.parent for place in places]))
+        files: list[Source] = []
+        for number, (file, place) in enumerate(zip(found, places, strict=True)):
+            one = replace(source, path=file.path, name=str(file.shown), number=number)
+            one.relative, one.siblings = place.relative_to(root), files if found[1:] else ()
+            files.append(one)
+        yield files
+
+
+def natural_order(path: object) -> list[tuple[list[str | int], str]]:
+    """A sort key that puts 2 before 10, and is the same on every system."""
+    return [
+        ([int(x) if x.isdecimal() else x for x in re.split(r"(\d+)", part.casefold())], part)
+        for part in Path(str(path)).parts
+    ]
+
+
+def bare_name(path: Path) -> str:
+    """`a/take1.csv.gz` -> `take1`."""
+    return Path(path.stem).stem if path.suffix.lower() in (*COMPRESSED, ".zip") else path.stem
+
+
+class _Finder:
+    def __init__(self, source: Source, unpacker: Unpacker) -> None:
+        self.source, self.unpacker = source, unpacker
+        self.passed_over: list[str] = []
+        self.unsupported: list[str] = []
+        self.label_files = {path.resolve() for path in source.labels}
+        self.label_names = source.remembered.get("label_files", ())
+
+    def expand(self, path: Path) -> Iterator[_File]:
+        if path.is_dir():
+            yield from self._among(_File(file, file) for file in _walk(path))
+        elif path.is_file():
+            if _suffix(path) not in (*DECODERS, ".zip"):
+                raise self._about(path).error(
+                    f"{_suffix(path)} is not a supported format. {_formats()}"
+                )
+            yield from self._unpacked(_File(path, path))
+        elif matches := [Path(match) for match in glob.glob(str(path), recursive=True)]:  # noqa: PTH207
+            files = {
+                file for match in matches for file in (_walk(match) if match.is_dir() else [match])
+            }
+            yield from self._among(_File(file, file) for file in files)
+        else:
+            cause = "no file matches this" if glob.has_magic(str(path)) else "there is no such file"
+            cause = "this is not a file" if path.exists() else cause
+            raise self._about(path).error(f"{cause}. Check the path.")
+
+    def _among(self, files: Iterable[_File], *, in_archive: bool = False) -> Iterator[_File]:
+        """Those of `files` that can hold series."""
+        for file in sorted(files, key=lambda file: natural_order(file.shown)):
+            name, suffix = file.shown.name, _suffix(file.shown)
+            if _HIDDEN.match(name) or self._holds_labels(file):
+                continue
+            if _PROSE.match(name):
+                self.passed_over.append(name)
+            elif suffix in DECODERS or (suffix == ".zip" and not in_archive):
+                yield from self._unpacked(file)
+            else:
+                self.passed_over.append(name)
+                self.unsupported.append(name)
+
+    def _holds_labels(self, file: _File) -> bool:
+        if file.shown.name in self.label_names:
+            return True
+        same_name = [path for path in self.source.labels if path.name == file.shown.name]
+        is_copy = file.path != file.shown  # a member of an archive is known by its name alone
+        return bool(same_name) and (is_copy or file.path.resolve() in self.label_files)
+
+    def _unpacked(self, file: _File) -> Iterator[_File]:
+        about, suffix = self._about(file.shown), file.path.suffix.lower()
+        if suffix == ".zip":
+            members = self.unpacker.unzip(file.path, about, skip=_is_hidden)
+            inner = (_File(path, file.shown.joinpath(*parts)) for path, parts in members)
+            yield from self._among(inner, in_archive=True)
+        elif suffix in COMPRESSED:
+            yield _File(self.unpacker.decompress(file.path, about), file.shown)
+        else:
+            yield file
+
+    def _about(self, path: Path) -> Source:
+        return replace(self.source, name=str(path))
+
+
+def _walk(folder: Path) -> Iterator[Path]:
+    def refuse(error: OSError) -> None:
+        raise error  # a class would otherwise go missing without a word
+
+    seen = set()
+    for parent, folders, names in os.walk(folder, onerror=refuse, followlinks=True):
+        if (real := Path(parent).resolve()) in seen:  # links can form a loop
+            folders.clear()
+            continue
+        seen.add(real)
+        folders[:] = sorted(name for name in folders if not _HIDDEN.match(name))
+        yield from (Path(parent, name) for name in names)
+
+
+def _is_hidden(parts: Iterable[str]) -> bool:
+    return any(map(_HIDDEN.match, parts))
+
+
+def _suffix(path: Path) -> str:
+    """That of the format, beneath any compression."""
+    return (Path(path.stem) if path.suffix.lower() in COMPRESSED else path).suffix.lower()
+
+
+def _formats() -> str:
+    packed = ", ".join([*COMPRESSED, ".zip"])
+    return f"The formats are {', '.join(filter(None, DECODERS))}, also packed as {packed}."
+
+
+def _check_set(places: list[Path], source: Source, unsupported: list[str]) -> None:
+    if len(set(places)) < len(places):
+        twice = next(place for place in places if places.count(place) > 1)
+        raise source.error(f"{twice.name} is given twice. Name each file once.")
+    if unread := [
+        name for name in unsupported if _suffix(Path(name)) not in (".md", ".pdf", ".rst")
+    ]:
+        source.warn(f"passing over {name_some(unread)}, in no supported format.")
+    root = len(Path(os.path.commonpath(places)).parts)
+    words = {
+        x
+        for place in places
+        for part in place.parts[root:]
+        for x in re.split(r"[^a-z]", part.lower())
+    }
+    if {"train", "test"} <= words:
+        source.warn(
+            "reading files named train and files named test as one set. To keep them apart, "
+            "give each to data.train and data.test."
+        )

@@ -1,0 +1,146 @@
+"""The roles of the columns where a row is one instant: in long form and in a recording."""
+
+import re
+
+from otwnet.data.reading.tables import _vocabulary as words
+from otwnet.data.reading.tables._columns import Columns
+from otwnet.data.reading.tables._signs import Signs
+
+_TIME_WORD = re.compile(
+    r"time|elapsed|stamp|clock|tick|zeit|(^|_)(s|secs?|ms|millis|no|number|index)$"
+)
+SHORTEST_STATE = 8  # rows, on average, for which a guessed label stays
+
+
+def assign_instant_roles(signs: Signs, ids: list[int]) -> None:
+    columns, roles = signs.columns, signs.columns.roles
+    chosen, channel = roles.values, signs.channel
+    roles.by_instant = True
+    columns.assign_ids(ids)
+    if channel is not None and "channel" not in roles.keys:
+        columns.assign("channel", channel)
+    if not chosen:
+        trained_on = [words.plain(name) for name in columns.source.channel_names or ()]
+        chosen = columns.called(trained_on) or columns.called(words.VALUES)
+        columns.drop(chosen, quietly=True)
+    _assign_time(signs, ids, has_values=bool(chosen))
+
+    series = columns.codes(*ids).tolist()
+
+    def describes_series(column: int) -> bool:
+        pairs = {pair for pair in zip(series, columns.cells(column), strict=True) if pair[1]}
+        varies = len({cell for _, cell in pairs}) > 1 or bool(chosen) or columns.has_classes(column)
+        is_number = columns.is_whole(column) or columns.source.numeric_targets
+        is_label = columns.has_text(column) or (
+            is_number and varies and len(set(series)) < len(series)
+        )
+        return bool(pairs) and len(pairs) == len(dict(pairs)) and is_label
+
+    if (chosen or len(columns.free) > 1) and not columns.source.has_labels_elsewhere:
+        candidates = [column for column in columns.free if describes_series(column)]
+        if columns.source.numeric_targets:
+            candidates = [column for column in candidates if not columns.has_text(column)]
+        elif not ids or signs.options.segment_length:
+            candidates = _states(signs, candidates, is_sure=bool(chosen))
+        columns.choose_label(candidates)
+    roles.values = chosen or [column for column in columns.free if not columns.has_text(column)]
+    if not signs.options.value_columns:
+        columns.drop([column for column in columns.free if column not in roles.values])
+    if not chosen and len(roles.values) > 1:
+        constant = [i for i in roles.values if len(set(series)) > 1 and describes_series(i)]
+        _warn_of_odd_channels(signs, ids, constant)
+    if columns.named:
+        roles.channel_names = [columns.names[column] for column in roles.values]
+
+
+def _assign_time(signs: Signs, ids: list[int], *, has_values: bool) -> None:
+    columns, time = signs.columns, signs.time
+    if time is None and "time" not in columns.settled and len(columns.free) + has_values > 1:
+        named = (i for i in columns.free[:3] if _TIME_WORD.search(columns.plain_names[i]))
+        time = next((column for column in named if signs.rises(column, ids)), None)
+    if time is not None:
+        if "time" not in columns.roles.keys:
+            columns.assign("time", time, shared=True)
+        is_clock = "time" not in signs.keys or re.match(r"\d+:\d\d", columns.cells(time)[0])
+        if columns.plain_names[time] == "time" and is_clock and (dates := columns.called(["date"])):
+            columns.assign("date", dates[0])
+    columns.drop([column for column in signs.times if column in columns.free], quietly=True)
+
+
+def _states(signs: Signs, constant: list[int], *, is_sure: bool) -> list[int]:
+    """The columns that could label a recording: words that stay a while, or else such numbers."""
+    columns, source = signs.columns, signs.source
+    if "label" in columns.settled:
+        return []
+    texts = [
+        i for i in columns.free if columns.has_text(i) and (i in constant or signs.is_in_runs(i))
+    ]
+    is_wanted = source.needs_labels or signs.options.segment_length or not source.siblings
+    if (
+        texts
+        or not is_wanted
+        or (
+            source.preprocessor
+            and not is_sure
+            and len(columns.free) == source.preprocessor.channels
+        )
+    ):
+        return texts
+    edges = dict.fromkeys(columns.free[-1:] + columns.free[:1])
+    numbers = [i for i in edges if _is_state(columns, i)]
+    found = [i for i in numbers if columns.has_classes(i)] or numbers[:1]
+    if found and not is_sure and not source.preprocessor:
+        source.warn(
+            f"taking the labels from {columns.describe(found)}, whose whole numbers seldom "
+            "change. Set data.label_column to that, to another column, or to none."
+        )
+    return found or [i for i in constant if columns.has_classes(i) or (is_sure and signs.ids)]
+
+
+def _is_state(columns: Columns, column: int) -> bool:
+    cells = columns.cells(column)
+    changes = sum(a != b for a, b in zip(cells, cells[1:], strict=False))  # noqa: RUF007
+    if not columns.is_whole(column) or SHORTEST_STATE * (changes + 1) > len(cells):
+        return False
+    return (
+        1 < len({*cells, *(() if changes else (x.cell(column) for x in columns.later_rows))}) <= 50
+    )
+
+
+def _warn_of_odd_channels(signs: Signs, ids: list[int], constant: list[int]) -> None:
+    columns, values = signs.columns, signs.columns.roles.values
+    remedy = "data.value_columns chooses the channels."
+    if constant:
+        signs.source.warn(
+            f"reading {columns.describe(constant)} as a channel, though it does not change "
+            f"within a series. {remedy}"
+        )
+    steps = [
+        i
+        for i in values[:1]
+        if "time" not in columns.roles.keys
+        and columns.distinct(i) > 1
+        and columns.is_whole(i)
+        and signs.is_contiguous(i)
+    ]
+    like_ids = [
+        i
+        for i in values
+        if i in signs.sessions + steps and i not in constant and columns.is_whole(i)
+    ]
+    if like_ids:
+        signs.source.warn(
+            f"reading {columns.describe(like_ids)} as a channel. If it tells series apart, add it "
+            f"to data.id_column; {remedy}"
+        )
+    if "time" not in columns.settled:
+        rising = [column for column in values[:4] if signs.rises(column, ids)]
+        if (
+            rising == values[:1]
+            and rising[0] not in like_ids
+            and (signs.steps(rising[0], ids) > 0).all()
+        ):
+            signs.source.warn(
+                f"reading {columns.describe(rising)} as a channel, though it only rises. Set "
+                "data.time_column to it if it is the time, or else to none."
+            )

@@ -1,0 +1,166 @@
+"""Header rows that hold numbers, such as times or wavelengths, and so look like series."""
+
+import numpy as np
+
+from otwnet.data._labels import identity
+from otwnet.data.reading._numbers import has_decimals, is_number, is_text, rough_value
+from otwnet.data.reading._options import listed
+from otwnet.data.reading._source import Reading, Source
+from otwnet.data.reading.tables._rows import Row
+from otwnet.data.reading.tables._vocabulary import KNOWN, LABELS, plain
+
+SAMPLE = 100  # cells of a row that are enough to tell what kind of row it is
+_EITHER = (Reading("a header", {"header": True}), Reading("a series", {"header": False}))
+
+
+def starts_with_header(rows: list[Row], source: Source) -> bool:
+    first, rest = rows[0], rows[1:]
+    if _labels_columns(first, rest, source):
+        return True
+    for _ in range(4):  # further axes would make the first look like one series among others
+        if _is_axis(first) and is_further_header(first, rest, source.quietly()):
+            rest = rest[1:]
+    return _is_header_of_numbers([first, *rest], source)
+
+
+def _labels_columns(first: Row, rest: list[Row], source: Source) -> bool:
+    """Whether `first` is like `wavelength, 1, 2, 1, 2`: a class for each column."""
+    others = first.cells[1:SAMPLE]
+    has_caption = not is_number(first.cells[0]) and all(is_number(row.cell(0)) for row in rest)
+    stands_out = not has_decimals(others) and has_decimals(
+        x for row in rest[:5] for x in row.cells[1:SAMPLE]
+    )
+    if source.options.layout == "columns":
+        return bool(rest) and (
+            has_caption
+            or not is_number(first.cells[0])
+            or (stands_out and 2 * len(set(others)) <= len(others))
+        )
+    return has_caption and stands_out and len(rest) > 4 and 2 * len(set(others)) <= len(others)
+
+
+def is_further_header(header: Row, rows: list[Row], source: Source) -> bool:
+    """Whether the first of `rows` is a second axis, as wavenumbers are under wavelengths."""
+    if len(rows) < 3:
+        return False
+    row, data = rows[0], rows[1:][-20:]
+    caption, below = row.cells[0], [other.cell(0) for other in rows[1:]]
+    if plain(caption) in LABELS and all(map(is_number, below[-20:])):
+        return True
+    if (
+        not _is_axis(row)
+        or (caption and caption in below)
+        or 2 * sum(map(_is_axis, data)) > len(data)
+    ):
+        return False
+    if caption and identity(caption) in map(identity, source.classes):
+        return False
+    is_odd = not is_number(caption) and (
+        not caption or 2 * len(set(below)) <= len(below) or all(map(is_number, below))
+    )
+    steps = _steps(header)
+    is_under_axis = _is_axis(header) and not (
+        steps is not None and steps[1] - steps[0] == 1 and steps[0] in (0, 1)
+    )
+    if not caption and all(below):
+        return True
+    if is_odd:
+        return _is_out_of_range(row, data) or (is_under_axis and len(_numbers(row)) >= 6)
+    if not (is_under_axis and _is_out_of_range(row, data)):
+        return False
+    if is_number(caption):
+        source.warn(f"taking {source.unit} {row.line} as a header too; see data.skip_rows.")
+    return True
+
+
+def _is_axis(row: Row) -> bool:
+    """Rounding can make neighbours equal."""
+    steps = np.diff(_numbers(row))
+    return bool(
+        len(steps) > 2
+        and 2 * np.count_nonzero(steps) > len(steps)
+        and not steps.min() < 0 < steps.max()
+    )
+
+
+def _is_out_of_range(row: Row, data: list[Row]) -> bool:
+    values = np.concatenate([_numbers(other)[1:] for other in data[len(data) // 2 :]])
+    return bool(values.size) and not values.min() <= np.median(_numbers(row)) <= values.max()
+
+
+def _numbers(row: Row) -> np.ndarray:
+    numbers = np.array([rough_value(cell) for cell in row.cells[:SAMPLE]])
+    return numbers[np.isfinite(numbers)]
+
+
+def _is_sorted(numbers: np.ndarray) -> bool:
+    return bool((np.diff(numbers) > 0).all() or (np.diff(numbers) < 0).all())
+
+
+def _is_uneven_axis(first: Row, rest: list[Row], column: int) -> bool:
+    """Whether `first` is like `species, 400.5, 402.1, ...`, with its one-off word in `column`."""
+    numbers, below = _numbers(first), [row.cell(column) for row in rest]
+    over_labels = 2 * len(set(below)) <= len(below)
+    if len(numbers) < (6 if over_labels else 12) or not _is_sorted(numbers):
+        return False
+    return not any(_is_sorted(_numbers(row)[1:-1]) for row in rest[:3])
+
+
+def _steps(row: Row) -> np.ndarray | None:
+    """The row's numbers if they are evenly spaced, as times or column numbers are."""
+    numbers = _numbers(row)
+    # pandas also calls an unnamed column of labels 0, before or after the others.
+    trimmed = [numbers[1:]] * ("0" in row.cells[:2]) + [numbers[:-1]] * (row.cell(-1) == "0")
+    for run in (numbers, *trimmed):
+        gaps = np.diff(run)
+        if len(run) > 1 and gaps[0] and np.allclose(gaps, gaps[0], rtol=0.02, atol=0):
+            return run
+    return None
+
+
+def _is_header_of_numbers(rows: list[Row], source: Source) -> bool:
+    first, rest = rows[0], rows[1:]
+    words = {i: cell for i, cell in enumerate(first.cells) if is_text(cell)}
+    if any(row.cell(i) == word for i, word in words.items() for row in rest):
+        return False
+    if set(map(identity, words.values())) & set(map(identity, source.classes)):
+        return False
+    options = source.options
+    given = {*listed(options.label_column), *listed(options.id_column)} - {"first", "last", "none"}
+    if any(plain(word) in KNOWN - {"y", "t"} or word in given for word in words.values()):
+        return True
+    steps = _steps(first)
+    if not rest:
+        return False
+    if steps is None:
+        is_alone = len(rest) > 2 and not any(map(_is_axis, rest[:20]))
+        if (
+            is_alone
+            and _is_axis(first)
+            and len(_numbers(first)) >= 12
+            and _is_out_of_range(first, rest[:20])
+        ):
+            if words or not first.cells[0]:
+                return True
+            raise source.ask("the row has numbers in order", _EITHER, first.line)
+        if not any(_is_uneven_axis(first, rest, column) for column in words):
+            return False
+        if len(_numbers(first)) >= 12 or any(
+            all(is_number(row.cell(column)) for row in rest) for column in words
+        ):
+            return True
+        raise source.ask("the row has numbers in order", _EITHER, first.line)
+    others = [_steps(row) for row in rest[:20]]
+    if not first.cells[0] and all(row.cells[0] for row in rest):
+        return True
+    if len(steps) < 3 or sum(other is not None for other in others) > len(others) / 2:
+        return False
+    counts = steps[0] in (0, 1) and steps[1] == steps[0] + 1
+    has_decimals = any("." in cell or "," in cell for row in rest[:20] for cell in row.cells)
+    is_whole = not any("." in cell or "," in cell for cell in first.cells)
+    name_over_numbers = any(all(is_number(row.cell(i)) for row in rest) for i in words)
+    if (counts and is_whole and (has_decimals or len(steps) > 7)) or name_over_numbers:
+        return True
+    if words and len(steps) > 7 and len({row.cell(min(words)) for row in rest}) < len(rest):
+        return True
+    raise source.ask("the row has evenly spaced numbers", _EITHER, first.line)

@@ -1,0 +1,287 @@
+"""What can be seen in the head of a table, whichever layout it turns out to have."""
+
+import re
+from collections import Counter
+from functools import cached_property
+from typing import Literal
+
+import numpy as np
+
+from otwnet.data.reading._continuity import is_gradual, run_numbers
+from otwnet.data.reading._times import looks_like_time
+from otwnet.data.reading.tables import _vocabulary as words
+from otwnet.data.reading.tables._columns import Columns
+
+MOST_CHANNELS_GUESSED = 16  # more numbered columns than this are more likely samples in time
+SHORTEST_RUN = 3  # rows, on average, for a column to be in runs
+_TIME_UNIT = re.compile(r"[(\[](s|sec|ms|us|µs|ns|min|h)[)\]]")
+
+
+class Signs:
+    """Each is worked out when first asked for, from the columns that are free at the start."""
+
+    def __init__(self, columns: Columns) -> None:
+        self.columns, self.source, self.options = columns, columns.source, columns.source.options
+        self.free, self.keys = list(columns.free), dict(columns.roles.keys)
+        self.named_times = columns.called(words.TIMES)
+        self.sessions = sorted(columns.called(words.SESSIONS))
+        self.count = len(columns.rows)
+
+    @cached_property
+    def times(self) -> list[int]:
+        """The columns that tell the time, the best first."""
+        named = [column for column in self.named_times if not self._is_channel(column)]
+        if "time" in self.keys:
+            return [self.keys["time"], *named]
+        if named:
+            return named
+        index = [self.keys["id"]] if "id" in self.keys and not self.options.id_column else []
+        return [
+            i
+            for i in index + self.free[:3]
+            if all(map(looks_like_time, self.columns.cells(i)[:20]))
+        ]
+
+    @cached_property
+    def time(self) -> int | None:
+        return None if self.options.time_column == "none" or not self.times else self.times[0]
+
+    def _is_channel(self, column: int) -> bool:
+        """T can be a temperature, and step what a pedometer counts."""
+        columns = self.columns
+        name, plain = columns.names[column], columns.plain_names[column]
+        if (
+            plain not in words.TIMES_OR_CHANNELS
+            or columns.has_text(column)
+            or _TIME_UNIT.search(name)
+        ):
+            return False
+        if name in (self.source.channel_names or ()):
+            return True
+        ids = self.keys.get("id")
+        ids = ids if ids is not None and columns.repeats(ids) else None
+        steps = self.steps(column, [] if ids is None else [ids])
+        rises = (steps >= 0).all() or (steps > 0).mean() >= 0.75 or (steps < 0).all()
+        is_shared = 2 * columns.distinct(column) <= self.count
+        is_shared &= ids is None or columns.distinct(ids, column) == self.count
+        is_alone = len(self.named_times) == 1 and "time" not in self.keys
+        if name.startswith("T") and plain == "t":
+            counts = rises and columns.is_whole(column) and columns.numbers(column)[0] in (0, 1)
+            return not (rises or is_shared) if is_alone else not counts
+        return not (is_alone or rises or is_shared)
+
+    def steps(self, column: int, ids: list[int]) -> np.ndarray:
+        """The changes of a column from one row of a series to its next."""
+        series = self.columns.codes(*ids)
+        order = np.argsort(series, kind="stable")
+        return np.diff(self.columns.numbers(column)[order])[np.diff(series[order]) == 0]
+
+    def rises(self, column: int, ids: list[int]) -> bool:
+        steps = self.steps(column, ids)
+        return len(steps) > 3 and bool((steps >= 0).all() and (steps > 0).mean() > 0.5)
+
+    def is_in_runs(self, column: int) -> bool:
+        return SHORTEST_RUN * (run_numbers(self.columns.cells(column))[-1] + 1) <= self.count
+
+    def is_contiguous(self, column: int) -> bool:
+        """Whether each cell has one run of rows, and never comes back."""
+        runs = run_numbers(self.columns.cells(column))[-1] + 1
+        return self.is_in_runs(column) and runs == self.columns.distinct(column)
+
+    def is_discrete(self, column: int) -> bool:
+        return self.columns.repeats(column) and (
+            self.columns.has_text(column) or self.columns.is_whole(column)
+        )
+
+    @cached_property
+    def markers(self) -> list[int]:
+        """Free columns at the edges that could hold labels or ids: text, or a few whole numbers."""
+        columns = self.columns
+        edges = [i for i in dict.fromkeys(self.free[:3] + self.free[-2:]) if i not in self.times]
+        texts = [i for i in edges if columns.has_text(i)]
+        whole = [i for i in edges if i not in texts and columns.is_whole(i)]
+        few = [i for i in whole if SHORTEST_RUN * columns.distinct(i) <= self.count]
+        if len(whole) + len(texts) == len(edges):  # all values are whole: only runs stand out
+            few = [i for i in few if self.is_in_runs(i)]
+        return sorted(texts + few) if len(texts + few) < len(self.free) else texts
+
+    @cached_property
+    def measured(self) -> list[int]:
+        """The columns that hold values in any layout."""
+        keys = {*self.markers, *self.times}
+        return self.columns.roles.values or [i for i in self.free if i not in keys]
+
+    @cached_property
+    def naming(self) -> Literal["samples", "numbered", "words"]:
+        """Whether the values are named as instants (t0, Jan), by a counter (x1), or as channels."""
+        if not self.columns.named:
+            return "numbered"
+        names = [self.columns.plain_names[column] for column in self.measured[:200]]
+        stems = Counter(words.stem(name) for name in names if words.has_digit(name))
+        in_time = sum(stems[prefix] for prefix in words.TIME_PREFIXES)
+        in_time += sum(name[:3] in words.CALENDAR or looks_like_time(name) for name in names)
+        if in_time > max(1, len(names) / 2):
+            return "samples"
+        usual, count = stems.most_common(1)[0] if stems else ("", 0)
+        is_counted = count > max(1, len(names) / 2) or (
+            count > 3 and 2 * stems.total() > len(names) and count * len(stems) == stems.total()
+        )
+        return (
+            "numbered" if is_counted and not usual.startswith(words.CHANNEL_PREFIXES) else "words"
+        )
+
+    @cached_property
+    def label(self) -> int | None:
+        """The column of labels, or the likeliest one."""
+        if "label" in self.keys or self.options.label_column == "none":
+            return self.keys.get("label")
+        varied = [i for i in self.markers if self.columns.repeats(i)]
+        ranked = sorted(
+            varied, key=lambda i: (self.columns.has_text(i), self.columns.distinct(i) > 1, i)
+        )
+        return ranked[-1] if ranked else None
+
+    @cached_property
+    def _values(self) -> np.ndarray:
+        some = self.measured[:24]
+        return (
+            np.array([self.columns.numbers(i, 300) for i in some])
+            .reshape(len(some), min(300, self.count))
+            .T
+        )
+
+    @cached_property
+    def flows_down(self) -> bool:
+        """Whether the values change gradually from row to row."""
+        in_runs = self.label is not None and self.is_in_runs(self.label)
+        return is_gradual(
+            self._values, run_numbers(self.columns.cells(self.label or 0)) if in_runs else None
+        )
+
+    @cached_property
+    def flows_along(self) -> bool:
+        """Whether they do so from column to column."""
+        rows = self.columns.rows[:: 1 + self.count // 16]
+        return is_gradual(self.columns.part(rows, self.measured[:100]).T)
+
+    @cached_property
+    def channel(self) -> int | None:
+        """The column that says which channel a row holds."""
+        columns = self.columns
+        if "channel" in self.keys or self.options.channel_column == "none":
+            return self.keys.get("channel")
+        certain = [
+            i for name in words.CHANNELS for i in self.free if columns.plain_names[i] == name
+        ]
+        if certain:
+            return certain[0]
+        ids = [self.keys["id"]] if "id" in self.keys else self.sessions
+        place = ids + self.times[:1]
+        for column in self.free[:8] + self.free[-2:] if ids else ():
+            if columns.plain_names[column] in words.MAYBE_CHANNELS and self.is_discrete(column):
+                splits = columns.distinct(*place) < columns.distinct(*place, column)
+                is_stacked = columns.distinct(*place, column) == self.count or len(self.free) <= 2
+                if splits and is_stacked:
+                    return column
+        return None
+
+    @cached_property
+    def has_a_row_for_each_channel(self) -> bool:
+        columns, channel = self.columns, self.channel
+        is_instant = self.time is not None and self.naming != "samples"
+        if channel is None or is_instant or len(set(self.measured) - {channel}) < 2:
+            return False
+        ids = [column for role, column in self.keys.items() if role.startswith("id")]
+        ids = ids if ids and columns.distinct(*ids) < self.count else self.sessions or ids
+        if "channel" in self.keys:
+            return (
+                not ids or columns.distinct(*ids, channel) == self.count or self.naming == "samples"
+            )
+        return bool(ids) and columns.distinct(*ids) < columns.distinct(*ids, channel) == self.count
+
+    @cached_property
+    def ids(self) -> list[int]:
+        """The columns that name a series, if a row is an instant."""
+        columns = self.columns
+        ids = [column for role, column in self.keys.items() if role.startswith("id")]
+        if not self.options.id_column:
+            counts_rows = (
+                ids
+                and not columns.repeats(ids[0])
+                and (columns.plain_names[ids[0]] in words.ROW_NUMBERS or self._is_recording)
+            )
+            ids = ids if ids and not counts_rows and ids[0] not in self.times else self._guess_id()
+        group = self.keys.get("group")
+        more = [] if self.options.id_column or not ids else self.sessions + columns.spare_ids
+        for column in more + ([] if group is None else [group]):
+            known = [
+                row
+                for row in zip(columns.codes(*ids), columns.cells(column), strict=True)
+                if row[1]
+            ]
+            splits = (
+                len(set(known)) > len(dict(known))
+                and 2 * columns.distinct(*ids, column) <= self.count
+            )
+            is_cut = (
+                column == group and bool(self.options.segment_length) and len(known) == self.count
+            )
+            if column not in ids and (splits or is_cut) and (is_cut or self.is_discrete(column)):
+                ids = [*ids, column]
+        return ids
+
+    @property
+    def _is_recording(self) -> bool:
+        return self.options.layout == "recording" or bool(self.options.segment_length)
+
+    def _guess_id(self) -> list[int]:
+        columns, time = self.columns, self.time
+        taken = {*self.times, self.channel}
+        others = [column for column in self.free if column not in taken]
+        named = [i for i in self.sessions if self.is_discrete(i)]
+        if (group := self.keys.get("group")) is not None and not named:
+            named = [group] * (
+                columns.plain_names[group] in (*words.IDS, *words.SESSIONS) and time is not None
+            )
+        named += [i for i in columns.spare_ids if self.is_discrete(i)]
+        first = others[:1] if len(others) + len(columns.roles.values) > 1 else []
+        first = [
+            i
+            for i in first
+            if self.is_discrete(i)
+            and columns.plain_names[i] not in words.VALUES
+            and self._could_name_series(i)
+        ]
+        if time is None:
+            return (named + first)[:1]
+        place = [time] if self.channel is None else [time, self.channel]
+        unique = [i for i in first + named if columns.distinct(i, *place) == self.count]
+        return (unique + named + first)[:1]
+
+    def _could_name_series(self, column: int) -> bool:
+        """A first column that repeats can also be a coarse channel, or a label that changes."""
+        columns, time = self.columns, self.time
+        others = (i for i in [self.label, *self.markers[::-1]] if i != column)
+        label = self.keys.get("label", next(others, None))
+        has_own_label = label is not None and columns.distinct(column, label) == columns.distinct(
+            column
+        )
+        if time is None:
+            if self.options.layout == "long":
+                return self.is_contiguous(column) or columns.has_text(column)
+            is_finer = label is not None and columns.distinct(column) > columns.distinct(label)
+            if self.options.label_column == "none" or self.source.has_labels_elsewhere:
+                return self.is_contiguous(column) and columns.distinct(column) > 1
+            return self.is_contiguous(column) and has_own_label and is_finer
+        if columns.distinct(time) < columns.distinct(column, time) == self.count:
+            return True  # the series share their times
+        if self._is_recording or self.source.siblings:
+            return self.is_contiguous(column) and columns.distinct(column) > 1 and has_own_label
+        if self.is_in_runs(column):
+            return self.is_contiguous(column) or (has_own_label and not self._is_sorted(time))
+        is_labelled = has_own_label and columns.distinct(label or 0) > 1
+        return columns.has_text(column) or is_labelled or not self._is_sorted(time)
+
+    def _is_sorted(self, time: int) -> bool:
+        cells = self.columns.cells(time)
+        return self.rises(time, []) or (self.columns.has_text(time) and cells == sorted(cells))
