@@ -11,6 +11,9 @@ from otwnet.models.ensemble._fitted import Fitted
 
 FIRST_PENALTY, STEP, MOST_STEPS = 0.1, 4.0, 5
 LEAST_GAIN = 0.002  # of the error, for which one more step is taken
+# Added to a kernel, this gives an intercept that no penalty holds back. Calibration counts on
+# that: it expects a class to lose its share when one of its series is left out.
+INTERCEPT = 1e4
 JITTER = 1e-9  # of the mean diagonal; landmarks that are alike make a system singular
 
 
@@ -42,13 +45,11 @@ class KernelRidges(Fitted):
         self.landmarks = features.half()
         features = self.landmarks.float()
         self.squares = features.square().sum(1)
-        mean = problem.weights @ problem.targets / problem.weights.sum()
-        centred = problem._replace(targets=problem.targets - mean)
-        trials = [_tune(kernel.double() + 1, centred) for kernel in self._kernels(features)]
+        kernels = [kernel.double() + INTERCEPT for kernel in self._kernels(features)]
+        trials = [_tune(kernel, problem) for kernel in kernels]
         self._penalties = [trial.penalty for trial in trials]
         self.duals = torch.stack([trial.dual.float() for trial in trials])
-        # The constant that was added to the kernel is the intercept.
-        self.biases = mean + torch.stack([trial.dual.sum(0).float() for trial in trials])
+        self.biases = INTERCEPT * torch.stack([one.dual.sum(0) for one in trials]).float()
         return torch.stack([problem.targets - trial.residuals.float() for trial in trials], 2)
 
     def extend(self, batches: Iterable[Tensor], problem: Problem, which: list[int]) -> None:

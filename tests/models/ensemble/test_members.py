@@ -67,21 +67,25 @@ def test_scaling_keeps_the_order_and_bounds_wild_values(ranked):
     assert scaling(x + 1e9).abs().max() < 10
 
 
-def by_the_book(kernel, penalty, targets, weights, train, mean):
-    system = kernel[train][:, train] + 1 + torch.diag(penalty / weights[train])
-    return (kernel[:, train] + 1) @ torch.linalg.solve(system, targets[train] - mean) + mean
+def by_the_book(kernel, penalty, targets, weights, train):
+    """Kernel ridge regression with a free intercept, as one bordered system."""
+    design = torch.cat([kernel[:, train], torch.ones(len(kernel), 1)], 1)
+    border = torch.ones_like(design[:1])
+    system = torch.cat([design[train], border])
+    system += torch.cat([penalty / weights[train], -torch.ones(1)]).diag()
+    return design @ torch.linalg.solve(system, torch.cat([targets[train], 0 * targets[:1]]))
 
 
 def test_kernel_ridges_hold_out_whole_groups_exactly():
     x, groups = noise(24, 5).half().float() / 2, torch.arange(24) // 3
     targets, weights = x[:, :2].sin() + 0.3 * noise(24, 2, seed=1), 0.5 + groups / 7
-    ridges, mean = KernelRidges(0.6), weights @ targets / weights.sum()
+    ridges = KernelRidges(0.6)
     held_out = ridges.fit(x, problem(targets, weights, groups))
     for index, kernel in enumerate([x @ x.T, 2 * torch.exp(-0.3 * torch.cdist(x, x) ** 2)]):
         given = kernel, ridges._penalties[index], targets, weights
-        expected = by_the_book(*given, groups >= 0, mean)
+        expected = by_the_book(*given, groups >= 0)
         torch.testing.assert_close(ridges(x)[..., index], expected, atol=1e-3, rtol=0)
-        expected = by_the_book(*given, groups != 2, mean)[groups == 2]
+        expected = by_the_book(*given, groups != 2)[groups == 2]
         torch.testing.assert_close(held_out[groups == 2, :, index], expected, atol=1e-3, rtol=0)
 
 
