@@ -7,8 +7,21 @@ import torch
 from torch import Tensor
 
 from otwnet.distances import _sliding_plain
+from otwnet.distances._backend import choose
 from otwnet.distances._operator import array, operator
-from otwnet.distances._sliding_plan import Group
+from otwnet.distances._sliding_plan import GROUP, Group, make_plan
+from otwnet.distances._sliding_views import running_sums, views
+
+
+def _kernel(backend: str, name: str, *inputs: Tensor, **options: bool) -> Tensor:
+    """Call `forward` or `backward` of a backend."""
+    if backend == "triton":
+        from otwnet.kernels import sliding_triton
+
+        return getattr(sliding_triton, name)(*inputs, **options)
+    from otwnet.kernels import sliding_cpu
+
+    return torch.from_numpy(getattr(sliding_cpu, name)(*map(array, inputs), **options))
 
 
 def _features_like(running: Tensor, table: Tensor, prototypes: Tensor, *_: Any) -> Tensor:
@@ -17,12 +30,14 @@ def _features_like(running: Tensor, table: Tensor, prototypes: Tensor, *_: Any) 
 
 @operator(_features_like)
 def _sliding_forward(
-    running: Tensor, table: Tensor, prototypes: Tensor, thresholds: Tensor, margins: Tensor
+    running: Tensor,
+    table: Tensor,
+    prototypes: Tensor,
+    thresholds: Tensor,
+    margins: Tensor,
+    backend: str,
 ) -> Tensor:
-    from otwnet.kernels import sliding_cpu
-
-    inputs = map(array, (running, table, prototypes, thresholds, margins))
-    return torch.from_numpy(sliding_cpu.forward(*inputs))
+    return _kernel(backend, "forward", running, table, prototypes, thresholds, margins)
 
 
 def _gradient_like(running: Tensor, table: Tensor, prototypes: Tensor, *rest: Any) -> Tensor:
@@ -39,22 +54,28 @@ def _sliding_backward(
     margins: Tensor,
     features: Tensor,
     grad: Tensor,
+    backend: str,
     of_series: bool,
 ) -> Tensor:
-    from otwnet.kernels import sliding_cpu
-
-    inputs: Any = map(array, (running, table, prototypes, thresholds, margins, features, grad))
-    return torch.from_numpy(sliding_cpu.backward(*inputs, of_series=of_series))
+    inputs = running, table, prototypes, thresholds, margins, features, grad
+    return _kernel(backend, "backward", *inputs, of_series=of_series)
 
 
 class _SlidingFeatures(torch.autograd.Function):
     @staticmethod
     def forward(
-        ctx: Any, running: Tensor, prototypes: Tensor, plan: Any, table: Tensor, *limits: Tensor
+        ctx: Any,
+        running: Tensor,
+        prototypes: Tensor,
+        plan: Any,
+        backend: str,
+        table: Tensor,
+        thresholds: Tensor,
+        margins: Tensor,
     ) -> Tensor:
-        out = _sliding_forward(running, table, prototypes.mT, *limits)
-        ctx.save_for_backward(running, prototypes, table, out, *limits)
-        ctx.plan = plan
+        out = _sliding_forward(running, table, prototypes.mT, thresholds, margins, backend)
+        ctx.save_for_backward(running, prototypes, table, out, thresholds, margins)
+        ctx.plan, ctx.backend = plan, backend
         return out
 
     @staticmethod
@@ -67,12 +88,13 @@ class _SlidingFeatures(torch.autograd.Function):
                 plain = _sliding_plain.features(running, ctx.plan, prototypes, *limits)
                 source = running if of_series else prototypes
                 return torch.autograd.grad(plain, source, grad, create_graph=True)[0]
-            result = _sliding_backward(running, table, prototypes.mT, *limits, out, grad, of_series)
+            inputs = running, table, prototypes.mT, *limits, out, grad
+            result = _sliding_backward(*inputs, ctx.backend, of_series)
             return result if of_series else result.mT
 
         grad_running = gradient(True) if ctx.needs_input_grad[0] else None
         grad_prototypes = gradient(False) if ctx.needs_input_grad[1] else None
-        return grad_running, grad_prototypes, None, None, None, None
+        return grad_running, grad_prototypes, None, None, None, None, None
 
 
 def features(
@@ -82,6 +104,38 @@ def features(
     prototypes: Tensor,
     thresholds: Tensor,
     margins: Tensor,
+    *,
+    backend: str = "auto",
 ) -> Tensor:
-    """As `_sliding_plain.features`; `table` holds the rows of `plan`."""
-    return _SlidingFeatures.apply(running, prototypes, plan, table, thresholds, margins)
+    """`_sliding_plain.features` on the backend that suits; `table` holds the rows of `plan`."""
+    model = prototypes, thresholds, margins
+    return _features(running, plan, table, *model, choose(backend, prototypes, _probe))
+
+
+def _features(
+    running: Tensor,
+    plan: Sequence[Group],
+    table: Tensor,
+    prototypes: Tensor,
+    thresholds: Tensor,
+    margins: Tensor,
+    backend: str,
+) -> Tensor:
+    if backend == "torch":
+        return _sliding_plain.features(running, plan, prototypes, thresholds, margins)
+    return _SlidingFeatures.apply(running, prototypes, plan, backend, table, thresholds, margins)
+
+
+def _probe(x: Tensor, y: Tensor, backend: str) -> Tensor:
+    """Raw, centred and scaled frames of `x`, against prototypes that are made from `y`."""
+    _, channels, length = x.shape
+    plan = make_plan(length, channels, 3, 5, length)
+    # Sines of unrelated angles leave no ties, at which rounding would decide a slope.
+    angles = torch.arange(len(plan) * GROUP * channels * 5, device=x.device).double() ** 1.5
+    series = (x + angles[: x.numel()].view_as(x)).cos()
+    prototypes = (y.flatten().repeat(len(angles) // y.numel() + 1)[: len(angles)] + angles).sin()
+    running = running_sums(views(series), series.new_zeros(4), series.new_ones(4))
+    table = torch.tensor([group.row() for group in plan], device=x.device)
+    limits = x.new_full((len(plan), GROUP), 7.0), x.new_full((len(plan),), 1.0)
+    prototypes = prototypes.to(x.dtype).view(len(plan), GROUP, -1)
+    return _features(running, plan, table, prototypes, *limits, backend)

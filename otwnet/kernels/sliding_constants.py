@@ -9,3 +9,6 @@ FLAT = 1e-2  # a frame that varies less than this is not blown up to unit varian
 RAMP = 0.25  # a match fades out over this share of its threshold
 WINS_FLOOR = 1e-3  # keeps the slope of the square root finite
 PLACE_PRIOR = 0.1  # matches imagined at the centre, so that the place exists without any
+
+# The columns of a plan, which has a row for each group. From STARTS on, there is one a channel.
+TAPS, WINDOW, STRIDE, STEP, MEANS, PADDING, POSITIONS, CENTRE, SCALE, STARTS = range(10)

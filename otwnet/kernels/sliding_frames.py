@@ -10,9 +10,20 @@ from numpy import ndarray
 
 from otwnet.kernels.jit import inner
 from otwnet.kernels.simd import fma, item, lanes, load, splat, sqrt, store
-from otwnet.kernels.sliding_constants import FLAT
+from otwnet.kernels.sliding_constants import (
+    CENTRE,
+    FLAT,
+    MEANS,
+    PADDING,
+    POSITIONS,
+    SCALE,
+    STARTS,
+    STEP,
+    STRIDE,
+    TAPS,
+    WINDOW,
+)
 
-TAPS, WINDOW, STRIDE, STEP, MEANS, PADDING, POSITIONS, CENTRE, SCALE, STARTS = range(10)
 SLACK = 16  # room after the last position, where a whole vector is read or written
 
 
