@@ -6,6 +6,7 @@ import torch
 from torch import Tensor
 
 from otwnet.models._calibration import offsets_and_sharpness, sharpness, untested_sharpness
+from otwnet.models._discriminant import better_discriminant
 from otwnet.models._network import HeldOut, TrainingSet
 from otwnet.models._ridge import Problem, Solution
 from otwnet.models.tasks._classification import Classification
@@ -38,8 +39,15 @@ class LeastSquares:
 
     def head(self, solution: Solution) -> LinearHead:
         """Calibrated logits for classes, and the solution itself for numeric targets."""
-        factor, offset, held_out = self.calibration(solution.rows, solution.held_out)
-        return LinearHead(factor * solution.weight, factor * solution.bias + offset, held_out)
+        weight, bias, rows, scores, *_ = solution
+        y, groups = self._train.y[rows], self.problem.groups[rows]
+        if self._classify and self.problem.judged.all():
+            shifts = self._lost_shares(rows)
+            if better := better_discriminant(scores + shifts, y, groups):
+                weight, bias = better.matrix.T @ weight, bias @ better.matrix + better.offset
+                scores = better.held_out - shifts  # which `calibration` gives back
+        factor, offset, held_out = self.calibration(rows, scores)
+        return LinearHead(factor * weight, factor * bias + offset, held_out)
 
     def calibration(self, rows: Tensor, scores: Tensor) -> tuple[float, Tensor, HeldOut | None]:
         """The factor and offset that make outputs of scores, from the held-out ones of `rows`."""

@@ -61,7 +61,7 @@ def tune_ridge(
     grams = features.new_zeros(len(kinds), len(rows), len(rows))
     for gram, kind in zip(grams, _take(features, rows).split(sizes, 1), strict=True):
         _gram(kind, 1 / kind.shape[1], gram)
-    best = _tune(grams, _centred(problem, rows), prior)
+    best = _tune(grams, _part(problem, rows), prior)
     del grams
     counts = torch.tensor(sizes)
     return _finish(features, problem, rows, (best.shares / counts).repeat_interleave(counts), best)
@@ -73,7 +73,7 @@ def solve_ridge(
     """Solve with a given `metric` and `penalty`."""
     rows = _sample(len(features), DIRECT_SERIES, random)
     gram = _gram(_take(features, rows), metric, features.new_zeros(len(rows), len(rows)))
-    trial = _trial(gram[None], _centred(problem, rows), penalty, features.new_ones(1))
+    trial = _trial(gram[None], _part(problem, rows), penalty, features.new_ones(1))
     return _finish(features, problem, rows, metric, trial)
 
 
@@ -87,25 +87,20 @@ def _take(features: Tensor, rows: Tensor) -> Tensor:
     return features if len(rows) == len(features) else features[rows]
 
 
-def _mean(problem: Problem) -> Tensor:
-    return problem.weights @ problem.targets / problem.weights.sum()
-
-
-def _centred(problem: Problem, rows: Tensor) -> Problem:
-    centred = problem._replace(targets=problem.targets - _mean(problem))
-    return Problem(*(part[rows] for part in centred))
+def _part(problem: Problem, rows: Tensor) -> Problem:
+    return Problem(*(part[rows] for part in problem))
 
 
 def _finish(
     features: Tensor, problem: Problem, rows: Tensor, metric: Tensor, trial: _Trial
 ) -> Solution:
     """The solution for all series, in linear time and memory if `rows` are only a sample."""
-    mean, dual = _mean(problem), trial.dual
+    targets, weights, dual = problem.targets, problem.weights, trial.dual
     if len(rows) < len(features):
-        penalties = trial.penalty / problem.weights
-        dual = _conjugate_gradients(features, metric, penalties, problem.targets - mean)
-    held_out = problem.targets[rows] - trial.residuals
-    weight, bias = (dual.T @ features) * metric, mean + dual.sum(0)
+        dual = _conjugate_gradients(features, metric, trial.penalty / weights, targets)
+    weight, shares = (dual.T @ features) * metric, weights / weights.sum()
+    bias = shares @ targets - weight @ (shares @ features)
+    held_out = targets[rows] - trial.residuals
     return Solution(weight, bias, rows, held_out, metric, trial.penalty)
 
 
@@ -120,14 +115,17 @@ def _gram(features: Tensor, metric: Tensor | float, gram: Tensor) -> Tensor:
 def _trial(grams: Tensor, problem: Problem, penalty: float, shares: Tensor) -> _Trial:
     shares = shares / shares.sum()
     while True:
-        kernel = torch.tensordot(shares, grams, 1).add_(1.0)  # the constant is the intercept
+        kernel = torch.tensordot(shares, grams, 1)
         kernel.diagonal().add_(penalty / problem.weights)
         factor, failed = torch.linalg.cholesky_ex(kernel)
         if not failed or penalty > PENALTIES[-1]:
             break
         penalty *= 10  # heavy series that are alike have made it smaller than the rounding
     inverse = torch.cholesky_inverse(factor)
-    dual = inverse @ problem.targets
+    # A free intercept makes the dual sum to zero, and is found anew without each group.
+    sums = inverse.sum(1)
+    inverse.addr_(sums, sums / sums.sum(), alpha=-1)
+    dual = inverse @ (problem.targets - problem.targets.mean(0))
     residuals = held_out_residuals(inverse, dual, problem.groups)
     errors = problem.weights * residuals.square().mean(1)
     return _Trial(float(errors[problem.judged].mean()), penalty, shares, dual, residuals)
@@ -137,6 +135,8 @@ def held_out_residuals(inverse: Tensor, dual: Tensor, groups: Tensor) -> Tensor:
     """Those of a group are its rows of `dual`, divided by its block of the inverse kernel."""
     residuals = dual / inverse.diagonal()[:, None]
     _, group, sizes = groups.unique(return_inverse=True, return_counts=True)
+    if len(sizes) == 1:  # nothing is left to fit without it
+        return residuals
     order = group.argsort(stable=True)
     for size in sizes[sizes > 1].unique().tolist():
         rows = order[sizes[group[order]] == size].view(-1, size)
@@ -167,18 +167,21 @@ def _tune(grams: Tensor, problem: Problem, prior: Tensor) -> _Trial:
 def _conjugate_gradients(
     features: Tensor, metric: Tensor, penalties: Tensor, targets: Tensor
 ) -> Tensor:
-    """Solve `(kernel + penalties) dual = targets` for all outputs at once, without the kernel."""
+    """Solve `(kernel + penalties) dual = targets - intercept`, without forming the kernel."""
     # In units of this, the system is as well conditioned for uneven weights as for even ones.
     unit = penalties.rsqrt()
-    dual, residual = torch.zeros_like(targets.T), targets.T * unit
+    intercept = unit / unit.norm()
+
+    def centred(rows: Tensor) -> Tensor:
+        return rows - (rows @ intercept)[:, None] * intercept
+
+    dual, residual = torch.zeros_like(targets.T), centred(targets.T * unit)
     direction, size = residual, residual.square().sum(1, keepdim=True)
     goal, tiny = TOLERANCE**2 * size, torch.finfo(size.dtype).tiny
     for _ in range(MOST_ITERATIONS):
         if (size <= goal).all():
             break
-        scaled = direction * unit
-        image = (scaled @ features * metric) @ features.T + scaled.sum(1, keepdim=True)
-        image = image * unit + direction
+        image = centred(((direction * unit) @ features * metric) @ features.T * unit) + direction
         step = size / (direction * image).sum(1, keepdim=True).clamp(min=tiny)
         dual, residual = dual + step * direction, residual - step * image
         previous, size = size, residual.square().sum(1, keepdim=True)

@@ -38,10 +38,8 @@ def probabilities(features, train, new):
 def reference(features, squares, solution, rows):
     """The outputs for all series, of scikit-learn's ridge on `rows`."""
     targets, weights, *_ = (part.numpy() for part in squares.problem)
-    mean = np.average(targets, 0, weights)
-    design = np.c_[(features * solution.metric.sqrt()).double(), np.ones(len(features))]
-    ridge = Ridge(solution.penalty, fit_intercept=False)
-    return ridge.fit(design[rows], targets[rows] - mean, weights[rows]).predict(design) + mean
+    design = (features * solution.metric.sqrt()).double().numpy()
+    return Ridge(solution.penalty).fit(design[rows], targets[rows], weights[rows]).predict(design)
 
 
 @pytest.mark.parametrize("groups", [torch.arange(300), torch.arange(300) ** 2 % 37])
@@ -119,3 +117,35 @@ def test_one_series_or_group_for_each_class_gives_no_score(extras):
     confidence, guess = probabilities(features, train, features).max(1)
     assert torch.equal(guess, train.y)
     assert confidence.min() > 0.9
+
+
+@pytest.mark.parametrize(("count", "classes", "size"), [(12, 3, 1), (20, 2, 1), (64, 2, 4)])
+def test_labels_that_mean_nothing_score_near_chance(count, classes, size):
+    """Also where each group of `size` series has its own features and label."""
+    random, hits = torch.Generator().manual_seed(0), []
+    groups = torch.arange(count) // size
+    train = TrainingSet(
+        groups, groups % classes, Classification(list(range(classes))), None, groups
+    )
+    for _ in range(40):
+        features = torch.randn(count // size, 400, generator=random)[groups]
+        features += 0.2 * torch.randn(count, 400, generator=random)
+        squares, solution = solved(features - features.mean(0), train)
+        hits.append(squares.head(solution).held_out.outputs.argmax(1) == train.y)
+    assert torch.cat(hits).float().mean() == pytest.approx(1 / classes, abs=0.1)
+
+
+def test_classes_that_lie_between_others_are_not_masked():
+    features, series = problem(1200, classes=12, signal=0)
+    features += 2 * (series.y[:, None] - 5.5) * torch.linspace(-1, 1, 60)
+    train = series.take(torch.arange(240))
+    squares, solution = solved(features[:240], train)
+    head = squares.head(solution)
+    plain, better = (
+        ((features[240:] @ one.weight.T + one.bias).argmax(1) == series.y[240:]).float().mean()
+        for one in (solution, head)
+    )
+    assert better > plain + 0.3
+    assert (head.held_out.outputs.argmax(1) == train.y).float().mean() == pytest.approx(
+        float(better), abs=0.1
+    )
