@@ -24,6 +24,16 @@ def check_backend(backend: str) -> None:
         raise InputError(f"backend must be 'auto', 'torch', 'numba' or 'triton', not {backend!r}.")
 
 
+def usable_device(device: str | torch.device) -> torch.device:
+    """Check that values can be put on `device` and fetched back."""
+    try:
+        torch.zeros(1, device=torch.device(device)).cpu()
+    except Exception as error:  # torch has another class for each way of lacking a device
+        reason = str(error).partition("\n")[0].partition(". ")[0]
+        raise InputError(f"device={device} cannot be used ({reason}). Use device=cpu.") from None
+    return torch.device(device)
+
+
 def choose(backend: str, series: Tensor, probe: Probe | None = None) -> str:
     """The backend that will serve `series`. Without a `probe` there is no Triton kernel."""
     check_backend(backend)
