@@ -9,7 +9,7 @@ from torch import Tensor, nn
 from otwnet._errors import InputError
 from otwnet.distances import _sliding_fused, _sliding_plain
 from otwnet.distances._arguments import Span, count, samples
-from otwnet.distances._backend import Backend, check_backend, choose
+from otwnet.distances._backend import Backend, check_backend
 from otwnet.distances._sliding_channels import share_out
 from otwnet.distances._sliding_plain import KINDS
 from otwnet.distances._sliding_plan import GROUP, make_plan, with_channels
@@ -41,7 +41,7 @@ class SlidingOTWLayer(nn.Module):
         channels: the number of channels `C`.
         taps: the number of values of a prototype in each of its channels.
         max_window: a limit on the windows, in samples or as a share of the length.
-        backend: "numba" for the CPU, "torch" for any device, or "auto".
+        backend: "numba" for the CPU, "triton" for CUDA, "torch" for any device, or "auto".
     """
 
     table: Tensor
@@ -146,10 +146,9 @@ class SlidingOTWLayer(nn.Module):
             return self.prototypes.new_empty(0, self.out_features)
         running = self._running_sums(x)
         model = [t.to(self._dtype()) for t in (self._grouped(), self.thresholds, self.margins)]
-        if choose(self.backend, x) == "numba":
-            features = _sliding_fused.features(running, self._plan, self.table, *model)
-        else:
-            features = _sliding_plain.features(running, self._plan, *model)
+        features = _sliding_fused.features(
+            running, self._plan, self.table, *model, backend=self.backend
+        )
         return features.flatten(1).to(self.prototypes.dtype)
 
     def extra_repr(self) -> str:
