@@ -9,11 +9,13 @@ if TYPE_CHECKING:
     from otwnet.distances._dtw import dtw, pairwise_dtw, pairwise_soft_dtw, soft_dtw
     from otwnet.distances._dtw_path import dtw_path
     from otwnet.distances._otw import otw, pairwise_otw
+    from otwnet.explanations._attribution import attribute
     from otwnet.models._lightning_module import OTWNetModule
     from otwnet.models._predictor import load
 
 __all__ = [
     "OTWNetModule",
+    "attribute",
     "dtw",
     "dtw_path",
     "load",
@@ -35,6 +37,7 @@ __getattr__, __dir__ = lazy_exports(
         "soft_dtw": ".distances._dtw",
         "pairwise_soft_dtw": ".distances._dtw",
         "OTWNetModule": ".models._lightning_module",
+        "attribute": ".explanations._attribution",
         "load": ".models._predictor",
         "data": ".data",
         "estimators": ".estimators",

@@ -1,4 +1,4 @@
-"""Which prototypes made a network choose a class for one preprocessed series, `(C, T)`."""
+"""Which prototypes made a network give its answer for one preprocessed series, `(C, T)`."""
 
 from collections.abc import Sequence
 
@@ -9,60 +9,57 @@ from torch import Tensor
 from otwnet.distances._dtw_path import dtw_path
 from otwnet.distances._otw import sign_parts
 from otwnet.distances._otw_plain import windowed_sums
+from otwnet.models._network import Network
 from otwnet.models._prototype_network import PrototypeNetwork
 from otwnet.models._sliding_network import SlidingNetwork
 from otwnet.nn import OTWLayer
-from otwnet.reporting._explanation_plots import (
-    Explanation,
-    Panel,
-    Stretch,
-    Support,
-    Transport,
-    Warping,
-)
+from otwnet.reporting._prototype_panels import Panel, Stretch, Transport, Warping
 
-SHADING = 200  # the most influential prototypes, whose matches shade the overview
 PATH_STEPS = 256  # of the integral of the gradient
 
 
+def prototype_panels(
+    network: Network, series: Tensor, direction: Tensor, count: int, names: Sequence[str]
+) -> list[Panel]:
+    """The `count` prototypes that move the outputs furthest along `direction`; none if it has none."""
+    if isinstance(network, PrototypeNetwork):
+        return explain_whole(network, series, direction, count, names)
+    sliding = next((one for one in network.modules() if isinstance(one, SlidingNetwork)), None)
+    return explain_sliding(sliding, series, direction, count, names) if sliding else []
+
+
 def explain_sliding(
-    network: SlidingNetwork, series: Tensor, label: int, count: int, names: Sequence[str]
-) -> Explanation:
-    """The `count` prototypes that add most to class `label`, where they come nearest."""
-    parts = network.contributions(series, label)
-    weights = np.zeros(series.shape[1])
+    network: SlidingNetwork, series: Tensor, direction: Tensor, count: int, names: Sequence[str]
+) -> list[Panel]:
+    """Each prototype at the place where it comes nearest."""
+    parts = network.contributions(series, int(direction.argmax())) * direction.max().sign()
     panels: list[Panel] = []
-    for index in parts.argsort(descending=True)[: max(count, SHADING)].tolist():
+    for index in parts.argsort(descending=True)[:count].tolist():
         match = network.match(series, index)
-        present = match.distance <= match.threshold
-        if present and match.view != "spectrum" and parts[index] > 0:
-            stretch = weights[match.starts.min() : match.starts.max() + match.window]
-            stretch += float(parts[index]) / len(stretch)
-        if len(panels) < count:
-            verdict = "a shape that the series has" if present else "a shape that the series lacks"
-            panels.append(
-                Stretch(
-                    f"{_heading(index, parts)}\n{verdict}",
-                    match.view,
-                    [names[channel] for channel in match.channels],
-                    match.curves.numpy(),
-                    match.starts.numpy(),
-                    match.window,
-                    match.series_values.numpy(),
-                    match.prototype_values.numpy(),
-                )
+        verdict = "has" if match.distance <= match.threshold else "lacks"
+        panels.append(
+            Stretch(
+                f"{_heading(index, parts)}\na shape that the series {verdict}",
+                match.view,
+                [names[channel] for channel in match.channels],
+                match.curves.numpy(),
+                match.starts.numpy(),
+                match.window,
+                match.series_values.numpy(),
+                match.prototype_values.numpy(),
             )
-    return Explanation(panels, Support(names, series.numpy(), weights))
+        )
+    return panels
 
 
 @torch.no_grad()
 def explain_whole(
-    network: PrototypeNetwork, series: Tensor, label: int, count: int, names: Sequence[str]
-) -> Explanation:
-    """The `count` prototypes that add most to class `label`, and how each distance arises."""
+    network: PrototypeNetwork, series: Tensor, direction: Tensor, count: int, names: Sequence[str]
+) -> list[Panel]:
+    """Each prototype, and how its distance arises."""
     distances = network.features(series[None])
     scaled = network.head[0](distances)[0]  # 0 at the mean over the training series
-    parts = integrated_gradients(network.head[1:], scaled, label)
+    parts = integrated_gradients(network.head[1:], scaled, direction)
     layer, standardize = network.layer, network.standardize
     seen = standardize(series)
 
@@ -80,19 +77,18 @@ def explain_whole(
         sums = (_signed_sums(one, window, layer.split_sign) for one in (seen, prototype))
         return Transport(title, names, *curves, window, *sums)
 
-    return Explanation([panel(index) for index in parts.argsort(descending=True)[:count].tolist()])
+    return [panel(index) for index in parts.argsort(descending=True)[:count].tolist()]
 
 
-def integrated_gradients(head: torch.nn.Module, features: Tensor, label: int) -> Tensor:
-    """What each of `features`, `(K,)`, adds to the lead of `label` over the mean logit.
+def integrated_gradients(head: torch.nn.Module, features: Tensor, direction: Tensor) -> Tensor:
+    """What each of `features`, `(K,)`, adds to the outputs along `direction`.
 
-    The parts add up to the change in that lead on the way from zero to `features`.
+    The parts add up to the change in those on the way from zero to `features`.
     """
     shares = (torch.arange(PATH_STEPS) + 0.5) / PATH_STEPS
     with torch.enable_grad():
         path = (shares[:, None] * features).requires_grad_()
-        logits = head(path)
-        (slopes,) = torch.autograd.grad((logits[:, label] - logits.mean(1)).sum(), path)
+        (slopes,) = torch.autograd.grad((head(path) @ direction).sum(), path)
     return slopes.mean(0) * features
 
 

@@ -1,6 +1,6 @@
-"""Pictures of why a series got its class. Arrays of series are `(C, T)`."""
+"""Pictures of why series got their answers. Arrays of series are `(C, T)`."""
 
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
@@ -8,164 +8,100 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 
 from otwnet.reporting._figures import COLOURS, figure, shorten
+from otwnet.reporting._prototype_panels import MOST_CHANNELS, Panel, stack
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
 
-SERIES, PROTOTYPE, GAP = COLOURS[0], COLOURS[1], COLOURS[4]
+FOR, AGAINST = COLOURS[1], COLOURS[0]
 COLUMNS = 3
-MOST_CHANNELS = 4
-MOST_LINKS = 80
 
 
 @dataclass(frozen=True)
-class Stretch:
-    """A short prototype at the place where it comes nearest to a view of the series."""
+class Shaded:
+    """A series with the attribution of each sample, and the share that has no place in time."""
 
-    title: str
-    view: str
-    names: Sequence[str]  # of the channels
-    curves: np.ndarray
-    starts: np.ndarray  # (taps,): where each tap's window begins
-    window: int
-    series_values: np.ndarray  # (C, taps)
-    prototype_values: np.ndarray
-
-    def draw(self, place: Any) -> None:
-        axes = place.subplots()
-        steps, centres = np.arange(self.curves.shape[1]), self.starts + (self.window - 1) / 2
-        stretch = slice(self.starts.min(), self.starts.max() + self.window)
-        margin = max(4, stretch.stop - stretch.start)
-        around = slice(max(0, stretch.start - margin), stretch.stop + margin)
-        offsets = _stack(axes, self.names, self.curves[:, around], self.prototype_values)
-        axes.axvspan(stretch.start - 0.5, stretch.stop - 0.5, color=SERIES, alpha=0.07, lw=0)
-        for channel, offset in enumerate(offsets):
-            curve, taps = self.curves[channel] + offset, self.prototype_values[channel] + offset
-            axes.plot(steps[around], curve[around], color="0.7", linewidth=1)
-            axes.plot(steps[stretch], curve[stretch], color=SERIES, lw=2, label="nearest stretch")
-            axes.plot(centres, taps, "o--", color=PROTOTYPE, ms=5, lw=1, label="prototype")
-            means = self.series_values[channel] + offset
-            axes.vlines(centres, means, taps, GAP, label="gap to the mean of each window")
-        axes.locator_params("x", integer=True, nbins=6)
-        axes.set(xlabel="frequency bin" if self.view == "spectrum" else "time", ylabel=self.view)
-        axes.set_title(self.title, fontsize=10)
-
-
-@dataclass(frozen=True)
-class Transport:
-    """A full-length prototype, and the windowed sums that OTW compares."""
-
-    title: str
-    names: Sequence[str]
     series: np.ndarray
-    prototype: np.ndarray
-    window: int
-    series_sums: np.ndarray  # (C, parts, T); with split signs, the negative part is below zero
-    prototype_sums: np.ndarray
+    attribution: np.ndarray
+    placeless: float
 
-    def draw(self, place: Any) -> None:
-        top, bottom = place.subplots(2, sharex=True)
-        for channel, offset in enumerate(_stack(top, self.names, self.series, self.prototype)):
-            top.plot(self.series[channel] + offset, color=SERIES, label="series")
-            top.plot(self.prototype[channel] + offset, color=PROTOTYPE, lw=1, label="prototype")
-        shade = {"color": GAP, "alpha": 0.45, "linewidth": 0}
-        # For the legend, which before matplotlib 3.11 cannot take a subfigure's `fill_between`.
-        bottom.fill([], [], label="gap that makes up the distance", **shade)
-        offsets = _stack(bottom, self.names, self.series_sums, self.prototype_sums)
-        for channel, offset in enumerate(offsets):
-            for a, b in zip(self.series_sums[channel], self.prototype_sums[channel], strict=True):
-                a, b = a + offset, b + offset
-                bottom.fill_between(range(len(a)), a, b, **shade)
-                bottom.plot(a, color=SERIES, linewidth=1)
-                bottom.plot(b, color=PROTOTYPE, linewidth=1)
-        signs = " by sign" if self.series_sums.shape[1] > 1 else ""
-        bottom.set(xlabel="time", ylabel=f"sums{signs}, window {self.window}")
-        top.set_title(self.title, fontsize=10)
+    @property
+    def by_channel(self) -> np.ndarray:
+        return self.attribution.clip(min=0).sum(1)
 
 
-@dataclass(frozen=True)
-class Warping:
-    """A full-length prototype, and its best alignment with the series."""
-
-    title: str
-    names: Sequence[str]
-    series: np.ndarray
-    prototype: np.ndarray
-    path: np.ndarray  # (steps, 2): an index into the series, and one into the prototype
-
-    def draw(self, place: Any) -> None:
-        top, bottom = place.subplots(2, sharex=True)
-        extent = np.ptp(np.hstack([self.series, self.prototype]), axis=1, keepdims=True)
-        lowered = self.prototype - 0.9 * extent
-        i, j = self.path[:: -(-len(self.path) // MOST_LINKS)].T
-        for channel, offset in enumerate(_stack(top, self.names, self.series, lowered)):
-            a, b = self.series[channel] + offset, lowered[channel] + offset
-            top.plot([i, j], [a[i], b[j]], color=GAP, linewidth=0.6, label="alignment")
-            top.plot(a, color=SERIES, label="series")
-            top.plot(b, color=PROTOTYPE, label="prototype")
-        if len(self.names) == 1:
-            top.set_yticks([])
-        top.set_title(self.title, fontsize=10)
-        i, j = self.path.T
-        bottom.axhline(0, color="0.7", linewidth=1)
-        bottom.plot(i, j - i, color=GAP)
-        bottom.set(xlabel="time in the series", ylabel="shift to the prototype")
-
-
-Panel = Stretch | Transport | Warping
-
-
-@dataclass(frozen=True)
-class Support:
-    """How much the matching prototypes speak for the class at each step, `(T,)`."""
-
-    names: Sequence[str]
-    series: np.ndarray
-    weights: np.ndarray
-
-    def draw(self, place: Any) -> None:
-        axes = place.subplots()
-        for channel, offset in enumerate(_stack(axes, self.names, self.series)):
-            axes.plot(self.series[channel] + offset, color=SERIES, linewidth=1.8)
-        extent = -0.5, len(self.weights) - 0.5, *axes.get_ylim()
-        highest = self.weights.max() or 1.0
-        shade = {"cmap": "Oranges", "vmin": 0, "vmax": 1.7 * highest, "interpolation": "bilinear"}
-        axes.imshow(self.weights[None], extent=extent, aspect="auto", **shade)
-        axes.set_title("The series, shaded where matching prototypes speak for the class", size=10)
-
-
-@dataclass(frozen=True)
-class Explanation:
-    panels: Sequence[Panel]
-    support: Support | None = None
-
-
-def plot_explanation(path: Path, explanation: Explanation, *, title: str) -> None:
-    """A panel for each prototype, under the overview if there is one."""
-    panels, support = explanation.panels, explanation.support
-    columns = min(COLUMNS, len(panels))
-    height = 2.7 if support else 4.2
-    heights = [2.1] * bool(support) + [height] * -(-len(panels) // columns)
-    stretch = 1 + 0.25 * (min(max(len(panel.names) for panel in panels), MOST_CHANNELS) - 1)
-    with figure(path, size=(max(7, 3.7 * columns), stretch * sum(heights) + 0.7)) as drawing:
+def plot_explanation(
+    path: Path, shaded: Shaded, names: Sequence[str], panels: Sequence[Panel], *, title: str
+) -> None:
+    """The shaded series, over a panel for each prototype."""
+    shown = np.sort(np.argsort(-shaded.by_channel, kind="stable")[:MOST_CHANNELS])
+    columns = min(COLUMNS, len(panels)) or 1
+    heights = [1.7 + 0.65 * len(shown)]
+    heights += [max(panel.height for panel in panels)] * -(-len(panels) // columns) if panels else []
+    with figure(path, size=(max(8.5, 3.7 * columns), sum(heights) + 0.7)) as drawing:
         grid = drawing.add_gridspec(len(heights), columns, height_ratios=heights)
-        if support:
-            support.draw(drawing.add_subfigure(grid[0, :]))
-        for index, panel in enumerate(panels, start=columns * bool(support)):
+        axes = drawing.add_subfigure(grid[0, :]).subplots()
+        _shade(axes, shaded.series[shown], shaded.attribution[shown], [names[c] for c in shown])
+        some = f"the {len(shown)} of {len(names)} channels with the most support; "
+        note = f"{some * (len(shown) < len(names))}{_placeless([shaded])} of the decision"
+        axes.set_title(f"{note} has no place in time", size=10)
+        axes.set(xlabel="time")
+        for index, panel in enumerate(panels, start=columns):
             panel.draw(drawing.add_subfigure(grid[index]))
-        drawn = (axes.get_legend_handles_labels() for axes in drawing.axes)
-        legend = {label: line for pair in drawn for line, label in zip(*pair, strict=True)}
-        drawing.legend(legend.values(), legend, loc="outside lower center", ncols=len(legend))
-        drawing.suptitle(title, fontsize=13)
+        _finish(drawing, title)
 
 
-def _stack(axes: "Axes", names: Sequence[str], *arrays: np.ndarray) -> list[float]:
-    """The offsets that set the first channels of `arrays` one below the other; names them."""
-    if len(names) == 1:
-        return [0.0]
-    values = np.hstack([array.reshape(len(array), -1) for array in arrays])[:MOST_CHANNELS]
-    heights = 1.1 * np.where(np.ptp(values, axis=1) > 0, np.ptp(values, axis=1), 1)
-    bottoms = -heights.cumsum()
-    labels = [shorten(name, 12) for name in names[:MOST_CHANNELS]]
-    axes.set_yticks(bottoms + heights / 2, labels, fontsize=8)
-    return (bottoms - values.min(1)).tolist()
+def plot_summary(
+    path: Path, kinds: Mapping[str, Sequence[Shaded]], names: Sequence[str], *, title: str
+) -> None:
+    """A panel for each kind of answer: some of its series, in the channel with most support."""
+    columns = min(len(kinds), max(COLUMNS, round(len(kinds) ** 0.5)))
+    rows = -(-len(kinds) // columns)
+    height = 1.1 + 0.4 * max(map(len, kinds.values()))
+    with figure(path, size=(max(7, 3.5 * columns), rows * height + 0.9)) as drawing:
+        for index, (kind, members) in enumerate(kinds.items(), start=1):
+            axes = drawing.add_subplot(rows, columns, index)
+            support = np.sum([one.by_channel for one in members], axis=0)
+            channel = int(support.argmax())
+            series = np.stack([one.series[channel] for one in members])
+            attribution = np.stack([one.attribution[channel] for one in members])
+            peaks = np.abs(attribution).max(1, keepdims=True)
+            _shade(axes, series, attribution / np.where(peaks > 0, peaks, 1), [""] * len(members))
+            axes.set_yticks([])
+            lines = [shorten(kind, 40), f"{_placeless(members)} has no place in time"]
+            if len(names) > 1 and support.any():
+                share = support[channel] / support.sum()
+                lines.insert(1, f"{shorten(names[channel], 18)}: {share:.0%} of the support")
+            axes.set_title("\n".join(lines), size=9)
+        _finish(drawing, title)
+
+
+def _shade(axes: "Axes", series: np.ndarray, attribution: np.ndarray, names: Sequence[str]) -> None:
+    """The rows of `series` one below the other, each on a band that shows its attribution."""
+    from matplotlib.colors import LinearSegmentedColormap
+
+    colours = LinearSegmentedColormap.from_list("", [AGAINST, "white", FOR])
+    limit = np.abs(attribution).max() or 1.0
+    look = {"cmap": colours, "vmin": -limit, "vmax": limit, "alpha": 0.8, "aspect": "auto"}
+    offsets, bottom, top = stack(axes, names, series), np.inf, -np.inf
+    for row, values, offset in zip(series, attribution, offsets, strict=True):
+        margin = 0.04 * (np.nanmax(row) - np.nanmin(row)) or 0.5
+        low, high = np.nanmin(row) + offset - margin, np.nanmax(row) + offset + margin
+        axes.imshow(values[None], extent=(-0.5, len(row) - 0.5, low, high), **look)  # type: ignore[arg-type]
+        axes.plot(row + offset, color="black", linewidth=1)
+        bottom, top = min(bottom, low), max(top, high)
+    axes.fill([], [], color=FOR, alpha=0.8, label="speaks for the answer")
+    axes.fill([], [], color=AGAINST, alpha=0.8, label="against it")
+    axes.set(ylim=(bottom, top), xlim=(-0.5, np.flatnonzero(~np.isnan(series).all(0))[-1] + 0.5))
+
+
+def _placeless(members: Sequence[Shaded]) -> str:
+    return f"{np.mean([one.placeless for one in members]):.0%}"
+
+
+def _finish(drawing: Any, title: str) -> None:
+    drawn = (axes.get_legend_handles_labels() for axes in drawing.axes)
+    legend = {label: line for pair in drawn for line, label in zip(*pair, strict=True)}
+    columns = len(legend) if drawing.get_figwidth() > 10 else 3
+    drawing.legend(legend.values(), legend, loc="outside lower center", ncols=columns, fontsize=9)
+    drawing.suptitle(title, fontsize=12, wrap=True)

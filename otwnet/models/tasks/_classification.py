@@ -91,6 +91,23 @@ class Classification(Task):
     def misses(self, y: np.ndarray, answers: np.ndarray) -> np.ndarray:
         return 1 - probability_of_truth(y, answers)
 
+    def direction(self, answer: np.ndarray) -> np.ndarray:
+        return (np.arange(self.size) == answer.argmax()) - 1 / self.size
+
+    def leads(self, answers: np.ndarray, answer: np.ndarray) -> np.ndarray:
+        return np.log(answers.clip(min=np.finfo(np.float64).tiny)) @ self.direction(answer)
+
+    def statement(self, answer: np.ndarray) -> str:
+        label = label_text(self.classes[answer.argmax()])
+        return f"class {label}, with probability {answer.max():.2f}"
+
+    def kinds(self, answers: np.ndarray) -> dict[str, np.ndarray]:
+        predicted = answers.argmax(1)
+        return {
+            f"class {label_text(self.classes[index])}": np.flatnonzero(predicted == index)
+            for index in np.unique(predicted)
+        }
+
     def confusion(self, y: np.ndarray, predicted: np.ndarray) -> np.ndarray:
         """Counts by true and predicted class. A last row is for labels unseen in training."""
         counts = np.zeros((self.size + 1, self.size), int)

@@ -82,6 +82,21 @@ class Regression(Task):
     def misses(self, y: np.ndarray, answers: np.ndarray) -> np.ndarray:
         return np.abs(y - answers[:, 0])
 
+    def direction(self, answer: np.ndarray) -> np.ndarray:
+        return np.where(answer < self.mean, -1.0, 1.0)
+
+    def leads(self, answers: np.ndarray, answer: np.ndarray) -> np.ndarray:
+        return (answers - self.mean) @ self.direction(answer)
+
+    def statement(self, answer: np.ndarray) -> str:
+        digits = 4 + math.ceil(math.log10(max(1, abs(self.mean) / self.std)))
+        return f"{answer[0]:.{digits}g}, where the training mean is {self.mean:.{digits}g}"
+
+    def kinds(self, answers: np.ndarray) -> dict[str, np.ndarray]:
+        thirds = np.array_split(answers[:, 0].argsort(kind="stable"), 3)
+        named = zip(("lowest", "middle", "highest"), thirds, strict=True)
+        return {f"the {name} third": np.sort(rows) for name, rows in named if len(rows)}
+
     def columns(self, answers: np.ndarray) -> dict[str, list[str]]:
         return {"prediction": list(map(repr, answers[:, 0].tolist()))}
 

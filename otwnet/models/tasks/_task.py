@@ -71,6 +71,22 @@ class Task(ABC):
     def misses(self, y: np.ndarray, answers: np.ndarray) -> np.ndarray:
         """How far each answer is from the truth, `(N,)`."""
 
+    @abstractmethod
+    def direction(self, answer: np.ndarray) -> np.ndarray:
+        """The way in which outputs move, `(size,)`, as a model grows surer of one `answer`."""
+
+    @abstractmethod
+    def leads(self, answers: np.ndarray, answer: np.ndarray) -> np.ndarray:
+        """How far each of `answers` has gone in the direction of one `answer`, `(N,)`."""
+
+    @abstractmethod
+    def statement(self, answer: np.ndarray) -> str:
+        """One answer in words."""
+
+    @abstractmethod
+    def kinds(self, answers: np.ndarray) -> dict[str, np.ndarray]:
+        """The rows of `answers` sorted into named kinds, none of them empty."""
+
     def calibrated(self, y: np.ndarray, answers: np.ndarray) -> Self:
         """The task with what it keeps of the `answers` for series that training did not see."""
         return self

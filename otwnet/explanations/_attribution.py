@@ -1,0 +1,106 @@
+"""Which samples made a model give its answer, found by blanking stretches of the series.
+
+Only the model's answers are used, so this serves every model, with its preprocessing.
+"""
+
+from collections.abc import Iterator, Sequence
+from itertools import islice
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from otwnet._errors import InputError
+from otwnet.data._series import lengths_of
+from otwnet.data.reading._objects import as_values
+from otwnet.models._predictor import Predictor
+
+WINDOWS = (0.05, 0.1, 0.2)  # shares of the length
+OVERLAP = 4  # windows of each size that cover a sample
+MOST_CHANNELS = 24  # in which stretches are tried: those that matter most when blanked whole
+BLOCK_VALUES = 1 << 21
+MAD_TO_DEVIATION = 1.4826
+
+Stretch = tuple[int, slice]  # a channel, and steps of it
+
+
+class Attribution(NamedTuple):
+    values: np.ndarray  # (C, T), in the units of the task's lead
+    placeless: float  # the share of the lead that is left when all that supports it is blanked
+
+
+def attribute(model: Any, X: Any) -> np.ndarray:
+    """How much each sample speaks for the answer that `model` gives its series: `(N, C, T)`.
+
+    Values are in logits of the predicted class's lead over the mean class or, in regression, in
+    the target's units, away from the training mean. Below zero a sample speaks against the answer.
+    Gaps and padding get 0. A series takes about 150 predictions for each channel.
+
+    Args:
+        model: From `otwnet.load`, or a fitted `OTWNetClassifier` or `OTWNetRegressor`.
+        X: Series, in any form that `model.predict` takes.
+    """
+    if isinstance(model, Predictor):
+        values = as_values(X, model.preprocessor)
+    elif hasattr(model, "_predictor"):
+        values, model = model._new_values(X), model._predictor
+    else:
+        raise InputError(
+            "model must come from otwnet.load, or be a fitted OTWNetClassifier or "
+            f"OTWNetRegressor; got {type(model).__name__}."
+        )
+    model.answers(model.prepared(values))  # names a bad series by its place in X
+    return np.stack([attribution(model, series).values for series in values])
+
+
+def attribution(model: Predictor, series: np.ndarray) -> Attribution:
+    """For one `series`, `(C, T)`, as it was read."""
+    series = series.astype(np.float64)
+    length = int(lengths_of(series[None])[0])
+    blank = np.where(np.isnan(series), np.nan, np.nanmean(series, 1, keepdims=True))
+    answer = _answers(model, series[None])[0]
+    lead = model.task.leads(answer[None], answer)[0]
+
+    def drops(stretches: Sequence[Stretch]) -> np.ndarray:
+        copies, size = _blanked(series, blank, stretches), max(1, BLOCK_VALUES // series.size)
+        blocks = iter(lambda: list(islice(copies, size)), [])
+        answers = np.concatenate([_answers(model, np.stack(block)) for block in blocks])
+        return lead - model.task.leads(answers, answer)
+
+    # Within a stretch, a sample gets the more credit the more that blanking changes it.
+    change = np.nan_to_num((series - blank) ** 2)
+    channels = np.flatnonzero(change.any(1))
+    if len(channels) > MOST_CHANNELS:
+        whole = drops([(channel, slice(None)) for channel in channels])
+        channels = channels[np.argsort(-np.abs(whole))[:MOST_CHANNELS]]
+    values = np.zeros_like(series)
+    for share in WINDOWS if len(channels) else ():
+        width = max(1, round(share * length))
+        step = max(1, width // OVERLAP)
+        starts = range(step - width, length, step)
+        stretches = [(c, slice(max(0, at), at + width)) for c in channels for at in starts]
+        for stretch, drop in zip(stretches, _beyond_the_usual(drops(stretches)), strict=True):
+            if total := change[stretch].sum():
+                values[stretch] += drop * change[stretch] / total * step / width / len(WINDOWS)
+
+    rest = model.task.leads(_answers(model, np.where(values > 0, blank, series)[None]), answer)[0]
+    return Attribution(values, float(np.clip(rest / lead, 0, 1)) if lead > 0 else 1.0)
+
+
+def _answers(model: Predictor, values: np.ndarray) -> np.ndarray:
+    return model.answers(model.prepared(values, warn=False))
+
+
+def _blanked(
+    series: np.ndarray, blank: np.ndarray, stretches: Sequence[Stretch]
+) -> Iterator[np.ndarray]:
+    for stretch in stretches:
+        copy = series.copy()
+        copy[stretch] = blank[stretch]
+        yield copy
+
+
+def _beyond_the_usual(drops: np.ndarray) -> np.ndarray:
+    """Any flat stretch is new to the model and moves its answer a little; that says nothing."""
+    drops = drops - np.median(drops)
+    usual = MAD_TO_DEVIATION * np.median(np.abs(drops))
+    return np.sign(drops) * (np.abs(drops) - usual).clip(min=0)
