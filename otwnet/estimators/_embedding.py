@@ -43,3 +43,12 @@ def k_means(points: np.ndarray, n_clusters: int, seed: int) -> np.ndarray:
     with warnings.catch_warnings(category=ConvergenceWarning, action="ignore"):
         labels = KMeans(n_clusters, n_init=STARTS, random_state=seed).fit_predict(points)
     return np.unique(labels, return_inverse=True)[1].astype(np.int64)
+
+
+def scale_classically(distances: np.ndarray) -> np.ndarray:
+    """Points `(N, 2)` that keep the `distances`, `(N, N)`, about as well as a plane can."""
+    inner = -np.square(distances / (distances.max() or 1), dtype=np.float64)
+    inner -= inner.mean(0)
+    inner -= inner.mean(1, keepdims=True)
+    axes, sizes, _ = randomized_svd(inner, 2, random_state=0)
+    return axes * np.sqrt(sizes)
