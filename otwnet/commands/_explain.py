@@ -1,75 +1,89 @@
-"""`otwnet explain`: draw why series got their classes."""
+"""`otwnet explain`: draw why series got their answers."""
 
 import logging
-from functools import partial
+from itertools import islice
 from pathlib import Path
 from typing import Any
 
+import numpy as np
 import torch
 from omegaconf import DictConfig, OmegaConf
+from tqdm import tqdm
 
 from otwnet._errors import InputError
 from otwnet.commands.config._data_section import input_for
+from otwnet.commands.config._targets import handed_over
 from otwnet.commands.runs._folder import choose_folder
 from otwnet.data._labels import label_text
 from otwnet.data._series import SeriesSet
 from otwnet.data._summary import Summary
 from otwnet.data.reading._pipeline import read_whole
 from otwnet.distances._arguments import count
-from otwnet.explanations._prototypes import explain_sliding, explain_whole
+from otwnet.explanations._attribution import attribution
+from otwnet.explanations._prototypes import prototype_panels
 from otwnet.models._predictor import Predictor, load
-from otwnet.models._prototype_network import PrototypeNetwork
-from otwnet.models._sliding_network import SlidingNetwork
-from otwnet.reporting._explanation_plots import plot_explanation
+from otwnet.reporting._explanation_plots import Shaded, plot_explanation, plot_summary
 from otwnet.reporting._figures import shorten
 
 log = logging.getLogger(__name__)
 
 MOST_PROTOTYPES = 24  # in one picture
-MOST_BY_DEFAULT = 8  # pictures
+MOST_BY_DEFAULT = 8  # pictures of single series
 SEARCHED = 1000  # series among which the default ones are sought
+MOST_KINDS, MOST_OF_A_KIND, SUMMARISED = 64, 5, 48  # of the summary: panels, and series
 
 
 def explain(cfg: DictConfig) -> None:
-    """Write `series_<position>.png` for each chosen series of `cfg.input`."""
+    """Write `series_<position>.png` for each chosen series; with none chosen, `summary.png` too."""
     config: Any = OmegaConf.to_container(cfg)
     if count("prototypes", cfg.prototypes) > MOST_PROTOTYPES:
         raise InputError(f"A picture holds at most prototypes={MOST_PROTOTYPES}. Ask for fewer.")
-    model = load(cfg.checkpoint)
-    if isinstance(model.network, SlidingNetwork):
-        evidence = partial(explain_sliding, model.network)
-    elif isinstance(model.network, PrototypeNetwork):
-        evidence = partial(explain_whole, model.network)
-    else:
-        raise InputError(
-            f"The model {model.network.config['name']} has no prototypes to draw. "
-            "Train model=sliding_otwnet, otwnet, dtwnet or softdtwnet."
-        )
+    model = load(cfg.checkpoint, custom=handed_over(cfg.custom))
     data = read_whole(source := input_for(cfg, model))
     log.info("%s", Summary(source.name).add(data))
-    rows = _one_of_each_class(model, data) if cfg.series is None else _rows(config["series"], data)
+    kinds = {} if cfg.series is not None else _kinds(model, data)
+    firsts = sorted(rows[0] for rows in kinds.values())[:MOST_BY_DEFAULT]
+    chosen = firsts or _rows(config["series"], data)
+    folder = choose_folder("explain", {**config, "resume": False}, [])
 
     shape = model.preprocessor
     names = shape.channel_names or [f"channel {index}" for index in range(shape.channels)]
-    folder = choose_folder("explain", {**config, "resume": False}, [])
-    for row in rows:
+    needed = sorted({*chosen, *(row for rows in kinds.values() for row in rows)})
+    shaded = {
+        row: Shaded(data.values[row], *attribution(model, data.values[row]))
+        for row in tqdm(needed, "Explaining", leave=False, disable=None, delay=1)
+    }
+    for row in chosen:
         x = torch.from_numpy(shape.transform(data.values[[row]]))
-        probabilities = model.answers(x)[0]
-        label = int(probabilities.argmax())
+        answer = model.answers(x)[0]
         title = f"Series {row}" + (f" ({shorten(data.ids[row])})" if data.ids else "")
-        title += f": class {shorten(label_text(model.classes_.tolist()[label]))}"
-        title += f", with probability {probabilities[label]:.2f}"
-        if data.labels is not None and (truth := label_text(data.labels.tolist()[row])):
-            title += f" (its label is {shorten(truth)})"
+        title += f": {shorten(model.task.statement(answer), 80)}"
+        truth = "" if data.labels is None else label_text(data.labels.tolist()[row])
+        title += f" (its label is {shorten(truth)})" if truth not in ("", "nan") else ""
+        direction = torch.from_numpy(model.task.direction(answer)).float()
+        seen = [*names, *["length"] * shape.length_channel]
+        panels = prototype_panels(model.network, x[0], direction, cfg.prototypes, seen)
         path = Path(folder) / f"series_{row}.png"
-        plot_explanation(path, evidence(x[0], label, cfg.prototypes, names), title=title)
-        log.info("%s. Wrote %s", title, path)
+        plot_explanation(path, shaded[row], names, panels, title=title)
+        placeless = f"{shaded[row].placeless:.0%} of that has no place in time"
+        log.info("%s; %s. Wrote %s", title, placeless, path)
+    if kinds:
+        summary = {kind: [shaded[row] for row in rows] for kind, rows in kinds.items()}
+        title = f"What speaks for each answer in {shorten(Path(str(source.name)).name, 40)}"
+        plot_summary(Path(folder) / "summary.png", summary, names, title=title)
+        log.info("Wrote %s", Path(folder) / "summary.png")
 
 
-def _one_of_each_class(model: Predictor, data: SeriesSet) -> list[int]:
-    """The first series to be given each class."""
-    predicted = model.predict_proba(data.values[:SEARCHED]).argmax(1).tolist()
-    return [predicted.index(label) for label in dict.fromkeys(predicted)][:MOST_BY_DEFAULT]
+def _kinds(model: Predictor, data: SeriesSet) -> dict[str, list[int]]:
+    """A few series for each kind of answer, spread over the input, starting with the first."""
+    rows = np.unique(np.linspace(0, len(data) - 1, SEARCHED).round().astype(int))
+    x = torch.from_numpy(model.preprocessor.transform(data.values[rows], warn=False))
+    kinds = dict(islice(model.task.kinds(model.answers(x)).items(), MOST_KINDS))
+    most = max(2, min(MOST_OF_A_KIND, SUMMARISED // len(kinds)))
+    return {
+        kind: rows[found[:: max(1, len(found) // most)][:most]].tolist()
+        for kind, found in kinds.items()
+    }
 
 
 def _rows(wanted: Any, data: SeriesSet) -> list[int]:

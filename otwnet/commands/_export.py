@@ -5,7 +5,8 @@ import logging
 from omegaconf import DictConfig
 
 from otwnet.commands.config._paths import given_path, output_file
-from otwnet.models._onnx import INPUT, export_onnx
+from otwnet.commands.config._targets import handed_over
+from otwnet.models._onnx import INPUT, export_onnx, input_dtype
 from otwnet.models._predictor import load
 
 logger = logging.getLogger(__name__)
@@ -15,12 +16,12 @@ def export(cfg: DictConfig) -> None:
     """Write the model in `cfg.checkpoint` to `cfg.output`."""
     checkpoint = given_path(cfg, "checkpoint")
     output = output_file(cfg, ".onnx", checkpoint=checkpoint)
-    model = load(checkpoint)
+    model = load(checkpoint, custom=handed_over(cfg.custom))
     export_onnx(model, output)
-    shape = model.preprocessor
+    shape, dtype = model.preprocessor, str(input_dtype(model)).removeprefix("torch.")
     logger.info(
-        "Wrote %s: %s (batch, %d, %d) float32, without NaN -> %s (batch, %d)",
-        *(output, INPUT, shape.channels, shape.length, model.task.answer, model.task.size),
+        "Wrote %s: %s (batch, %d, %d) %s, without NaN -> %s (batch, %d)",
+        *(output, INPUT, shape.channels, shape.length, dtype, model.task.answer, model.task.size),
     )
     if not shape.fixed_length:
         logger.info("The graph takes one length: %s other series to it first.", shape.unequal)

@@ -1,6 +1,7 @@
 """What the estimators share: series in any of the package's forms, by scikit-learn's rules."""
 
 import inspect
+from dataclasses import replace
 from numbers import Integral
 from typing import Any
 
@@ -14,7 +15,8 @@ from sklearn.utils.validation import check_is_fitted, column_or_1d, validate_dat
 
 from otwnet._errors import InputError
 from otwnet.data._preprocessing import Preprocessor
-from otwnet.data.reading._objects import as_values
+from otwnet.data._series import SeriesSet, as_floats
+from otwnet.data.reading._objects import as_series
 
 
 class SeriesEstimator(BaseEstimator):
@@ -49,15 +51,17 @@ class SeriesEstimator(BaseEstimator):
 
     def _training_values(self, X: Any) -> np.ndarray:
         """`X` as `(N, C, T)`. Fits the preprocessing."""
-        values = self._values(X)
+        series = self._series_in(X)
+        values, names = series.values, series.channel_names
         self._check_features(X, values, reset=True)
-        self._preprocessor = Preprocessor.fit(values, scale=self.scale, unequal=self.unequal)
+        fitted = Preprocessor.fit(values, scale=self.scale, unequal=self.unequal, channel_names=names)
+        self._preprocessor = replace(fitted, reading=series.reading or None)
         return values
 
     def _new_values(self, X: Any) -> np.ndarray:
-        """`X` as `(N, C, T)`, if it is like the training series."""
+        """`X` as `(N, C, T)`, if it is like the training series. Named channels go by name."""
         check_is_fitted(self)
-        values = self._values(X, self._preprocessor)
+        values = self._series_in(X, self._preprocessor).values
         if self._preprocessor.fixed_length:
             self._check_features(X, values, reset=False)
         return values
@@ -85,15 +89,18 @@ class SeriesEstimator(BaseEstimator):
         check_consistent_length(values, y)
         return y
 
-    def _values(self, X: Any, fitted: Preprocessor | None = None) -> np.ndarray:
+    def _series_in(self, X: Any, fitted: Preprocessor | None = None) -> SeriesSet:
+        if np.ma.isMaskedArray(X):  # scikit-learn would drop the mask
+            X = as_floats(X, "X")
         if not isinstance(X, pd.DataFrame | torch.Tensor) and not _holds_series(X):
             options = {"allow_nd": True, "ensure_all_finite": "allow-nan", "input_name": "X"}
             X = check_array(X, dtype=[np.float64, np.float32], estimator=self, **options)
-        return as_values(X, fitted if _holds_series(X) else None)
+        return as_series(X, fitted, axes=self.axes)
 
     def _check_features(self, X: Any, values: np.ndarray, *, reset: bool) -> None:
-        table = X if isinstance(X, pd.DataFrame) else values[:, 0]
-        validate_data(self, table, reset=reset, skip_check_array=True)
+        """To scikit-learn the features are the time steps, which a frame's columns may name."""
+        has_steps = isinstance(X, pd.DataFrame) and (len(X), values.shape[1]) == (len(values), 1)
+        validate_data(self, X if has_steps else values[:, 0], reset=reset, skip_check_array=True)
 
 
 def as_seed(random_state: Any) -> int:

@@ -17,6 +17,7 @@ from otwnet.estimators._copies import merge_copies
 from otwnet.models._config import model_config
 from otwnet.models._predictor import Predictor
 from otwnet.models.tasks._classification import Classification
+from otwnet.models.tasks._regression import Regression
 
 
 class _NetworkEstimator(SeriesEstimator):
@@ -51,6 +52,11 @@ class _NetworkEstimator(SeriesEstimator):
         check_is_fitted(self)
         return self._predictor.network
 
+    def novelty(self, X: Any) -> np.ndarray:
+        """How unlike the training series each series is, `(N,)`; about 1% of like ones pass 0.99."""
+        x = self._for_the_network(X)
+        return self._predictor.novelty_of(x)
+
     def save(self, path: str | os.PathLike[str]) -> None:
         """Write a checkpoint, which `otwnet.load` and the commands read."""
         check_is_fitted(self)
@@ -60,8 +66,12 @@ class _NetworkEstimator(SeriesEstimator):
         return self._predictor
 
     def _answers(self, X: Any) -> np.ndarray:
+        x = self._for_the_network(X)
+        return self._predictor.answers(x)
+
+    def _for_the_network(self, X: Any) -> torch.Tensor:
         values = self._new_values(X)
-        return self._predictor.answers(self._predictor.prepared(values))
+        return torch.from_numpy(self._predictor.preprocessor.transform(values))
 
     def _train(
         self, values: np.ndarray, y: np.ndarray, weights: Any, groups: Any, **options: Any
@@ -81,6 +91,7 @@ class _NetworkEstimator(SeriesEstimator):
             sample_weight=weights,
             groups=None if groups is None else groups[rows],
             channel_names=self._preprocessor.channel_names,
+            reading=self._preprocessor.reading,
             batch_size=self.batch_size,
             scale=self.scale,
             unequal=self.unequal,
@@ -191,5 +202,6 @@ class OTWNetRegressor(RegressorMixin, _NetworkEstimator):
 
     def predict_interval(self, X: Any, *, coverage: float = 0.9) -> np.ndarray:
         """Bounds `(N, 2)` that hold the target of about a share `coverage` of new series."""
-        values = self._new_values(X)
-        return self._predictor.predict_interval(values, coverage=coverage)
+        answers, task = self._answers(X), self._predictor.task
+        assert isinstance(task, Regression)
+        return task.interval(answers, coverage)

@@ -8,6 +8,7 @@ from itertools import islice
 from typing import Any, NamedTuple
 
 import numpy as np
+import torch
 
 from otwnet._errors import InputError
 from otwnet.data._series import lengths_of
@@ -48,7 +49,8 @@ def attribute(model: Any, X: Any) -> np.ndarray:
             "model must come from otwnet.load, or be a fitted OTWNetClassifier or "
             f"OTWNetRegressor; got {type(model).__name__}."
         )
-    model.answers(model.prepared(values))  # names a bad series by its place in X
+    # This names a bad series by its place in X, and gives any warning once.
+    model.answers(torch.from_numpy(model.preprocessor.transform(values)))
     return np.stack([attribution(model, series).values for series in values])
 
 
@@ -87,7 +89,7 @@ def attribution(model: Predictor, series: np.ndarray) -> Attribution:
 
 
 def _answers(model: Predictor, values: np.ndarray) -> np.ndarray:
-    return model.answers(model.prepared(values, warn=False))
+    return model.answers(torch.from_numpy(model.preprocessor.transform(values, warn=False)), warn=False)
 
 
 def _blanked(

@@ -10,6 +10,7 @@ from otwnet.commands import main
 from otwnet.commands.config._commands import COMMANDS
 from otwnet.commands.config._compose import Composer
 from otwnet.commands.sweeps._plan import plan
+from otwnet.commands.sweeps._search import Searcher
 
 ROOT = Path(__file__).resolve().parents[2]
 PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").rglob("*.md"))]
@@ -56,6 +57,9 @@ def test_command_lines_compose(page, tmp_path, monkeypatch):
             continue
         composer = Composer(COMMANDS[name])
         overrides = composer.prepare([word for word in arguments if "=" in word])
+        if "hydra/sweeper=optuna" in overrides:
+            Searcher(composer, composer.sweep_config(overrides), overrides)  # checks, runs nothing
+            continue
         jobs = plan(composer, composer.sweep_config(overrides), overrides)
         assert [job.error for job in jobs if job.error] == [], arguments
         swept = {"-m", "--multirun"} & set(arguments) or composer.is_sweep(overrides)

@@ -59,6 +59,7 @@ class SeriesDataModule(LightningDataModule):
     series: dict[str, SeriesSet]  # each split as it was read
     weights: dict[str, torch.Tensor]  # of "train" and "val", unless all are equal
     groups: torch.Tensor | None  # of "train"
+    _needs_labels = True
 
     def __init__(
         self,
@@ -124,6 +125,14 @@ class SeriesDataModule(LightningDataModule):
                     "%d test series have a label not seen in training (%s). They count as errors.",
                     *(len(unseen), name_some(unseen)),
                 )
+
+    def with_any_labels(self) -> tuple[dict[str, SeriesSet], Preprocessor]:
+        """The training and the test source as they are, labelled or not, and their preprocessing."""
+        self._needs_labels = False
+        train, test = self._load()
+        options: Any = {"scale": self._scale, "unequal": self._unequal}
+        fitted = Preprocessor.fit(train.values, channel_names=train.channel_names, **options)
+        return {"train": train} | ({} if test is None else {"test": test}), fitted
 
     def preprocess(self, **options: Any) -> None:
         """Make the splits, by a `Preprocessor` with these further `options`."""
