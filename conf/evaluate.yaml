@@ -1,0 +1,28 @@
+checkpoint: ???  # model.ckpt from a training run
+input: ???  # labelled series: a file, a folder, a glob or a list
+labels: null  # a file of labels, if the input has none
+output_dir: null  # null makes a new folder under outputs/
+mistakes: 100  # how many of the worst to list
+custom: null  # the class of your own layer or network, as <module>.<class>, if the model has one
+
+# How to read the input; null and auto take the keys of training where they suit, or detect it.
+data:
+  layout: auto  # rows, columns (a series in each), long, or recording (a row for each instant)
+  files_are: null  # series or channels: what several files hold
+  label_pattern: null  # a regular expression whose first group is the label in a name; null takes the sub-folder
+  axes: auto  # of a 3-D array: NCT, or NTC with the channels last
+  label_column: null  # a name, an index from 0, first, last or none
+  id_column: null  # likewise, or a list of columns that name a series together
+  time_column: null  # of long form or a recording; none for no times
+  channel_column: null  # says which channel a row holds
+  group_column: null  # who or what was recorded; no split separates a group
+  value_columns: null  # a list of columns
+  segment_length: null  # cuts recordings into series of this many samples
+  segment_step: null  # samples from one segment to the next; null is the length
+  skip_rows: null  # rows to pass over at the top
+  header: null  # true or false
+  delimiter: null  # comma, semicolon, tab, space or any one character
+  decimal: null  # point or comma
+  encoding: null  # such as cp1252
+  date_format: null  # such as '%d/%m/%Y'
+  sheet: null  # of a workbook
