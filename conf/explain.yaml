@@ -2,8 +2,9 @@ checkpoint: ???  # model.ckpt from a training run
 input: ???  # series with or without labels: a file, a folder, a glob or a list
 labels: null  # a file of labels, if the input has none
 output_dir: null  # null makes a new folder under outputs/
-series: null  # a position in the input from 0, an id, or a list of them; null takes one of each class
+series: null  # a position in the input from 0, an id, or a list of them; null takes one of each class, and draws a summary
 prototypes: 3  # how many to draw for each series
+custom: null  # the class of your own layer or network, as <module>.<class>, if the model has one
 
 # How to read the input; null and auto take the keys of training where they suit, or detect it.
 data:

@@ -66,7 +66,9 @@ def cluster(cfg: DictConfig) -> None:
         )
     n_clusters = len(sample.classes) if cfg.n_clusters is None else cfg.n_clusters
     check_clustering(len(x), n_clusters, cfg.linkage)
-    tried = [] if cfg.distance == "sliding" else candidates(cfg.distance, x, {} if choosing else cfg)
+    tried = (
+        [] if cfg.distance == "sliding" else candidates(cfg.distance, x, {} if choosing else cfg)
+    )
     if len(tried) > 1 and not choosing:
         raise InputError(
             "Without labels nothing can settle auto. Give a value, or set choose_with_labels=true."
@@ -110,7 +112,9 @@ def _sample(cfg: DictConfig) -> _Sample:
     splits, preprocessor = data.with_any_labels()
     tables = []
     for name, series in splits.items():
-        spans = {} if series.spans is None else dict(zip(("start", "end"), series.spans.T, strict=True))
+        spans = (
+            {} if series.spans is None else dict(zip(("start", "end"), series.spans.T, strict=True))
+        )
         ids = {} if series.ids is None else {"id": list(map(spreadsheet_text, series.ids))}
         labels = "" if series.labels is None or series.numeric_targets else series.labels.tolist()
         place = {"split": name, "series": range(len(series)), **ids, **spans}

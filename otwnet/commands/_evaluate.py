@@ -15,8 +15,8 @@ from otwnet._errors import InputError
 from otwnet.commands.config._data_section import input_for
 from otwnet.commands.config._paths import given_path
 from otwnet.commands.config._targets import handed_over
+from otwnet.commands.predicting._answering import answer, parts
 from otwnet.commands.runs._folder import choose_folder, holds_results, locked, write_metrics
-from otwnet.commands.training._answering import answer, parts
 from otwnet.commands.training._assessment import Assessment
 from otwnet.data._labels import name_some
 from otwnet.data._series import SeriesSet, join
@@ -33,7 +33,7 @@ log = logging.getLogger(__name__)
 
 
 def evaluate(cfg: DictConfig) -> None:
-    """Write the scores of `cfg.checkpoint` on `cfg.input`, their pictures and the worst mistakes."""
+    """Write the scores of `cfg.checkpoint` on `cfg.input`, pictures and the worst mistakes."""
     config: Any = OmegaConf.to_container(cfg)
     most = count("mistakes", cfg.mistakes, least=0)
     if cfg.output_dir is not None and holds_results(Path(cfg.output_dir)):
@@ -74,7 +74,7 @@ def _answer_all(model: Predictor, source: Source) -> tuple[SeriesSet, np.ndarray
         tqdm(desc="Evaluating", unit=" series", delay=1, leave=False, disable=None) as bar,
     ):
         for part in (part for block in blocks for part in parts(block, model)):
-            answers.append(answer(part, model))
+            answers.append(answer(part, model)[1])
             known.append(replace(part, values=np.zeros((len(part), 1, 1)), channel_names=None))
             summary.add(part)
             misfits += model.preprocessor.misfits(part.values)

@@ -2,13 +2,11 @@
 
 import csv
 import logging
-from collections.abc import Iterator
 from contextlib import closing
 from itertools import chain
 from typing import Any
 
 import numpy as np
-import torch
 from omegaconf import DictConfig
 from tqdm import tqdm
 
@@ -17,6 +15,7 @@ from otwnet._errors import InputError
 from otwnet.commands.config._data_section import input_for
 from otwnet.commands.config._paths import given_path, output_file
 from otwnet.commands.config._targets import handed_over
+from otwnet.commands.predicting._answering import answer, parts
 from otwnet.commands.predicting._tally import Tally
 from otwnet.commands.predicting._timeline import Timeline
 from otwnet.data._labels import spreadsheet_text
@@ -27,9 +26,6 @@ from otwnet.models._predictor import Predictor, load
 from otwnet.models.tasks._regression import Regression
 
 logger = logging.getLogger(__name__)
-
-STEP_SERIES = 2048  # predicted and written at once
-STEP_VALUES = 1 << 22
 
 
 def predict(cfg: DictConfig) -> None:
@@ -48,7 +44,7 @@ def predict(cfg: DictConfig) -> None:
     summary, tally, timeline = Summary(source.name), Tally(model), Timeline(model)
     with closing(read_blocks(source)) as blocks:
         steps = (
-            (part, *_answer(part, model, cfg)) for block in blocks for part in _parts(block, model)
+            (part, *_answer(part, model, cfg)) for block in blocks for part in parts(block, model)
         )
         first = next(steps)  # most faults show here, before even a folder is made
         with (
@@ -73,25 +69,11 @@ def predict(cfg: DictConfig) -> None:
     timeline.draw(output.with_name(f"{output.stem}_timeline.png"), source.name)
 
 
-def _parts(block: SeriesSet, model: Predictor) -> Iterator[SeriesSet]:
-    """Short series grow when they are resampled, so a block may be too much at once."""
-    size = model.preprocessor.channels * model.preprocessor.length
-    step = max(1, min(STEP_SERIES, STEP_VALUES // size))
-    for start in range(0, len(block), step):
-        yield block.take(slice(start, start + step))
-
-
 def _answer(
     part: SeriesSet, model: Predictor, cfg: DictConfig
 ) -> tuple[np.ndarray, dict[str, list[str]]]:
     """The model's answers, and the columns that show them."""
-    x = torch.from_numpy(model.preprocessor.transform(part.values, warn=False))
-    try:
-        answers = model.answers(x, warn=not cfg.novelty)
-    except InputError:  # it counts series within `x`; the user needs the line
-        for index, one in enumerate(x.split(1)):
-            _refuse_overflow(one, model, part.where(index))
-        raise
+    x, answers = answer(part, model, warn=not cfg.novelty)
     columns = model.task.columns(answers)
     if cfg.interval is not None and isinstance(model.task, Regression):
         bounds = model.task.interval(answers, cfg.interval).T.tolist()
@@ -99,16 +81,6 @@ def _answer(
     if cfg.novelty:
         columns["novelty"] = [f"{score:.8g}" for score in model.novelty_of(x).tolist()]
     return answers, columns
-
-
-def _refuse_overflow(series: torch.Tensor, model: Predictor, where: str) -> None:
-    try:
-        model.answers(series, warn=False)
-    except InputError:
-        raise InputError(
-            f"{where}: the series is so far outside the range of the training data that the model "
-            "overflows. Check its units."
-        ) from None
 
 
 def _place_names(part: SeriesSet, taken: list[str]) -> list[str]:

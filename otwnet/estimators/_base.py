@@ -54,7 +54,9 @@ class SeriesEstimator(BaseEstimator):
         series = self._series_in(X)
         values, names = series.values, series.channel_names
         self._check_features(X, values, reset=True)
-        fitted = Preprocessor.fit(values, scale=self.scale, unequal=self.unequal, channel_names=names)
+        fitted = Preprocessor.fit(
+            values, scale=self.scale, unequal=self.unequal, channel_names=names
+        )
         self._preprocessor = replace(fitted, reading=series.reading or None)
         return values
 

@@ -53,7 +53,7 @@ class _NetworkEstimator(SeriesEstimator):
         return self._predictor.network
 
     def novelty(self, X: Any) -> np.ndarray:
-        """How unlike the training series each series is, `(N,)`; about 1% of like ones pass 0.99."""
+        """How unlike the training series each is, `(N,)`; about 1% of like ones pass 0.99."""
         x = self._for_the_network(X)
         return self._predictor.novelty_of(x)
 

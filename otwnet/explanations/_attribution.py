@@ -89,7 +89,9 @@ def attribution(model: Predictor, series: np.ndarray) -> Attribution:
 
 
 def _answers(model: Predictor, values: np.ndarray) -> np.ndarray:
-    return model.answers(torch.from_numpy(model.preprocessor.transform(values, warn=False)), warn=False)
+    return model.answers(
+        torch.from_numpy(model.preprocessor.transform(values, warn=False)), warn=False
+    )
 
 
 def _blanked(

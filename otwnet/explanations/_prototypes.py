@@ -1,6 +1,7 @@
 """Which prototypes made a network give its answer for one preprocessed series, `(C, T)`."""
 
 from collections.abc import Sequence
+from dataclasses import replace
 
 import numpy as np
 import torch
@@ -21,11 +22,16 @@ PATH_STEPS = 256  # of the integral of the gradient
 def prototype_panels(
     network: Network, series: Tensor, direction: Tensor, count: int, names: Sequence[str]
 ) -> list[Panel]:
-    """The `count` prototypes that move the outputs furthest along `direction`; none if it has none."""
+    """The `count` prototypes, if it has any, that move the outputs furthest along `direction`."""
     if isinstance(network, PrototypeNetwork):
         return explain_whole(network, series, direction, count, names)
     sliding = next((one for one in network.modules() if isinstance(one, SlidingNetwork)), None)
-    return explain_sliding(sliding, series, direction, count, names) if sliding else []
+    if sliding is None:
+        return []
+    panels = explain_sliding(sliding, series, direction, count, names)
+    if sliding is network:
+        return panels
+    return [replace(one, title=f"One member of the ensemble\n{one.title}") for one in panels]
 
 
 def explain_sliding(

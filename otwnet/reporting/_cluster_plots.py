@@ -20,7 +20,12 @@ def _colour(index: int, count: int) -> Any:
 
 
 def plot_members(
-    path: Path, members: Sequence[np.ndarray], sizes: Sequence[int], names: Sequence[str], *, title: str
+    path: Path,
+    members: Sequence[np.ndarray],
+    sizes: Sequence[int],
+    names: Sequence[str],
+    *,
+    title: str,
 ) -> None:
     """A panel for each cluster. `members[k]`, `(n, C, T)`, has its most typical series first."""
     shown = np.sort(np.argsort(np.negative(sizes), kind="stable")[:MOST_PANELS])
@@ -48,7 +53,9 @@ def plot_members(
         for axes in grid[len(shown) :]:
             axes.set_axis_off()
         some = f" {len(shown)} largest" * (len(shown) < len(sizes))
-        drawing.suptitle(f"{title}\nThe most typical members of the{some} clusters", wrap=True, size=11)
+        drawing.suptitle(
+            f"{title}\nThe most typical members of the{some} clusters", wrap=True, size=11
+        )
 
 
 def plot_map(
@@ -60,7 +67,7 @@ def plot_map(
     title: str,
 ) -> None:
     """`points`, `(N, 2)`, coloured by cluster and, beside that, by their `classes` if known."""
-    colourings = {"cluster": (clusters, list(map(str, range(clusters.max() + 1))))}
+    colourings: dict[str, Any] = {"cluster": (clusters, list(map(str, range(clusters.max() + 1))))}
     colourings |= {} if classes is None else {"class": classes}
     look = {"markersize": float(np.clip(120 / len(points) ** 0.5, 1, 9)), "alpha": 0.75}
     with figure(path, size=(max(6.4, 5.2 * len(colourings)), 5.4)) as drawing:
@@ -68,9 +75,19 @@ def plot_map(
         for axes, (word, (indices, names)) in zip(grid, colourings.items(), strict=True):
             for index, name in enumerate(names):
                 colour = _colour(index, len(names))
-                axes.plot(*points[indices == index].T, ".", color=colour, label=shorten(name), **look)
+                axes.plot(
+                    *points[indices == index].T, ".", color=colour, label=shorten(name), **look
+                )
             if len(names) <= MOST_IN_LEGEND:
                 scale = 9 / look["markersize"]
-                axes.legend(loc="upper center", bbox_to_anchor=(0.5, -0.06), ncols=min(4, len(names)), markerscale=scale, fontsize=8)
-            axes.set(title=f"by {word}", xticks=[], yticks=[], xlabel="first axis", ylabel="second axis")
+                axes.legend(
+                    loc="upper center",
+                    bbox_to_anchor=(0.5, -0.06),
+                    ncols=min(4, len(names)),
+                    markerscale=scale,
+                    fontsize=8,
+                )
+            axes.set(
+                title=f"by {word}", xticks=[], yticks=[], xlabel="first axis", ylabel="second axis"
+            )
         drawing.suptitle(title, wrap=True, fontsize=11)

@@ -37,7 +37,9 @@ def plot_explanation(
     shown = np.sort(np.argsort(-shaded.by_channel, kind="stable")[:MOST_CHANNELS])
     columns = min(COLUMNS, len(panels)) or 1
     heights = [1.7 + 0.65 * len(shown)]
-    heights += [max(panel.height for panel in panels)] * -(-len(panels) // columns) if panels else []
+    heights += (
+        [max(panel.height for panel in panels)] * -(-len(panels) // columns) if panels else []
+    )
     with figure(path, size=(max(8.5, 3.7 * columns), sum(heights) + 0.7)) as drawing:
         grid = drawing.add_gridspec(len(heights), columns, height_ratios=heights)
         axes = drawing.add_subfigure(grid[0, :]).subplots()
@@ -83,7 +85,7 @@ def _shade(axes: "Axes", series: np.ndarray, attribution: np.ndarray, names: Seq
     colours = LinearSegmentedColormap.from_list("", [AGAINST, "white", FOR])
     limit = np.abs(attribution).max() or 1.0
     look = {"cmap": colours, "vmin": -limit, "vmax": limit, "alpha": 0.8, "aspect": "auto"}
-    offsets, bottom, top = stack(axes, names, series), np.inf, -np.inf
+    offsets, bottom, top = stack(axes, names, series, most=len(series)), np.inf, -np.inf
     for row, values, offset in zip(series, attribution, offsets, strict=True):
         margin = 0.04 * (np.nanmax(row) - np.nanmin(row)) or 0.5
         low, high = np.nanmin(row) + offset - margin, np.nanmax(row) + offset + margin

@@ -129,14 +129,16 @@ def _inches(for_one: float, names: Sequence[str]) -> float:
     return for_one * (1 + 0.25 * (min(len(names), MOST_CHANNELS) - 1))
 
 
-def stack(axes: "Axes", names: Sequence[str], *arrays: np.ndarray) -> list[float]:
+def stack(
+    axes: "Axes", names: Sequence[str], *arrays: np.ndarray, most: int = MOST_CHANNELS
+) -> list[float]:
     """The offsets that set the first channels of `arrays` one below the other; names them."""
     if len(names) == 1:
         return [0.0]
-    values = np.hstack([array.reshape(len(array), -1) for array in arrays])[:MOST_CHANNELS]
+    values = np.hstack([array.reshape(len(array), -1) for array in arrays])[:most]
     lowest, highest = np.nanmin(values, 1), np.nanmax(values, 1)
     heights = 1.1 * np.where(highest > lowest, highest - lowest, 1)
     bottoms = -heights.cumsum()
-    labels = [shorten(name, 12) for name in names[:MOST_CHANNELS]]
+    labels = [shorten(name, 12) for name in names[:most]]
     axes.set_yticks(bottoms + heights / 2, labels, fontsize=8)
     return (bottoms - lowest).tolist()

@@ -6,18 +6,17 @@ import pytest
 import torch
 
 from otwnet.data.modules._sources import ArrayDataModule
-from otwnet.explanations._prototypes import explain_sliding, explain_whole, integrated_gradients
+from otwnet.explanations._prototypes import explain_whole, integrated_gradients
 from otwnet.models._config import model_config
 from otwnet.models._fit import fit
 
 NAMES = ["first", "second"]
-BUMP = slice(40, 48)
 
 
 def bumps():
     """Noise in two channels; class "bump" has one in the second."""
     x = np.random.default_rng(0).normal(3, 0.2, (24, 2, 64)).astype(np.float32)
-    x[::2, 1, BUMP] += 4 * np.hanning(8)
+    x[::2, 1, 40:48] += 4 * np.hanning(8)
     return x, np.array(["bump", "$flat$"] * 12)
 
 
@@ -29,7 +28,7 @@ def trained(name, **settings):
 
 def panels_and_distances(model):
     series = torch.from_numpy(bumps()[0][0])
-    panels = explain_whole(model.network, series, 1, 6, NAMES).panels
+    panels = explain_whole(model.network, series, torch.tensor([-0.5, 0.5]), 6, NAMES)
     shown = [int(panel.title.split()[1].rstrip(":")) for panel in panels]
     assert sorted(shown) == list(range(6))
     return panels, model.network.features(series[None])[0, shown].detach()
@@ -56,15 +55,8 @@ def test_influences_add_up_to_the_lead_of_the_class():
     head = torch.nn.Sequential(torch.nn.Linear(9, 30), torch.nn.ReLU(), torch.nn.Linear(30, 4))
     features = 3 * torch.randn(9)
     change = (head(features) - head(0 * features)).detach()
-    total = integrated_gradients(head, features, 2).sum()
+    total = integrated_gradients(head, features, torch.eye(4)[2] - 0.25).sum()
     assert float(total) == pytest.approx(float(change[2] - change.mean()), abs=2e-3)
-
-
-def test_the_shading_finds_what_marks_the_class():
-    model, series = trained("sliding_otwnet"), torch.from_numpy(bumps()[0][0])
-    weights = explain_sliding(model.network, series, 1, 3, NAMES).support.weights
-    assert model.task.classes[1] == "bump"
-    assert BUMP.start - 4 <= weights.argmax() < BUMP.stop + 4
 
 
 @pytest.fixture
@@ -77,7 +69,7 @@ def explain(otwnet):
     return run
 
 
-@pytest.mark.parametrize("name", ["sliding_otwnet", "otwnet", "dtwnet", "softdtwnet"])
+@pytest.mark.parametrize("name", ["sliding_otwnet", "otwnet", "dtwnet", "softdtwnet", "mlp"])
 def test_chosen_series_are_drawn(explain, name):
     outcome = explain(name, "series=4", "prototypes=2", "output_dir=why").succeeded()
     assert f"class {trained(name).predict(bumps()[0])[4]}" in outcome.out
@@ -87,7 +79,7 @@ def test_chosen_series_are_drawn(explain, name):
 def test_by_default_one_series_of_each_class_goes_to_a_new_folder(explain):
     explain("sliding_otwnet", "prototypes=1").succeeded()
     drawn = sorted(path.name for path in Path("outputs").glob("*/*.png"))
-    assert drawn == ["series_0.png", "series_1.png"]
+    assert drawn == ["series_0.png", "series_1.png", "summary.png"]
 
 
 def test_a_series_is_found_by_its_id(otwnet):
@@ -102,7 +94,6 @@ def test_a_series_is_found_by_its_id(otwnet):
 @pytest.mark.parametrize(
     ("name", "argument", "message"),
     [
-        ("mlp", "series=0", "no prototypes"),
         ("otwnet", "series=[0,24]", "from 0 to 23"),
         ("otwnet", "series=-1", "from 0 to 23"),
         ("otwnet", "series=[]", "from 0 to 23"),

@@ -51,14 +51,14 @@ def test_holdout_gives_students_interval(otwnet):
     assert found["test_error_ci95"] == pytest.approx((high - low) / 2)
 
 
-def test_an_unseen_test_label_is_an_error_and_is_not_clustered(otwnet):
+def test_an_unseen_test_label_is_an_error_and_is_a_class_to_cluster(otwnet):
     Path("train.tsv").write_text("a\t0\t0\t0\nb\t5\t5\t5\n")
     Path("test.tsv").write_text("a\t0\t1\t0\nc\t5\t5\t4\n")
     files = "data=files", "data.train=train.tsv", "data.test=test.tsv"
     otwnet("knn", *files, "output_dir=knn").succeeded()
     assert metrics("knn")["test_error"] == 0.5
     otwnet("cluster", *files, "output_dir=cluster").succeeded()
-    assert (metrics("cluster")["series"], metrics("cluster")["rand_index"]) == (3, 1)
+    assert (metrics("cluster")["series"], metrics("cluster")["rand_index"]) == (4, 1)
     otwnet("knn", *files[:2]).refused("needs a test set")
 
 
@@ -72,7 +72,7 @@ def test_cluster_scores_both_splits_together(otwnet, tiny, distance, model):
     assert found["rand_index"] == pytest.approx(rand_score(y, expected))
     assert found["adjusted_rand_index"] == pytest.approx(adjusted_rand_score(y, expected))
     assert rand_score([row["cluster"] for row in rows("run/clusters.csv")], expected) == 1
-    assert pictures() == {"dendrogram.png"}
+    assert pictures() == {"dendrogram.png", "members.png", "map.png"}
 
 
 def test_a_sample_names_its_series(otwnet, tiny):
@@ -115,3 +115,21 @@ def test_choosing_with_labels_is_marked_and_can_be_repeated(otwnet):
 )
 def test_mistakes_are_named(otwnet, command, argument, message):
     otwnet(command, *TINY, argument).refused(message)
+
+
+def test_sliding_features_cluster_series_that_have_no_labels(otwnet):
+    random, kind = np.random.default_rng(0), np.arange(600) % 2
+    phase = random.uniform(0, 7, (600, 1))
+    np.save("waves.npy", np.sin(phase + np.arange(32) * (0.4 + 0.5 * kind[:, None])))
+    arguments = (
+        "cluster",
+        "distance=sliding",
+        "data=files",
+        "data.train=waves.npy",
+        "output_dir=run",
+    )
+    otwnet(*arguments).refused("set n_clusters")
+    otwnet(*arguments, "n_clusters=2").succeeded()
+    assert rand_score(kind, [row["cluster"] for row in rows("run/clusters.csv")]) == 1
+    assert "rand_index" not in metrics("run")
+    assert pictures() == {"members.png", "map.png"}

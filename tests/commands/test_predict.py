@@ -8,7 +8,8 @@ import pytest
 
 import otwnet
 from otwnet._errors import InputError
-from otwnet.commands import _predict, main
+from otwnet.commands import main
+from otwnet.commands.predicting import _answering
 from otwnet.data import FileDataModule
 from otwnet.data.modules._sources import ArrayDataModule
 from otwnet.data.reading import _records
@@ -149,7 +150,7 @@ def test_a_short_series_is_refused_in_a_list_as_it_is_alone(checkpoint):
 
 
 def test_padding_is_reported_once(checkpoint, write, capsys, monkeypatch):
-    monkeypatch.setattr(_predict, "STEP_SERIES", 1)
+    monkeypatch.setattr(_answering, "STEP_SERIES", 1)
     padded, held = X.copy(), X.copy()
     padded[2:5, 4:], held[2:5, 4:] = np.nan, X[2:5, 3:4]
     output = predict(checkpoint, write(text(rows(values=padded))))
@@ -160,7 +161,7 @@ def test_padding_is_reported_once(checkpoint, write, capsys, monkeypatch):
 
 
 def test_an_overflow_names_its_line(tmp_path, write, capsys, monkeypatch):
-    monkeypatch.setattr(_predict, "STEP_SERIES", 3)
+    monkeypatch.setattr(_answering, "STEP_SERIES", 3)
     data = ArrayDataModule(X * 1e-20, NUMBERS, scale="standard")
     checkpoint = trained(tmp_path / "model.ckpt", data)
     path = write(text([NAMES, *rows(values=np.r_[X, X[:1] * 1e29])]))
@@ -173,7 +174,7 @@ def test_the_answer_does_not_depend_on_blocks(any_length, write, monkeypatch):
     path = write(text(series))
     whole = predict(any_length, path)
     monkeypatch.setattr(_delimited, "BLOCK_CHARACTERS", 1)
-    monkeypatch.setattr(_predict, "STEP_SERIES", 1)
+    monkeypatch.setattr(_answering, "STEP_SERIES", 1)
     assert predict(any_length, path) == whole
     assert predict(any_length, write(text(series[8:9])))[1] == whole[1][8:9]
 

@@ -37,16 +37,21 @@ COMMANDS = {
         Command("inspect", "Show how a file is read, and draw it.", "input=series.csv"),
         Command("train", "Train a model, then test it once.", "model=otwnet data=GunPoint", True),
         Command(
+            "evaluate", "Score a model on labelled series.", "checkpoint=model.ckpt input=test.csv"
+        ),
+        Command(
             "predict",
-            "Classify the series in a file.",
+            "Predict a label or a number for each series.",
             "checkpoint=model.ckpt input=series.csv output=labels.csv",
         ),
         Command(
-            "explain", "Show why a series got its class.", "checkpoint=model.ckpt input=series.csv"
+            "explain", "Show why a series got its answer.", "checkpoint=model.ckpt input=series.csv"
         ),
         Command("export", "Write a model as ONNX.", "checkpoint=model.ckpt output=model.onnx"),
         Command("knn", "Classify by the nearest neighbour.", "data=GunPoint distance=otw", True),
-        Command("cluster", "Cluster a dataset and score it.", "data=GunPoint distance=otw", True),
+        Command(
+            "cluster", "Cluster series, with or without labels.", "data=GunPoint distance=otw", True
+        ),
         Command("report", "Compare the runs under a folder.", "runs=outputs"),
     )
 }

@@ -15,18 +15,22 @@ if TYPE_CHECKING:
 
 def build_data(cfg: DictConfig, **more: Any) -> "SeriesDataModule":
     """The DataModule of `cfg.data` and `more` options, set up."""
+    data = data_module(cfg, **more)
+    data.setup()
+    return data
+
+
+def data_module(cfg: DictConfig, **more: Any) -> "SeriesDataModule":
     # Hydra's `instantiate` would wrap an InputError in an error of its own.
     options: Any = OmegaConf.to_container(cfg.data, resolve=True)
     kind = locate("data", options)
     del options["_target_"]
     try:
-        data = kind(**options, **more)
+        return kind(**options, **more)
     except TypeError as error:
         if unknown := [key for key in options if f"argument {key!r}" in str(error)]:
             raise InputError(f"{kind.__name__} has no key data.{unknown[0]}. Remove it.") from None
         raise
-    data.setup()
-    return data
 
 
 def input_for(cfg: DictConfig, model: "Predictor", *, needs_labels: bool = False) -> "Source":

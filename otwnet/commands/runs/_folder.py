@@ -184,9 +184,13 @@ def _has_settings(folder: Path, config: Mapping[str, Any]) -> bool:
 
 def save_metrics(cfg: DictConfig, metrics: Mapping[str, Any]) -> None:
     """Write metrics.json. This marks the run as finished, so write every other file first."""
+    write_metrics(Path(cfg.output_dir), {"seed": cfg.seed, **metrics})
+
+
+def write_metrics(folder: Path, metrics: Mapping[str, Any]) -> None:
     valid = {
         key: None if isinstance(value, float) and not math.isfinite(value) else value
-        for key, value in {"seed": cfg.seed, **metrics}.items()
+        for key, value in metrics.items()
     }
     text = json.dumps(valid, indent=2, ensure_ascii=False)
-    write_text(Path(cfg.output_dir) / METRICS, f"{text}\n")
+    write_text(folder / METRICS, f"{text}\n")

@@ -127,7 +127,7 @@ class SeriesDataModule(LightningDataModule):
                 )
 
     def with_any_labels(self) -> tuple[dict[str, SeriesSet], Preprocessor]:
-        """The training and the test source as they are, labelled or not, and their preprocessing."""
+        """The training and the test source, labelled or not, and their preprocessing."""
         self._needs_labels = False
         train, test = self._load()
         options: Any = {"scale": self._scale, "unequal": self._unequal}

@@ -105,7 +105,6 @@ class FileDataModule(SeriesDataModule):
                 reading,
                 labels=labels,
                 labels_key=f"data.{split}_labels",
-                needs_labels=True,
             )
             for split, (paths, labels) in given.items()
             if split == "train" or paths is not None
@@ -114,10 +113,9 @@ class FileDataModule(SeriesDataModule):
 
     def _load(self) -> tuple[SeriesSet, SeriesSet | None]:
         train = self._read("train", numeric_targets=self.task == "regression")
-        assert train.labels is not None
         is_numeric = train.numeric_targets and self.task != "classification"
-        classes = [] if is_numeric else sorted_classes(train.labels)
-        if not is_numeric:
+        classes = [] if is_numeric or train.labels is None else sorted_classes(train.labels)
+        if self._needs_labels and not is_numeric:
             check_classes(classes, self._sources["train"].name)
         if "test" not in self._sources:
             return train, None
@@ -129,7 +127,8 @@ class FileDataModule(SeriesDataModule):
         return train, test
 
     def _read(self, split: str, **known: Any) -> SeriesSet:
-        series = read_whole(source := replace(self._sources[split], **known))
+        source = replace(self._sources[split], needs_labels=self._needs_labels, **known)
+        series = read_whole(source)
         logger.info("%s", Summary(source.name).add(series))
         return series
 
