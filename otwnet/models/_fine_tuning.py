@@ -15,6 +15,7 @@ from otwnet.models._config import Config
 from otwnet.models._custom_network import Custom
 from otwnet.models._network import Network, TrainingSet
 from otwnet.models._predictor import Predictor, load
+from otwnet.models.ensemble._network import EnsembleNetwork
 from otwnet.models.tasks._classification import Classification
 from otwnet.models.tasks._regression import Regression
 from otwnet.models.tasks._task import Task
@@ -46,6 +47,9 @@ def fine_tuned(
     task = task_of(data)
     kept_task = _continued(source.task, task)
     goes_on = kept_task is not None and _head_sizes(config) == _head_sizes(source.network.config)
+    # Steps train only one small member of the ensemble, so it would learn next to nothing new.
+    is_ensemble = isinstance(source.network, EnsembleNetwork)
+    goes_on = goes_on and not is_ensemble
     task = kept_task if kept_task is not None and goes_on else task
     if goes_on and config["steps"] == "auto":
         config["steps"] = STEPS
@@ -68,8 +72,9 @@ def fine_tuned(
     what = "prototypes" if any(name.endswith("prototypes") for name in kept) else "first layer"
     what = "weights that fit" if "_target_" in config else what
     why = "other hidden sizes" if kept_task else f"other labels ({task}; it had {source.task})"
+    why = "an ensemble is always fitted anew" if kept_task and is_ensemble else f"there are {why}"
     logger.info(
-        "Keeping the %s and the preprocessing of %s. The head is new, for %s.", what, path, why
+        "Keeping the %s and the preprocessing of %s. The head is new, as %s.", what, path, why
     )
     return network, task
 

@@ -29,7 +29,7 @@ _REMEDY = "Add cv=5 or data.val_fraction=0.2."
 # With another value of one of these, a trial is scored on other series.
 _SPLIT_KEYS = ("seed", "cv", "data", "data.seed", "data.name", "data.train", "data.val_fraction")
 _TRAINED_LAYERS = ("OTWLayer", "DTWLayer", "SoftDTWLayer", "Linear")
-_CHECKED = 10  # settings that are composed before anything runs
+_CHECKED = 8  # settings that must all be wrong before the search is refused
 
 
 class Searcher:
@@ -61,12 +61,7 @@ class Searcher:
             metric=self._options["metric"],
             direction=self._options["direction"],
         )
-        samples = [self._job(0, values) for values in self._propose([], _CHECKED)]
-        configs = [job.config for job in samples if job.config]
-        if not configs:
-            raise InputError(str(samples[0].error))
-        self.common = configs[0]
-        _check_metric(self._search.metric, configs)
+        self.common = self._workable_config()
 
     def run(self, root: Path) -> tuple[dict[Path, Job], dict[Path, str]]:
         """Go on to `n_trials`. Returns the job in each folder, and the causes of the failures."""
@@ -92,6 +87,23 @@ class Searcher:
         if count > 0:
             log.info("\nThe search ends after %d trials: it finds no other setting.", len(trials))
         return places, failures
+
+    def _workable_config(self) -> Config:
+        """The config of some trial. What is sure to fail is refused before a trial is spent."""
+        metric = self._search.metric
+        if metric is not None and not str(metric).startswith(_SPLITS):
+            raise InputError(
+                f"hydra.sweeper.metric={metric} is not a score on held-out training series, and "
+                "the test set must choose nothing. Use one that starts with cv_, val_ or loo_."
+            )
+        for values in self._propose([], _CHECKED):
+            job = self._job(0, values)
+            if job.config and _can_give(job.config, metric):
+                return job.config
+        raise job.error or InputError(
+            f"The search needs {metric or 'a score on held-out training series'}, as the test set "
+            f"must choose nothing. {_REMEDY}"
+        )
 
     def _resumed(self, root: Path) -> Search:
         earlier, now = Search.read(root), self._search
@@ -141,23 +153,12 @@ class Searcher:
             return Job(name, trial_folder(number), overrides, None, error)
 
 
-def _check_metric(metric: Any, configs: list[Config]) -> None:
-    """Refuse what is sure to fail before a trial is spent on it."""
-    if metric is not None and not str(metric).startswith(_SPLITS):
-        raise InputError(
-            f"hydra.sweeper.metric={metric} is not a score on held-out training series, and the "
-            "test set must choose nothing. Use one that starts with cv_, val_ or loo_."
-        )
-    for config in configs:
-        can_give = {
-            "cv_": config.get("cv"),
-            "val_": "model" in config and config["data"].get("val_fraction"),
-            # Networks that are trained step by step have no closed form for leaving one out.
-            "loo_": config.get("model", {}).get("layer") not in _TRAINED_LAYERS,
-        }
-        if any(can for split, can in can_give.items() if (metric or split).startswith(split)):
-            return
-    raise InputError(
-        f"The search needs {metric or 'a score on held-out training series'}, as the test set "
-        f"must choose nothing. {_REMEDY}"
-    )
+def _can_give(config: Config, metric: str | None) -> bool:
+    """Whether a run with `config` may have `metric`, or else any score to search on."""
+    has = {
+        "cv_": config.get("cv"),
+        "val_": "model" in config and config["data"].get("val_fraction"),
+        # Networks that are trained step by step have no closed form for leaving one out.
+        "loo_": config.get("model", {}).get("layer") not in _TRAINED_LAYERS,
+    }
+    return any(has[split] for split in _SPLITS if (metric or split).startswith(split))

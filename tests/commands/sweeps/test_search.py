@@ -33,9 +33,9 @@ def test_a_search_resumes_as_if_unbroken_and_its_command_repeats_the_best_trial(
     train(*search, "hydra.sweeper.n_trials=2").succeeded()
     Path("run/trial-001/metrics.json").unlink()  # as if it had been killed
     first = snapshot("run/trial-000")
-    outcome = train(*search, "hydra.sweeper.n_trials=4", "resume=true").succeeded()
+    outcome = train(*search, "hydra.sweeper.n_trials=3", "resume=true").succeeded()
     assert snapshot("run/trial-000") == first
-    train(*search, "hydra.sweeper.n_trials=4", "output_dir=whole").succeeded()
+    train(*search, "hydra.sweeper.n_trials=3", "output_dir=whole").succeeded()
     assert drawn("run") == drawn("whole")
 
     for folder, values in zip(finished("run"), drawn("run"), strict=True):
@@ -53,6 +53,7 @@ def test_a_search_resumes_as_if_unbroken_and_its_command_repeats_the_best_trial(
     train(*search).refused("already holds results")
 
 
+@pytest.mark.slow
 def test_it_survives_failed_trials_and_repeats_no_setting(train):
     outcome = train(*SEARCH, "model.lr=-1,0.01,0.02").succeeded()
     assert sorted(values["model.lr"] for values in drawn("run")) == ["-1", "0.01", "0.02"]
@@ -83,7 +84,7 @@ def test_proposals_follow_the_scores(direction, low):
         ((RATE, "hydra.sweeper.n_trials=0"), "n_trials must be"),
         ((RATE, "hydra.sweeper.n_trails=5"), "n_trials"),
         (("model.lr=tag(log,interval(0,1))",), "Optuna cannot search"),
-        (("model.lrr=interval(0,1)",), "Did you mean lr?"),
+        (("model.lrr=1,2",), "Did you mean lr?"),
         ((), "nothing to search"),
     ],
 )

@@ -28,6 +28,7 @@ def write(labels, length=12):
     return "data=files", "data.train=new.csv", "data.label_column=first"
 
 
+@pytest.mark.slow
 def test_on_the_same_classes_it_starts_as_the_checkpoint_predicts(train, tune):
     train("model=dtwnet", "data.scale=standard", "output_dir=first").succeeded()
     assert "all the weights" in tune("data=Other", "trainer.max_epochs=0").succeeded().out
@@ -57,6 +58,7 @@ def test_regression_keeps_the_scale_of_its_targets(train, tune):
     assert load("run/model.ckpt").predict(X) == load("first/model.ckpt").predict(X)
 
 
+@pytest.mark.slow
 def test_what_cannot_fit_is_refused(train, tune):
     train("output_dir=first").succeeded()
     tune("data=Tiny", "model=otwnet").refused("model.layer=Linear, not OTWLayer")

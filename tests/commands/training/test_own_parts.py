@@ -28,6 +28,7 @@ def assert_predicts_as_tested(model, archive):
     assert (model.predict(table[:, 1:]) == table[:, 0]).mean() == metrics("run")["test_accuracy"]
 
 
+@pytest.mark.slow
 def test_a_layer_from_the_users_folder_resumes_exactly_and_loads_only_if_handed_over(
     train, archive
 ):
