@@ -19,6 +19,7 @@ WINDOWS = (0.05, 0.1, 0.2)  # shares of the length
 OVERLAP = 4  # windows of each size that cover a sample
 MOST_CHANNELS = 24  # in which stretches are tried: those that matter most when blanked whole
 BLOCK_VALUES = 1 << 21
+BLANKED = (0.25, 0.5, 0.75, 0.9, 0.999)  # shares of the support, to see what is left of the lead
 MAD_TO_DEVIATION = 1.4826
 
 Stretch = tuple[int, slice]  # a channel, and steps of it
@@ -26,7 +27,7 @@ Stretch = tuple[int, slice]  # a channel, and steps of it
 
 class Attribution(NamedTuple):
     values: np.ndarray  # (C, T), in the units of the task's lead
-    placeless: float  # the share of the lead that is left when all that supports it is blanked
+    placeless: float  # the share of the lead that blanking its support does not remove
 
 
 def attribute(model: Any, X: Any) -> np.ndarray:
@@ -84,8 +85,15 @@ def attribution(model: Predictor, series: np.ndarray) -> Attribution:
             if total := change[stretch].sum():
                 values[stretch] += drop * change[stretch] / total * step / width / len(WINDOWS)
 
-    rest = model.task.leads(_answers(model, np.where(values > 0, blank, series)[None]), answer)[0]
+    rest = model.task.leads(_answers(model, _without_support(series, blank, values)), answer).min()
     return Attribution(values, float(np.clip(rest / lead, 0, 1)) if lead > 0 else 1.0)
+
+
+def _without_support(series: np.ndarray, blank: np.ndarray, values: np.ndarray) -> np.ndarray:
+    """Copies in which the samples that speak most for the answer are blanked, ever more of them."""
+    support = np.sort(values.clip(min=0), axis=None)[::-1]
+    cuts = support[np.searchsorted(support.cumsum(), np.array(BLANKED) * support.sum())]
+    return np.stack([np.where((values >= cut) & (values > 0), blank, series) for cut in cuts])
 
 
 def _answers(model: Predictor, values: np.ndarray) -> np.ndarray:
@@ -105,6 +113,6 @@ def _blanked(
 
 def _beyond_the_usual(drops: np.ndarray) -> np.ndarray:
     """Any flat stretch is new to the model and moves its answer a little; that says nothing."""
-    drops = drops - np.median(drops)
-    usual = MAD_TO_DEVIATION * np.median(np.abs(drops))
-    return np.sign(drops) * (np.abs(drops) - usual).clip(min=0)
+    centre = np.median(drops)
+    spread = MAD_TO_DEVIATION * np.median(np.abs(drops - centre))
+    return drops - drops.clip(min(0, centre - spread), max(0, centre + spread))

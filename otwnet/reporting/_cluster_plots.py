@@ -29,17 +29,20 @@ def plot_members(
 ) -> None:
     """A panel for each cluster. `members[k]`, `(n, C, T)`, has its most typical series first."""
     shown = np.sort(np.argsort(np.negative(sizes), kind="stable")[:MOST_PANELS])
-    # The channels in which the clusters' first members differ most, relative to their spread.
     firsts = np.stack([series[0] for series in members])
-    contrast = firsts.var(0).mean(1) / firsts.var((0, 2)).clip(min=1e-30)
-    channels = np.sort(np.argsort(-contrast, kind="stable")[:MOST_NAMED_CHANNELS])
     level, unit = firsts.mean((0, 2)), np.ptp(firsts, axis=(0, 2)).clip(min=1e-30)
+    # Each panel has the channels in which its cluster stands out most.
+    contrast = np.square((firsts - firsts.mean(0)) / unit[:, None]).mean(2)
+    chosen = np.sort(np.argsort(-contrast, kind="stable")[:, :MOST_NAMED_CHANNELS])
     columns = min(len(shown), max(3, round(len(shown) ** 0.5)))
     rows = -(-len(shown) // columns)
-    size = max(6.4, 3 * columns), rows * (1.3 + 0.7 * len(channels)) + 0.7
+    size = max(6.4, 3 * columns), rows * (1.3 + 0.7 * chosen.shape[1]) + 0.7
     with figure(path, size=size) as drawing:
-        grid = drawing.subplots(rows, columns, sharex=True, sharey=True, squeeze=False).ravel()
+        grid = drawing.subplots(
+            rows, columns, sharex=True, sharey=len(names) == 1, squeeze=False
+        ).ravel()
         for axes, cluster in zip(grid, shown, strict=False):
+            channels = chosen[cluster]
             for place, channel in enumerate(channels):
                 curves = members[cluster][:, channel].T
                 if len(names) > 1:

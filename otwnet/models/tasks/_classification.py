@@ -11,6 +11,7 @@ from torch.nn import functional
 from otwnet.data._labels import UNSEEN, Label, encode, identity, label_text, spreadsheet_text
 from otwnet.models.tasks._class_scores import class_scores, probability_of_truth
 from otwnet.models.tasks._task import Task, shown
+from otwnet.reporting._figures import shorten
 
 MOST_RECALLS = 8  # in the terminal
 
@@ -85,7 +86,9 @@ class Classification(Task):
             f"{scores['majority_share']:.4f}",
             "  " + ", ".join(f"{name} {shown(scores, name, '.3f')}" for name in others),
             f"  recall by class{', the lowest' * (len(lowest) < len(recall))}: "
-            + ", ".join(f"{recall[label]:.2f} ({label})" for label in recall if label in lowest),
+            + ", ".join(
+                f"{recall[label]:.2f} ({shorten(label, 20)})" for label in recall if label in lowest
+            ),
         ]
 
     def misses(self, y: np.ndarray, answers: np.ndarray) -> np.ndarray:
