@@ -27,6 +27,7 @@ class TrainingSet(NamedTuple):
     task: Task
     weights: Tensor | None = None
     groups: Tensor | None = None
+    device: torch.device | None = None  # for the sliding layer's pass over the series
 
     def sample(self, most: int, generator: torch.Generator) -> "TrainingSet":
         """Up to `most` of the series, in random order."""

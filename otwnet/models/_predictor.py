@@ -15,6 +15,7 @@ from otwnet._lazy import exported
 from otwnet.data._novelty import NOVEL
 from otwnet.data._preprocessing import Preprocessor
 from otwnet.data.reading._objects import as_values
+from otwnet.distances._backend import usable_device
 from otwnet.models import _checkpoint
 from otwnet.models._custom_network import Custom
 from otwnet.models._network import Network
@@ -50,6 +51,7 @@ class Predictor:
         # Matrix products round differently for each batch size; in float64 that does not show.
         self._head = deepcopy(self.network.head).double()
         self._has_warned = False
+        self._working, self._device = self.network, torch.device("cpu")  # for the features
 
     @property
     def classes_(self) -> np.ndarray:
@@ -106,6 +108,14 @@ class Predictor:
         vars(other).update(vars(self), task=task)
         return other
 
+    def to(self, device: str | torch.device) -> "Predictor":
+        """The same model, predicting with its first layer on `device`, such as "cuda"."""
+        other = self.with_task(self.task)
+        other._device = usable_device(device)
+        on_cpu = other._device.type == "cpu"
+        other._working = self.network if on_cpu else deepcopy(self.network).to(other._device)
+        return other
+
     def prepared(self, X: Any) -> torch.Tensor:
         """`X` as the network takes it."""
         return torch.from_numpy(self.preprocessor.transform(as_values(X, self.preprocessor)))
@@ -122,7 +132,8 @@ class Predictor:
         With `warn`, the first call in which many of them are novel says so.
         """
         size = max(1, min(self.network.batch_series, BATCH_VALUES // x[0].numel()))
-        outputs = [self._head(self.network.features(batch).double()) for batch in x.split(size)]
+        features = (self._working.features(batch.to(self._device)) for batch in x.split(size))
+        outputs = [self._head(batch.cpu().double()) for batch in features]
         answers = self.task.answers(torch.cat(outputs)).numpy()
         if (failed := ~np.isfinite(answers).all(1)).any():
             raise InputError(

@@ -110,6 +110,7 @@ class SlidingNetwork(Network):
     def _solve_head(self, train: TrainingSet, generator: torch.Generator) -> Tensor:
         counted, train = train.counted()
         x, head = train.x, self.head
+        self.layer.to(train.device)
         copies, copied = x[:0], torch.arange(0)
         if isinstance(head, RobustHead):
             copied = rows_to_copy(len(x), generator)
@@ -141,9 +142,11 @@ class SlidingNetwork(Network):
 
     def _raw_features(self, x: Tensor) -> Tensor:
         layer, series = self.layer, self._series(x)
-        parts = [layer(series), *[x[:, -1, :1]] * self._has_length]
+        # During the closed-form fit, the layer alone may be on a GPU.
+        pooled = layer(series.to(layer.prototypes.device)).to(x.device)
+        parts = [pooled, *[x[:, -1, :1]] * self._has_length]
         if self._summaries:
-            standard = (series - layer.view_mean[0]) / layer.view_std[0]
+            standard = (series - layer.view_mean[0].to(x.device)) / layer.view_std[0].to(x.device)
             parts += [summary(standard).flatten(1) for summary in self._summaries]
         return torch.cat(parts, 1) if len(parts) > 1 else parts[0]
 
