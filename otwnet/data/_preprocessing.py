@@ -65,10 +65,12 @@ class Preprocessor:
         unequal: str = "auto",
         channel_names: list[str] | None = None,
         strata: np.ndarray | None = None,
+        targets: np.ndarray | None = None,
     ) -> "Preprocessor":
         """Take the shape and the statistics from (N, C, T) training values.
 
         With `strata`, the class or the range of the target of each series, it is a robust model's.
+        Numeric `targets` are given beside them.
         """
         check_choices(scale, unequal)
         check_values(values)
@@ -78,7 +80,7 @@ class Preprocessor:
         if strata is not None:
             fitted = replace(
                 fitted,
-                spike_limits=spike_limits(values, strata, relative=scale == "series"),
+                spike_limits=spike_limits(values, strata, targets, relative=scale == "series"),
                 offset=_offset(values),
                 length_channel=_tell_apart(np.log(lengths), strata),
             )

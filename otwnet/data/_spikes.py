@@ -17,6 +17,7 @@ USUAL = 0.75  # the quantile, over the training series, of their largest deviati
 MARGINS = (3.0, 9.0)  # of each pass: a deviation of so many times the usual one is wild,
 STANDS_OUT = 5.0  # if it is also so many times the mean deviation in its own series
 CHANCE = 0.01  # of taking wild samples that strike at random for the mark of a class
+TELLING = 0.5  # a correlation with the target above this shows even the largest peaks to be signal
 BLOCK_VALUES = 1 << 15
 # After these exchanges, the fourth of seven values is their median.
 _EXCHANGES = ("05", "03", "16", "24", "01", "35", "26", "23", "36", "45", "14", "13", "34")
@@ -51,8 +52,13 @@ def without_wild_samples(values: np.ndarray, limits: Any, relative: bool) -> tup
     return cleaned.reshape(values.shape), count
 
 
-def spike_limits(values: np.ndarray, strata: np.ndarray, relative: bool) -> list[list[float]]:
-    """The limits `(2, C)` for training `values`, whose classes or ranges of target are `strata`."""
+def spike_limits(
+    values: np.ndarray, strata: np.ndarray, targets: np.ndarray | None, relative: bool
+) -> list[list[float]]:
+    """The limits `(2, C)` for training `values`.
+
+    `strata` are their classes or, with numeric `targets`, ranges of those.
+    """
     rows = values.reshape(-1, values.shape[2])
     peaks = np.zeros((len(MARGINS), len(rows)))
     for at, _, x in _stretches(rows):
@@ -61,12 +67,17 @@ def spike_limits(values: np.ndarray, strata: np.ndarray, relative: bool) -> list
             peaks[:, at] = [(abs(x - m) / np.where(unit > 0, unit, 1)).max(1) for m in medians]
     strata = np.unique(strata, return_inverse=True)[1]
     return [
-        [_limit(channel, strata, margin) for channel in part.reshape(len(values), -1).T]
+        [_limit(channel, strata, targets, margin) for channel in part.reshape(len(values), -1).T]
         for part, margin in zip(peaks, MARGINS, strict=True)
     ]
 
 
-def _limit(peaks: np.ndarray, strata: np.ndarray, margin: float) -> float:
+def _limit(
+    peaks: np.ndarray, strata: np.ndarray, targets: np.ndarray | None, margin: float
+) -> float:
+    varies = targets is not None and np.ptp(targets) and np.ptp(peaks)
+    if varies and abs(np.corrcoef(peaks, targets)[0, 1]) > TELLING:
+        return margin * float(peaks.max())
     limit = margin * np.quantile(peaks, USUAL)
     wild = peaks > limit / 2  # a class just under the limit would pass it in some new series
     if wild.any():

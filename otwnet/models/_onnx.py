@@ -67,7 +67,7 @@ def input_dtype(model: Predictor) -> torch.dtype:
 def export_onnx(model: Predictor, path: str | os.PathLike[str]) -> None:
     """Write a graph from series `(batch, C, T)` to the task's answers."""
     config, shape = model.network.config, model.preprocessor
-    if config["layer"] in RECURRENT_LAYERS:
+    if config.get("layer") in RECURRENT_LAYERS:
         raise InputError(
             f"A {config['name']} model cannot be exported: ONNX has no operator for the recurrence "
             "of DTW. Use otwnet.load, or train model=otwnet, sliding_otwnet or mlp."

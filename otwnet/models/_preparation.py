@@ -12,7 +12,8 @@ def prepare(config: Config, data: SeriesDataModule) -> Config:
     data.setup()
     assert data.train is not None
     robust = flag("robust", config.get("robust", False))
-    data.preprocess(strata=strata_of(data.train.y.numpy()) if robust else None)
+    y = data.train.y.numpy()
+    data.preprocess(strata=strata_of(y) if robust else None, targets=None if data.classes else y)
     for name, series in data.series.items():
         data.preprocessor.report_on(
             series.values, {"train": "training", "val": "validation"}.get(name, name)

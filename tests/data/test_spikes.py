@@ -65,3 +65,10 @@ def test_without_strata_nothing_is_replaced():
     x = smooth()
     x[0, 0, 0] = 1e6
     assert Preprocessor.fit(x).transform(x).max() == 1e6
+
+
+def test_the_largest_peak_is_kept_only_if_the_target_follows_the_peaks():
+    x, heights = smooth(channels=1), np.r_[np.linspace(1, 2, 39), 100]
+    x[:, 0, 30] += heights
+    for targets, kept in ((heights, True), (np.arange(40.0) % 7, False)):
+        assert (fitted(x, targets=targets).transform(x).max() > 90) == kept
