@@ -31,7 +31,7 @@ logger = logging.getLogger(__name__)
 def predict(cfg: DictConfig) -> None:
     """Write a row for each series in `cfg.input`, and score the series that have labels."""
     checkpoint = given_path(cfg, "checkpoint")
-    model = load(checkpoint, custom=handed_over(cfg.custom))
+    model = load(checkpoint, custom=handed_over(cfg.custom)).to(cfg.device)
     source = input_for(cfg, model)
     output = output_file(
         cfg, ".csv", input=source.inputs, labels=source.labels, checkpoint=checkpoint

@@ -15,6 +15,7 @@ from otwnet._errors import InputError
 from otwnet._lazy import exported
 from otwnet.data.modules._series_module import SeriesDataModule
 from otwnet.distances._arguments import count, number
+from otwnet.distances._backend import usable_device
 from otwnet.models._checkpoint import describe
 from otwnet.models._config import model_config, plain
 from otwnet.models._custom_network import Custom
@@ -43,6 +44,7 @@ class OTWNetModule(LightningModule):
         custom: The class that the model's `_target_`, or its layer's, stands for.
         optimizer: Makes an optimiser of parameter groups, as `partial(SGD, momentum=0.9)` does.
         scheduler: Makes a scheduler of an optimiser.
+        device: Where a closed-form fit computes its sliding features, such as "cuda".
         settings: Keys of the model to replace, such as `lr=0.01`.
     """
 
@@ -59,6 +61,7 @@ class OTWNetModule(LightningModule):
         custom: Custom | None = None,
         optimizer: Factory | None = None,
         scheduler: Factory | None = None,
+        device: str | torch.device = "cpu",
         **settings: Any,
     ) -> None:
         super().__init__()
@@ -80,7 +83,8 @@ class OTWNetModule(LightningModule):
         if init_from is None:
             config, self.task = prepare(config, data), task_of(data)
             train = TrainingSet(*data.train, self.task, data.weights.get("train"), data.groups)
-            self.network = network_class(config, custom).from_data(config, train, generator)
+            train = train._replace(device=usable_device(device))
+            self.network = network_class(config, custom).from_data(config, train, generator).cpu()
         else:
             self.network, self.task = fine_tuned(init_from, config, data, generator, custom)
         self.network.familiar = familiar(data, seed)

@@ -13,7 +13,7 @@ from otwnet.models._lightning_module import OTWNetModule
 from otwnet.models._optimization import TIMING_KEYS
 
 
-def build_module(cfg: DictConfig, data: SeriesDataModule) -> OTWNetModule:
+def build_module(cfg: DictConfig, data: SeriesDataModule, device: str) -> OTWNetModule:
     model: Any = OmegaConf.to_container(cfg.model, resolve=True)
 
     def part(name: str, kind: type, *ours: str) -> Callable[..., Any] | None:
@@ -31,6 +31,7 @@ def build_module(cfg: DictConfig, data: SeriesDataModule) -> OTWNetModule:
         custom=custom_class(model),
         optimizer=part("optimizer", Optimizer),
         scheduler=part("scheduler", LRScheduler, *TIMING_KEYS),
+        device=device,
     )
     module._uses_logger = False  # History does that, in batches
     return module

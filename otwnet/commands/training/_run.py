@@ -16,7 +16,7 @@ from otwnet.commands.training._history import Clock, History
 from otwnet.commands.training._last_checkpoint import LAST, CheckpointFiles, SaveLast
 from otwnet.commands.training._model_section import build_module
 from otwnet.commands.training._progress import Progress
-from otwnet.commands.training._trainer import budget, build_trainer
+from otwnet.commands.training._trainer import budget, build_trainer, own_device
 from otwnet.data.modules._series_module import SeriesDataModule
 
 log = logging.getLogger(__name__)
@@ -43,7 +43,7 @@ class Run:
             self.seconds = self.clock.seconds
 
     def _fit(self, options: dict[str, Any]) -> None:
-        self.module = module = build_module(self.cfg, self.data)
+        self.module = module = build_module(self.cfg, self.data, own_device(options))
         options = options | budget(options, module.default_epochs, self.data)
         progress = Progress(self.history) if self.cfg.trainer.enable_progress_bar else None
         # The saver comes after the callbacks whose state it saves.

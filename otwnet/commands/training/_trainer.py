@@ -69,6 +69,14 @@ def trainer_options(cfg: DictConfig) -> dict[str, Any]:
     }
 
 
+def own_device(options: dict[str, Any]) -> str:
+    """The CUDA device that a Trainer with these options will give this process, or the CPU."""
+    if options["accelerator"] != "cuda":
+        return "cpu"
+    devices, rank = options["devices"], options["plugins"][0].local_rank()
+    return f"cuda:{rank if isinstance(devices, int) else devices[rank]}"
+
+
 def budget(options: dict[str, Any], default_epochs: int, data: SeriesDataModule) -> dict[str, int]:
     """`max_epochs` and, where training ends inside an epoch, `max_steps`.
 
