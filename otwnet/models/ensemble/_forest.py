@@ -1,5 +1,6 @@
 """Extremely randomised trees: grown by scikit-learn, then kept and walked as plain tensors."""
 
+import warnings
 from concurrent.futures import ThreadPoolExecutor
 from typing import Any
 
@@ -62,7 +63,8 @@ class Forest(Fitted):
 
         left_out = _left_out(problem.groups, self.trees, generator)
         seeds = torch.randint(1 << 31, (self.trees,), generator=generator).tolist()
-        with ThreadPoolExecutor(torch.get_num_threads()) as pool:
+        with warnings.catch_warnings(), ThreadPoolExecutor(torch.get_num_threads()) as pool:
+            warnings.filterwarnings("ignore", "The number of unique classes")  # from every tree
             self._store(list(pool.map(grow, problem.weights * ~left_out, seeds)), np.unique(y))
         votes = self._votes(features, left_out.T.float())
         return (votes / left_out.sum(0).clamp(min=1)[:, None])[..., None]

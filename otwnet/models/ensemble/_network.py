@@ -9,6 +9,7 @@ from otwnet.distances._arguments import count
 from otwnet.distances._backend import is_exporting
 from otwnet.distances._sliding_plain import KINDS
 from otwnet.models._config import Config
+from otwnet.models._discriminant import better_discriminant
 from otwnet.models._least_squares import LeastSquares
 from otwnet.models._network import HeldOut, Network, Standardize, TrainingSet
 from otwnet.models._ridge import TUNED_SERIES, Problem
@@ -33,6 +34,8 @@ class Vote(nn.Module):
     weights: Tensor  # of the sliding head, then of the members of each block
     factors: Tensor  # from each member's scores to the task's outputs, with `offsets`
     offsets: Tensor
+    matrix: Tensor  # with `bias`, a last linear map: the identity, or a discriminant
+    bias: Tensor
 
     def __init__(self, sliding: Head, widths: list[int], trees: int, task: Task) -> None:
         super().__init__()
@@ -47,6 +50,8 @@ class Vote(nn.Module):
         self.register_buffer("weights", torch.tensor(PRIORS) / sum(PRIORS))
         self.register_buffer("factors", torch.ones(len(PRIORS)))
         self.register_buffer("offsets", torch.zeros(task.size, len(PRIORS)))
+        self.register_buffer("matrix", torch.eye(task.size))
+        self.register_buffer("bias", torch.zeros(task.size))
 
     def fit(
         self,
@@ -75,17 +80,34 @@ class Vote(nn.Module):
             self.factors[index], self.offsets[:, index], held = squares.calibration(rows, member)
             outputs.append(held)
 
-        self.weights, held_out = torch.tensor(PRIORS, dtype=torch.float32) / sum(PRIORS), None
+        # With nothing held out to weigh the members by, the sliding head answers alone.
+        self.weights, held_out = torch.eye(len(PRIORS), dtype=torch.float32)[0].clone(), None
         if first:
+            prior = self.weights.new_tensor(PRIORS) / sum(PRIORS)
             members = torch.stack([held.outputs for held in outputs if held], 2)
             self.weights, joint = stack(
-                members, sample, self.weights, classify=self.classify, generator=random
+                members, sample, prior, classify=self.classify, generator=random
             )
-            held_out = HeldOut(rows, joint)
+            held_out = self._discriminate(HeldOut(rows, joint), train.y[rows], squares)
         if len(rows) < series:
             weights = self.weights[1:].split([score.shape[2] for score in scores])
             for block, part, own in zip(blocks, parts, weights, strict=True):
                 block.extend(part, squares.problem, own, random)
+        return held_out
+
+    def _discriminate(self, joint: HeldOut, y: Tensor, squares: LeastSquares) -> HeldOut | None:
+        """Set the last linear map, and return the held-out outputs after it."""
+        self.matrix.zero_().fill_diagonal_(1.0)
+        self.bias.zero_()
+        if not (self.classify and squares.problem.judged.all()):
+            return joint
+        better = better_discriminant(joint.outputs, y, squares.problem.groups[joint.rows])
+        if better is None:
+            return joint
+        # Calibration gives each class its lost share back, which the members have had already.
+        scores = better.held_out - squares._lost_shares(joint.rows)
+        factor, offset, held_out = squares.calibration(joint.rows, scores)
+        self.matrix, self.bias = factor * better.matrix, factor * better.offset + offset
         return held_out
 
     def members(self, features: Tensor) -> Tensor:
@@ -105,7 +127,8 @@ class Vote(nn.Module):
 
     def forward(self, features: Tensor) -> Tensor:
         members, gate = self.members(features), self.gate(features)
-        return (1 - gate) * (members * self.weights).sum(2) + gate * members[..., 0]
+        joint = (members * self.weights).sum(2) @ self.matrix + self.bias
+        return (1 - gate) * joint + gate * members[..., 0]
 
 
 class EnsembleNetwork(Network):

@@ -46,6 +46,30 @@ def test_it_sees_what_the_sliding_member_misses_and_knows_its_own_accuracy():
     assert accuracy(model.held_out.outputs, y) == pytest.approx(score, abs=0.06)
 
 
+def test_noise_scores_about_chance_even_on_few_series():
+    y = np.arange(15) % 3
+    models = [network(levels(15, gap=0, seed=seed)[0], y) for seed in range(6)]
+    assert np.mean([accuracy(model.held_out.outputs, y) for model in models]) < 0.5
+
+
+def test_a_discriminant_over_many_classes_does_not_flatter_the_held_out_score():
+    options = {"classes": 12, "shape": (1, 16), "gap": 1}
+    (x, y), (new, truth) = (levels(240, **options, seed=seed) for seed in (0, 1))
+    model = network(x, y)
+    assert not torch.equal(model.head.matrix, torch.eye(12))
+    score = accuracy(model(torch.from_numpy(new)), truth)
+    assert score > accuracy(model.sliding(torch.from_numpy(new)), truth) + 0.1
+    assert accuracy(model.held_out.outputs, y) == pytest.approx(score, abs=0.08)
+
+
+@pytest.mark.filterwarnings("error")
+def test_with_one_series_of_each_class_the_sliding_head_answers_alone():
+    x, y = levels(24, classes=24)
+    model, new = network(x, y), torch.from_numpy(levels(4, seed=1)[0])
+    assert model.held_out is None
+    torch.testing.assert_close(model(new), model.sliding(new))
+
+
 def test_groups_with_arbitrary_labels_score_about_chance():
     groups = np.arange(200) // 5
     x, y = levels(40, gap=0)[0][groups] + 0.05 * levels(200, gap=0, seed=1)[0], groups % 2
@@ -85,6 +109,7 @@ def test_beyond_the_sample_every_series_is_learnt_from(monkeypatch):
     ("count", "classes", "shape"),
     [(3, 3, (1, 30)), (20, 2, (1, 1)), (20, 2, (2, 2)), (20, 2, (1, 5)), (12, 2, (200, 9))],
 )
+@pytest.mark.filterwarnings("ignore::UserWarning")  # that such shapes are suspect
 def test_odd_sizes(count, classes, shape):
     x, y = levels(count, classes=classes, shape=shape, gap=20)
     assert estimator().fit(x, y).score(x, y) == 1
