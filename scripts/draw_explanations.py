@@ -1,4 +1,4 @@
-"""Draw the pictures of docs/explain.md: GunPoint's first test series, under three models."""
+"""Draw the pictures of docs/explain.md: GunPoint's test series, under three models."""
 
 import shutil
 import tempfile
@@ -30,8 +30,10 @@ def main() -> None:
             run = Path(scratch) / model
             otwnet("train", f"model={model}", "data=GunPoint", "logger=none", f"output_dir={run}")
             files = f"checkpoint={run / 'model.ckpt'}", f"input={series}", f"output_dir={run}"
-            otwnet("explain", *files, "series=0")
+            otwnet("explain", *files, "series=null" if "sliding" in model else "series=0")
             shutil.copyfile(run / "series_0.png", IMAGES / name)
+        summary = Path(scratch) / "sliding_otwnet" / "summary.png"
+        shutil.copyfile(summary, IMAGES / "explain_summary.png")
 
 
 if __name__ == "__main__":

@@ -12,7 +12,7 @@ from pathlib import Path
 import numpy as np
 import torch
 
-from otwnet import estimators, nn
+from otwnet import estimators, load, nn
 from otwnet.commands import main
 from otwnet.models._checkpoint import FORMAT_VERSION
 from tests.commands import interrupted
@@ -24,7 +24,9 @@ TINY = {
     "softdtwnet": {"hidden_sizes": [4, 4]},
     "mlp": {"hidden_sizes": [4, 4]},
     "sliding_otwnet": {"hidden_sizes": [64]},
+    "otw_ensemble": {"hidden_sizes": [32], "trees": 3},
 }
+EPOCHS = {"otw_ensemble": None}
 LAYERS = {
     "OTWLayer": {"num_prototypes": 4, "window": [2, 0.5], "beta": 0.5, "split_sign": True},
     "DTWLayer": {"num_prototypes": 3, "band": 4},
@@ -54,6 +56,28 @@ def write_json(path, **content):
     path.with_suffix(".json").write_text(json.dumps(content) + "\n")
 
 
+def with_lengths_and_offset():
+    """Series whose target lies in their length, on a level that float32 cannot resolve."""
+    lengths = np.arange(30) // 2 + 10
+    return [1e8 + _random.normal(size=length).round(2) for length in lengths], 0.5 * lengths
+
+
+def make_checkpoints(folder):
+    odd, targets = with_lengths_and_offset()
+    for name, settings in TINY.items():
+        options = {"model_params": settings, "random_state": 0, "max_epochs": EPOCHS.get(name, 5)}
+        path = folder / f"{name}.ckpt"
+        estimators.OTWNetClassifier(name, **options, **PREPROCESSING).fit(X, Y).save(path)
+        model = load(path)
+        answers = {"probabilities": model.predict_proba(NEW), "novelty": model.novelty(NEW)}
+        answers = {key: value.tolist() for key, value in answers.items()}
+        write_json(path, X=NEW.tolist(), classes=model.classes_.tolist(), **answers)
+        if name in ("otwnet", "sliding_otwnet", "otw_ensemble"):
+            path, new = folder / f"{name}_regression.ckpt", [one.tolist() for one in odd[::12]]
+            estimators.OTWNetRegressor(name, **options).fit(odd, targets).save(path)
+            write_json(path, X=new, predictions=load(path).predict(new).tolist())
+
+
 def make_layers(folder):
     x = torch.tensor(X[:2].round(2), dtype=torch.float32)
     for name, options in LAYERS.items():
@@ -68,15 +92,26 @@ def make_layers(folder):
 def make_estimators(folder):
     fitted = {
         name: estimators.OTWNetClassifier(
-            name, model_params=settings, max_epochs=5, random_state=0, **PREPROCESSING
+            name,
+            model_params=settings,
+            max_epochs=EPOCHS.get(name, 5),
+            random_state=0,
+            **PREPROCESSING,
         )
         for name, settings in TINY.items()
     }
     fitted["neighbours"] = estimators.KNeighborsOTWClassifier(3, **PREPROCESSING)
     fitted["clustering"] = estimators.OTWClustering(3, **PREPROCESSING)
+    seeded = {"random_state": 0, **PREPROCESSING}
+    fitted["sliding_clustering"] = estimators.OTWClustering(3, distance="sliding", **seeded)
+    fitted["transformer"] = estimators.SlidingOTWTransformer(32, **seeded)
+    fitted["regressor"] = estimators.OTWNetRegressor(hidden_sizes=[32], **seeded)
     for name, estimator in fitted.items():
-        (folder / f"{name}.pickle").write_bytes(pickle.dumps(estimator.fit(X, Y)))
-        methods = [one for one in ("predict", "predict_proba") if hasattr(estimator, one)]
+        estimator.fit(X, X.mean((1, 2)) if name == "regressor" else Y)
+        (folder / f"{name}.pickle").write_bytes(pickle.dumps(estimator))
+        methods = [
+            one for one in ("predict", "predict_proba", "transform") if hasattr(estimator, one)
+        ]
         attributes = [one for one in ("classes_", "labels_", "window_") if hasattr(estimator, one)]
         write_json(
             folder / name,
@@ -102,7 +137,7 @@ def make_runs(folder):
 
 if __name__ == "__main__":
     torch.manual_seed(0)
-    for make in (make_layers, make_estimators, make_runs):
+    for make in (make_checkpoints, make_layers, make_estimators, make_runs):
         target = FOLDER / make.__name__.removeprefix("make_") / f"v{FORMAT_VERSION}"
         if not target.exists():
             target.mkdir(parents=True)

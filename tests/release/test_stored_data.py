@@ -31,9 +31,12 @@ def expected_of(path):
 @each("checkpoints/*/*.ckpt")
 def test_a_checkpoint_predicts_what_it_did(path):
     expected, model = expected_of(path), otwnet.load(path)
-    assert model.classes_.tolist() == expected["classes"]
-    actual = model.predict_proba(np.array(expected["X"]))
-    np.testing.assert_allclose(actual, expected["probabilities"], atol=1e-5)
+    X = list(map(np.array, expected.pop("X")))
+    if "classes" in expected:
+        assert model.classes_.tolist() == expected.pop("classes")
+    methods = {"probabilities": "predict_proba", "predictions": "predict", "novelty": "novelty"}
+    for key, values in expected.items():
+        np.testing.assert_allclose(getattr(model, methods[key])(X), values, rtol=1e-5, atol=1e-5)
 
 
 def test_the_present_format_has_a_checkpoint_for_every_layer():
