@@ -1,4 +1,4 @@
-"""Configs composed by Hydra, with its errors put into plain words.
+"""Configs composed by Hydra.
 
 `@hydra.main` reads `sys.argv`, exits the process, and makes a folder before anything is checked.
 So the commands call the config loader that it is built on.
@@ -24,9 +24,10 @@ from omegaconf.errors import OmegaConfBaseException
 from otwnet._conf import CONF_DIR
 from otwnet._errors import InputError
 from otwnet.commands.config import _dataset_names, _overrides
-from otwnet.commands.config._checks import check, suggest
+from otwnet.commands.config._checks import check
 from otwnet.commands.config._commands import Command
 from otwnet.commands.config._init_from import adopt, stored_settings
+from otwnet.commands.config._mistakes import explain, first_line, missing_option, unknown_key
 from otwnet.commands.config._overrides import PATH_KEYS, key_of
 from otwnet.commands.config._stored import Config, missing_keys
 from otwnet.commands.config._unread import unread_keys
@@ -35,7 +36,6 @@ from otwnet.reporting._settings import flatten
 log = logging.getLogger(__name__)
 
 _OUR_MODELS = [file.stem for file in (CONF_DIR / "model").glob("*.yaml")]
-_LAUNCHER_EXTRAS = {"joblib": "joblib", "ray": "ray", "submitit": "slurm"}
 
 
 class UnknownKeyError(InputError):
@@ -123,7 +123,7 @@ class Composer:
                 raise InputError(f"`{usage}` needs {needed} (see `{usage} --help`).")
             config: Any = OmegaConf.to_container(cfg, resolve=True)
         except OmegaConfBaseException as error:
-            raise InputError(f"Cannot work out {error.full_key}: {_first_line(error)}.") from None
+            raise InputError(f"Cannot work out {error.full_key}: {first_line(error)}.") from None
         check(config)
         unresolved: Any = OmegaConf.to_container(cfg)
         self._warn_of_unread_keys(unresolved, overrides)
@@ -172,11 +172,11 @@ class Composer:
             group, _, name = (error.missing_cfg_file or "").rpartition("/")
             if group == "data" and _dataset_names.register(name, self.options("data")):
                 return self.load(overrides, mode)
-            raise InputError(self._missing_option(error)) from None
+            raise InputError(missing_option(error)) from None
         except HydraException as error:
             if match := re.match(r"Could not override '(.*?)'", str(error)):
                 return self._load_with_new_key(match[1], overrides, mode)
-            raise InputError(_explain(error)) from None
+            raise InputError(explain(error)) from None
         except (yaml.YAMLError, ValueError) as error:
             raise InputError(f"Cannot read the config: {error}") from None
         if len(self.folders) > 1:  # the user's files may have been written for an earlier version
@@ -195,61 +195,9 @@ class Composer:
         forced = [f"++{o}" if o.startswith(f"{key}=") else o for o in overrides]
         if isinstance(parent, DictConfig) and leaf in list(parent) and forced != overrides:
             return self.load(forced, mode)
-        raise UnknownKeyError(self._unknown_key(key, cfg), key) from None
-
-    def _missing_option(self, error: MissingConfigException) -> str:
-        path = error.missing_cfg_file or ""
-        if path.startswith("data/"):
-            return (
-                f"data={path.removeprefix('data/')} is not the name of a dataset. For a folder "
-                "use data=<its name> data.root=<its parent>; for a file, data=files data.train=..."
-            )
-        group, _, name = path.rpartition("/")
-        extra = _LAUNCHER_EXTRAS.get(name.partition("_")[0])
-        if group == "hydra/launcher" and extra and name not in (error.options or ()):
-            installed = [option for option in error.options or () if option.startswith(name[:3])]
-            if not installed:
-                return f"The launcher {name} is not installed. Run `pip install 'otwnet[{extra}]'`."
-        if not error.options:
-            return f"There is no config named {path}. Check the name, and --config-dir."
-        return f"There is no {group}={name}. {suggest(name, error.options)}"
-
-    def _unknown_key(self, key: str, cfg: DictConfig) -> str:
-        groups, choices = self.loader.list_groups(""), cfg.hydra.runtime.choices
-        config: Any = OmegaConf.to_container(cfg)
-        if not key.startswith("hydra"):
-            del config["hydra"]
-        keys = [name for name, _ in flatten(config)] + [g for g in groups if g in choices]
-        section, _, leaf = key.rpartition(".")
-        owner = f"{section}={choices[section]}" if section in choices else None
-        elsewhere = [name for name in keys if name.rpartition(".")[2] == leaf]
-        siblings = [name for name in keys if owner and name.startswith(f"{section}.")]
-        if elsewhere:
-            advice = f"Did you mean {' or '.join(elsewhere)}?"
-        elif siblings:
-            leaves = [name.partition(".")[2] for name in siblings if "._" not in name]
-            advice = suggest(leaf, leaves)
-        else:
-            advice = suggest(key, keys)
-        if section == "trainer":
-            advice += f" Other arguments of Lightning's Trainer take a plus: +{key}=..."
-        return f"{owner or f'`otwnet {self.command.name}`'} has no key {key}. {advice}"
+        raise UnknownKeyError(unknown_key(key, cfg, groups, self.command.name), key) from None
 
 
 def _put(config: Config, key: str, value: Any) -> None:
     *sections, leaf = key.split(".")
     reduce(dict.__getitem__, sections, config)[leaf] = value
-
-
-def _explain(error: HydraException) -> str:
-    text = str(error)
-    if match := re.match(r"(?:Ambiguous value for argument|Sweep parameters) '(.*)'", text):
-        key = key_of(match[1])
-        return f"{key} has several values. Add -m to sweep them; a list is '{key}=[a,b]'."
-    cause = error.__cause__ or error.__context__
-    detail = f": {_first_line(cause)}" if isinstance(cause, OmegaConfBaseException) else ""
-    return f"{_first_line(error).rstrip('.') or 'Cannot compose the config'}{detail}."
-
-
-def _first_line(error: BaseException) -> str:
-    return str(error).partition("\n")[0]
