@@ -62,6 +62,7 @@ class Network(nn.Module):
     layer: nn.Module
     head: nn.Module
     batch_series: int = 512  # the most to predict at once
+    head_series: int = 512  # and the most of those for the head, whose float64 takes more room
     held_out: HeldOut | None = None  # where `from_data` has a leave-one-out solution; not stored
     familiar: Familiar | None = None  # of the training series; stored, but not as weights
 

@@ -133,7 +133,8 @@ class Predictor:
         """
         size = max(1, min(self.network.batch_series, BATCH_VALUES // x[0].numel()))
         features = (self._working.features(batch.to(self._device)) for batch in x.split(size))
-        outputs = [self._head(batch.cpu().double()) for batch in features]
+        parts = (part for batch in features for part in batch.cpu().split(self.network.head_series))
+        outputs = [self._head(part.double()) for part in parts]
         answers = self.task.answers(torch.cat(outputs)).numpy()
         if (failed := ~np.isfinite(answers).all(1)).any():
             raise InputError(
