@@ -4,6 +4,7 @@ import logging
 import shlex
 from collections import Counter
 from collections.abc import Iterator, Sequence
+from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
@@ -15,7 +16,13 @@ from otwnet.commands.runs._folder import choose_folder
 from otwnet.data._labels import encode, label_text, name_some, sorted_classes
 from otwnet.data._series import SeriesSet, lengths_of
 from otwnet.data._summary import Summary, counted
-from otwnet.data.reading._checks import looks_continuous, missing_labels, where_labels_could_be
+from otwnet.data.reading._checks import (
+    NAMES_AS_LABELS,
+    looks_continuous,
+    looks_like_names,
+    missing_labels,
+    where_labels_could_be,
+)
 from otwnet.data.reading._options import ReadOptions, as_settings
 from otwnet.data.reading._pipeline import read_whole
 from otwnet.data.reading._source import Reading, Report, Source, UnclearInput
@@ -43,14 +50,14 @@ def inspect(cfg: DictConfig) -> None:
         report=Report(points_to_inspect=False),
     )
     try:
-        series = read_whole(source)
+        source, series = _read(source)
     except UnclearInput as error:
         log.warning("%s", error)
-        log.info("\nThe input can be read in these ways:")
+        log.info("\nLikely readings:")
         if not (found := _list_readings(source, error.readings)):
             raise InputError("None of them works. Mend what their messages name.") from None
         source, series = found[0]
-        log.info("\nThe picture shows the first that works. Give its keys to see more.")
+        log.info("\nThe picture shows the first that works. Inspect with its keys to learn more.")
     else:
         log.info("%s", Summary(source.name).add(series))
         for topic, text in _facts(series, source):
@@ -62,6 +69,22 @@ def inspect(cfg: DictConfig) -> None:
     path = choose_folder("inspect", {**config, "resume": False}, []) / "series.png"
     _draw(path, series, source)
     log.info("Wrote %s", path)
+
+
+def _read(source: Source) -> tuple[Source, SeriesSet]:
+    """A folder may hold its own file of labels, which then is the one that does not fit."""
+    try:
+        return source, read_whole(source)
+    except InputError as error:
+        if isinstance(error, UnclearInput) or not (labels := source.report.likely_labels):
+            raise
+        labelled = replace(source, labels=[labels], report=Report(points_to_inspect=False))
+        try:
+            series = read_whole(labelled)
+        except InputError:
+            raise error from None
+    log.info("Taking the labels from %s, as labels=%s would.", labels.name, labels)
+    return labelled, series
 
 
 def _list_readings(source: Source, readings: Sequence[Reading]) -> list[tuple[Source, SeriesSet]]:
@@ -155,13 +178,8 @@ def _has_quantities(series: SeriesSet) -> bool:
 def _next_step(series: SeriesSet, source: Source) -> str:
     if series.labels is None:
         return f"Training needs labels. {where_labels_could_be(series, source)}"
-    advice, count = "", len(set(series.labels.tolist()))
-    if not _has_quantities(series) and count > max(10, len(series) / 2):
-        advice = (
-            "Most labels occur once, as names do. If the class is a part of the name, "
-            "data.label_pattern picks it out, as in '([a-z]+)_'.\n"
-        )
-    elif count == 1:
+    advice = f"Beware: {NAMES_AS_LABELS}\n" * looks_like_names(series)
+    if len(set(series.labels.tolist())) == 1:
         advice = "All series have one label, and training needs at least two.\n"
     return f"{advice}To train:\n  {_train_command(series, source)}\n"
 
@@ -175,6 +193,8 @@ def _train_command(series: SeriesSet, source: Source) -> str:
     keys |= (
         source.report.rivals[0].keys if source.report.rivals and not source.options.layout else {}
     )
+    if series.spans is not None and "label_column" in series.reading:  # it may have been a guess
+        keys["label_column"] = series.reading["label_column"]
     settings = ["data=files", *as_settings(keys | source.options.given())]
     return shlex.join(
         ["otwnet", "train", *settings, *["task=regression"] * _has_quantities(series)]

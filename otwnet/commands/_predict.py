@@ -15,17 +15,19 @@ from otwnet._errors import InputError
 from otwnet.commands.config._data_section import input_for
 from otwnet.commands.config._paths import given_path, output_file
 from otwnet.commands.config._targets import handed_over
-from otwnet.commands.predicting._answering import answer, parts
+from otwnet.commands.predicting._answering import STEP_VALUES, answer, parts
 from otwnet.commands.predicting._tally import Tally
 from otwnet.commands.predicting._timeline import Timeline
 from otwnet.data._labels import spreadsheet_text
-from otwnet.data._series import SeriesSet, parts_of
+from otwnet.data._series import SeriesSet, gathered, parts_of
 from otwnet.data._summary import Summary
 from otwnet.data.reading._pipeline import read_blocks
 from otwnet.models._predictor import Predictor, load
 from otwnet.models.tasks._regression import Regression
 
 logger = logging.getLogger(__name__)
+
+FEW_SERIES = 512  # a file may hold one series; so many are gathered to be answered at once
 
 
 def predict(cfg: DictConfig) -> None:
@@ -43,8 +45,9 @@ def predict(cfg: DictConfig) -> None:
 
     summary, tally, timeline = Summary(source.name), Tally(model), Timeline(model)
     with closing(read_blocks(source)) as blocks:
+        sized = gathered(blocks, FEW_SERIES, STEP_VALUES)
         steps = (
-            (part, *_answer(part, model, cfg)) for block in blocks for part in parts(block, model)
+            (part, *_answer(part, model, cfg)) for block in sized for part in parts(block, model)
         )
         first = next(steps)  # most faults show here, before even a folder is made
         with (

@@ -1,7 +1,7 @@
 """The one form that series take inside the package."""
 
 import sys
-from collections.abc import Callable, Iterable, Sequence
+from collections.abc import Callable, Iterable, Iterator, Sequence
 from dataclasses import dataclass, field, replace
 from typing import Any
 
@@ -103,6 +103,19 @@ def join(blocks: Iterable[SeriesSet], source: object) -> SeriesSet:
         ]
         joined[name] = label_array(items) if name in ("labels", "groups") else items
     return replace(kept[0], **joined)
+
+
+def gathered(blocks: Iterable[SeriesSet], series: int, values: int) -> Iterator[SeriesSet]:
+    """`blocks` with the small ones joined, as far as that stays within both limits."""
+    waiting: list[SeriesSet] = []
+    count = widest = 0
+    for block in blocks:
+        count, widest = count + len(block), max(widest, block.values[0].size)
+        if waiting and (count > series or count * widest > values):
+            yield join(waiting, "the input")
+            waiting, count, widest = [], len(block), block.values[0].size
+        waiting.append(block)
+    yield join(waiting, "the input")
 
 
 def _as_list(column: Any) -> Any:

@@ -158,16 +158,19 @@ def test_a_folder_with_its_labels_inside(tmp_path, capsys):
     (root := tmp_path / "set").mkdir()
     for i in range(8):
         (root / f"r{i}.csv").write_text(text(instants(X[i : i + 1])))
-    (root / "key.csv").write_text(
+    (root / "labels.csv").write_text(
         text([["id", "who", "what"], *([i, "x", y] for i, y in enumerate(Y))])
     )
     checkpoint = trained(
-        root, train_labels=root / "key.csv", label_column="what", layout="recording"
+        root, train_labels=root / "labels.csv", label_column="what", layout="recording"
+    )
+    assert "data.train_labels=" in inspect(
+        root, capsys, "data.label_column=what", "data.layout=recording"
     )
     found = predict(checkpoint, root)
     assert (found["file"], found["label"]) == ([f"r{i}.csv" for i in range(8)], Y)
     assert predict(checkpoint, root / "r3.csv")["label"] == Y[3:4]
-    assert predict(checkpoint, root, f"labels={root}/key.csv") == found
+    assert predict(checkpoint, root, f"labels={root}/labels.csv") == found
     assert "8 of 8" in capsys.readouterr().out
 
 

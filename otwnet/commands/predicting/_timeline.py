@@ -27,12 +27,16 @@ class Timeline:
         self.recordings: set[int] = set()
 
     def add(self, series: SeriesSet, answers: np.ndarray) -> None:
-        if series.recordings is None or series.spans is None:
+        if series.recordings is None:
             return
-        recording = int(series.recordings[0])  # a block never holds two
-        self.recordings.add(recording)
-        if len(self.recordings) > MOST_RECORDINGS:
-            return
+        for recording in np.unique(series.recordings).tolist():
+            self.recordings.add(recording)
+            if recording in self.pieces or len(self.pieces) < MOST_RECORDINGS:
+                rows = np.flatnonzero(series.recordings == recording)
+                self.pieces[recording].append(self._piece(series.take(rows), answers[rows]))
+
+    def _piece(self, series: SeriesSet, answers: np.ndarray) -> Track:
+        assert series.spans is not None
         instants = (series.spans[:, :1] + np.arange(series.values.shape[2])).ravel()
         kept = np.unique(instants, return_index=True)[1]
         kept = kept[:: 1 + len(kept) // MOST_POINTS]
@@ -43,8 +47,7 @@ class Timeline:
         is_class = isinstance(self.task, Classification)
         predicted = answers.argmax(axis=1) if is_class else self.task.decode(answers)
         name = series.ids[0] if series.ids else ""
-        piece = Track(name, instants[kept], samples[:, kept], series.spans, predicted, truth)
-        self.pieces[recording].append(piece)
+        return Track(name, instants[kept], samples[:, kept], series.spans, predicted, truth)
 
     def draw(self, path: Path, name: str) -> None:
         """Nothing is drawn for series that were not cut from a recording."""

@@ -20,10 +20,9 @@ def checked(block: SeriesSet, source: Source) -> SeriesSet:
     check_shape(len(block), block.values.shape[1], block.values.shape[2], source.name)
     check = source.preprocessor.check if source.preprocessor else check_values
     check(block.values, block.where)
-    if (source.numeric_targets or block.numeric_targets) and block.labels is not None:
-        block = replace(
-            block, labels=parse_targets(block.labels, block.where), numeric_targets=True
-        )
+    if source.numeric_targets or block.numeric_targets:
+        targets = None if block.labels is None else parse_targets(block.labels, block.where)
+        block = replace(block, labels=targets, numeric_targets=True)
     if source.needs_labels:
         require_labels(block, source)
     if block.groups is not None and "" in (groups := block.groups.tolist()):
@@ -113,12 +112,27 @@ def looks_continuous(series: SeriesSet) -> bool:
     return len(np.unique(labels)) > max(5, len(labels) / 2)
 
 
+NAMES_AS_LABELS = (
+    "most labels occur once, as names do. If the class is a part of the name, "
+    "data.label_pattern picks it out, as in '([a-z]+)_'."
+)
+
+
+def looks_like_names(series: SeriesSet) -> bool:
+    labels = series.labels
+    if labels is None or labels.dtype.kind != "U":
+        return False
+    return len(np.unique(labels)) > max(20, 0.75 * len(labels))
+
+
 def check_for_training(series: SeriesSet, source: Source) -> None:
     if looks_continuous(series):
         raise source.error(
             "the labels are decimals of which few recur, so they look like quantities and not "
             "classes. Set task=regression, or choose another data.label_column."
         )
+    if looks_like_names(series):
+        source.warn(NAMES_AS_LABELS)
     if series.values.shape[2] == 1:
         source.warn(
             "each series has one sample, so there is no shape to learn. Check data.layout and "

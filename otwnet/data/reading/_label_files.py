@@ -98,6 +98,8 @@ class LabelFile:
             columns.assign("label", columns.find(listed(options.label_column)[0], "label_column"))
         ids = self._id_columns(columns, series, spare=labels and "label" not in columns.settled)
         columns.drop(ids + columns.called(words.ROW_NUMBERS if ids else ()), quietly=True)
+        if labels and len(columns.names) == 1:  # a list of ids alone is no list of labels
+            columns.drop(columns.called({words.plain(series.id_name), "id"}), quietly=True)
         if labels:
             columns.choose_label(columns.called(words.LABELS)[:1] or columns.free)
         keys = columns.roles.keys

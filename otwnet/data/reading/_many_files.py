@@ -22,6 +22,7 @@ from otwnet.data.reading._source import Source
 from otwnet.data.reading.tables._vocabulary import plain
 
 BY_FILE, BY_PLACE = "file", "file:line"  # what ids are called that a file did not give
+_LABEL_FILE = re.compile(r"(?<![a-z])(labels?|targets?|classes)(?![a-z])", re.IGNORECASE)
 
 
 def read_files(files: list[Source], source: Source) -> Iterator[SeriesSet]:
@@ -29,6 +30,8 @@ def read_files(files: list[Source], source: Source) -> Iterator[SeriesSet]:
     as_channels = source.options.files_are == "channels"
     parts = _channel_sets(files) if as_channels else _each_file(files)
     names = _NamedLabels(files, source)
+    if len(files) > 1 and not source.labels:
+        source.report.likely_labels = _likely_labels(files)
     first: SeriesSet | None = None
     shapes = []
     for file, block in parts:
@@ -174,7 +177,15 @@ def _like(block: SeriesSet, first: SeriesSet, file: Source, first_file: Source) 
 
 
 def _if_not_series(file: Source) -> str:
+    """Advice on a file that does not fit in with the others."""
+    if labels := file.report.likely_labels:
+        return f"If {labels.name} holds the labels, set {file.labels_key}={labels}."
     return f"If a file holds labels, give it as {file.labels_key}; if no series, move it away."
+
+
+def _likely_labels(files: list[Source]) -> Path | None:
+    named = [file for file in files if _LABEL_FILE.search(bare_name(file.relative))]
+    return named[0].path if len(named) == 1 and str(named[0].path) == named[0].name else None
 
 
 def _has_labels(block: SeriesSet) -> bool:

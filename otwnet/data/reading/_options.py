@@ -132,4 +132,7 @@ def as_settings(keys: Mapping[str, Any]) -> list[str]:
         is_bare = re.fullmatch(r"[A-Za-z_~/.][\w./*?~-]*", value, re.ASCII)
         return value if is_bare else "'" + value.replace("'", "\\'") + "'"
 
-    return [f"data.{key}={typed(value)}" for key, value in keys.items()]
+    verbatim = ("label_pattern", "date_format")  # the command line takes these as they are
+    return [
+        f"data.{key}={value if key in verbatim else typed(value)}" for key, value in keys.items()
+    ]

@@ -1,7 +1,9 @@
 """The one way to series: find the files, decode each, decide the layout, build and check."""
 
 import logging
+import time
 from collections.abc import Generator, Iterable, Iterator, Sequence
+from contextlib import contextmanager
 from dataclasses import replace
 from itertools import chain
 from typing import Any
@@ -22,6 +24,8 @@ from otwnet.data.reading._segments import Recordings, cut
 from otwnet.data.reading._source import Paths, Source
 
 logger = logging.getLogger(__name__)
+
+PROGRESS_AFTER = 1.0  # seconds
 
 
 def read_series(
@@ -94,9 +98,7 @@ def read_series(
 
 
 def read_whole(source: Source) -> SeriesSet:
-    bar = "Reading: {percentage:3.0f}%|{bar}| {elapsed}<{remaining}"
-    with tqdm(total=1, bar_format=bar, delay=2, mininterval=0.5, leave=False) as progress:
-        source.report.on_progress = lambda share: progress.update(share - progress.n)
+    with _progress(source):
         series = join(read_blocks(source, whole=True), source.name)
     if missing_labels(series).all():
         series = replace(series, labels=None)
@@ -105,6 +107,27 @@ def read_whole(source: Source) -> SeriesSet:
         if source.needs_labels:
             check_for_training(series, source)
     return series
+
+
+@contextmanager
+def _progress(source: Source) -> Iterator[None]:
+    """The bar is made only for a long read: tqdm would draw a delayed one after any warning."""
+    start = time.monotonic()
+    bars: list[Any] = []
+    form = "Reading: {percentage:3.0f}%|{bar}| {remaining} left"
+
+    def show(share: float) -> None:
+        if bars:
+            bars[0].update(share - bars[0].n)
+        elif share < 1 and time.monotonic() - start > PROGRESS_AFTER:
+            bars.append(tqdm(total=1, initial=share, bar_format=form, mininterval=0.5, leave=False))
+
+    source.report.on_progress = show
+    try:
+        yield
+    finally:
+        for bar in bars:
+            bar.close()
 
 
 def read_blocks(source: Source, *, whole: bool = False) -> Generator[SeriesSet, None, None]:

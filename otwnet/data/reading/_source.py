@@ -44,6 +44,7 @@ class Report:
     notes: dict[str, str] = field(default_factory=dict)  # by topic, for `otwnet inspect`
     warnings: dict[str, None] = field(default_factory=dict)
     rivals: list[Reading] = field(default_factory=list)  # nearly as likely as the one taken
+    likely_labels: Path | None = None  # a file among the series that is named like their labels
     share_read: float = 0.0
     on_progress: Callable[[float], object] | None = None
 

@@ -233,6 +233,15 @@ def test_numbers_as_classes_over_columns(write):
     assert_read(read_series(write(text(in_columns(X, ["shift", *[1, 2] * 3])))), X, [1, 2] * 3)
 
 
+def test_the_axis_may_come_last_and_remarks_are_no_series(write, caplog):
+    X = waves(channels=1)
+    table = [[*row[1:], row[0]] for row in in_columns(X, ["Wavelength", *Y])]
+    assert_read(read_series(write(text(table))), X, Y)
+    remarked = [[*row, "seen" if index else "remark"] for index, row in enumerate(table)]
+    assert_read(read_series(write(text(remarked))), X, Y)
+    assert "ignoring 'remark'" in caplog.text
+
+
 def test_columns_of_unequal_length(write):
     X = waves(channels=1)
     X[1, 0, 20:] = X[5, 0, 10:] = np.nan

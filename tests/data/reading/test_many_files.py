@@ -9,6 +9,7 @@ import pytest
 
 from otwnet._errors import InputError
 from otwnet.data import FileDataModule, _limits, read_series
+from otwnet.data.reading import _pipeline
 from otwnet.data.reading._options import ReadOptions
 from otwnet.data.reading._pipeline import read_whole
 from otwnet.data.reading._source import Source
@@ -219,3 +220,11 @@ def test_damaged_and_huge_archives(tmp_path, write, monkeypatch, name):
     monkeypatch.setattr(_limits, "MAX_FILE_BYTES", 2 * len(packed))
     with pytest.raises(InputError, match="exceed the limit"):
         read_series(write(packed, name))
+
+
+def test_a_long_read_shows_progress_and_a_short_one_none(folder, capsys, monkeypatch):
+    root = folder({f"{Y[i]}/{i}.csv": take(i) for i in range(4)})
+    for seconds, is_shown in ((np.inf, False), (-1, True)):
+        monkeypatch.setattr(_pipeline, "PROGRESS_AFTER", seconds)
+        read_series(root)
+        assert ("Reading:  25%" in capsys.readouterr().err) == is_shown

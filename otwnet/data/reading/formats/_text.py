@@ -94,7 +94,7 @@ def _encoding(source: Source) -> tuple[str, str]:
     even, odd = start[::2].count(0), start[1::2].count(0)
     if max(even, odd) > len(start) / 4 > 10 * min(even, odd):
         return ("utf-16-be" if even > odd else "utf-16-le"), "strict"
-    if sum(byte < 9 for byte in start) > max(8, len(start) / 64):
+    if sum(map(start.count, range(9))) > max(8, len(start) / 64):
         raise source.error("this is not a text file. Check its extension.")
     return _eight_bit_encoding(source), "replace"  # only comments can be left undecodable
 

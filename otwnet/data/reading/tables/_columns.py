@@ -3,8 +3,9 @@
 from collections import Counter
 from collections.abc import Callable, Iterable, Sequence
 from functools import cached_property
-from itertools import islice
+from itertools import chain, filterfalse, islice
 from typing import Any
+from unicodedata import normalize
 
 import numpy as np
 
@@ -34,6 +35,7 @@ class Columns:
         self.captions: list[Row] = []  # the rows above the data, where a column is a series
         self.look_further: Callable[[], list[Row]] = list
         self._cells: dict[int, list[str]] = {}
+        self._has_text: dict[int, bool] = {}
         self.forget_roles()
 
     def forget_roles(self) -> None:
@@ -50,7 +52,7 @@ class Columns:
 
     def cells(self, column: int) -> list[str]:
         if column not in self._cells:
-            self._cells[column] = [row.cell(column) for row in self.rows]
+            self._cells[column] = [normalize("NFC", row.cell(column)) for row in self.rows]
         return self._cells[column]
 
     def numbers(self, column: int, most: int | None = None) -> np.ndarray:
@@ -70,8 +72,9 @@ class Columns:
 
     def is_whole(self, column: int) -> bool:
         """Whether the column has numbers, and none of them has decimals."""
-        cells = [cell for cell in dict.fromkeys(self.cells(column)) if not is_missing(cell)]
-        return bool(cells) and all(rough_value(cell).is_integer() for cell in cells)
+        present = filterfalse(is_missing, self.cells(column))
+        first = next(present, "")
+        return all(rough_value(cell).is_integer() for cell in chain([first], present))
 
     def splitter(self) -> int | None:
         """A column of few values without which two rows would have the same id and time."""
@@ -86,6 +89,11 @@ class Columns:
 
     def has_text(self, column: int) -> bool:
         """Whether words outnumber numbers. NA and None are words if there is nothing else."""
+        if column not in self._has_text:
+            self._has_text[column] = self._is_mostly_text(column)
+        return self._has_text[column]
+
+    def _is_mostly_text(self, column: int) -> bool:
         cells = self.cells(column)
         if present := list(islice((cell for cell in cells if not is_missing(cell)), 50)):
             # Beside decimals, cells such as (2.5) or 2.5- are faulty values, to be reported.
@@ -184,7 +192,10 @@ class Columns:
             f"{role.split()[0]}: {self.describe([i % roles.width])}"
             for role, i in roles.keys.items()
         ]
-        source.note("columns", "; ".join([*parts, f"values: {self.describe(roles.values)}"]))
+        source.note(
+            "columns",
+            "; ".join([*parts, f"values ({len(roles.values):,}): {self.describe(roles.values)}"]),
+        )
         if unused := [i for i in range(roles.width) if i not in used and any(self.cells(i))]:
             source.note("ignored", self.describe(unused))
         if ignored := [column for column in self._ignored if column not in used]:

@@ -16,83 +16,84 @@ from otwnet.data.reading.tables._columns import Columns
 from otwnet.data.reading.tables._evidence import Evidence, Strength
 from otwnet.data.reading.tables._keys import KeyedRows
 from otwnet.data.reading.tables._rows import Block, Row, Table
-from otwnet.data.reading.tables._signs import Signs
+from otwnet.data.reading.tables._signs import MOST_CHANNELS_GUESSED, Signs
 
 MEANING = "a series in each column"
 
 
 def weigh(signs: Signs) -> Evidence:
     columns, trained = signs.columns, signs.source.preprocessor
-    others = [column for column in signs.markers if column != 0 and columns.has_text(column)]
-    has_keys = any(column != 0 for column in signs.keys.values()) or signs.options.id_column
-    if has_keys or others or signs.keys.get("label") == 0 or (trained and trained.channels > 1):
+    axis = _axis(signs)
+    has_keys = any(column not in (0, axis) for column in signs.keys.values())
+    if has_keys or "label" in signs.keys or signs.options.id_column or signs.count < 3:
         return Evidence()
-    if signs.count < 3 or (columns.has_text(0) and 0 not in signs.times):
+    if trained and trained.channels > 1:
         return Evidence()
-    has_axis = _has_axis(signs)
-    names = _unmangled(columns.names[has_axis:]) if columns.named else []
+    texts = [column for column in signs.markers if columns.has_text(column)]
+    others = set(range(len(columns.names))) - {axis, *texts}
+    names = _unmangled([columns.names[column] for column in sorted(others)] * columns.named)
     repeats = len(names) - len(set(names))
     are_classes = repeats and encode(names, signs.source.classes).min() != UNSEEN
     if 2 * repeats >= len(names) > 0 or are_classes:
-        reason = f"the header repeats names such as {max(set(names), key=names.count)!r}"
-        if has_axis and (len(set(names)) > 1 or not signs.markers):
-            return Evidence(Strength.CLEAR, f"{reason}, beside an axis in the first column")
+        reason = f"the header repeats names such as {max(names, key=names.count)!r}"
+        if axis is not None and (len(set(names)) > 1 or not signs.markers):
+            strength = Strength.LIKELY if texts else Strength.CLEAR
+            return Evidence(strength, f"{reason}, beside the axis {columns.describe([axis])}")
         if len(set(names)) > 1 and not signs.markers:
             return Evidence(Strength.LIKELY if signs.flows_down else Strength.PLAUSIBLE, reason)
-    if (
-        signs.options.segment_length
-        or signs.options.time_column is not None
-        or signs.label is not None
-    ):
+    is_told = signs.options.segment_length or signs.options.time_column is not None
+    if is_told or texts or signs.label is not None or len(signs.measured) < 2:
         return Evidence()
-    if (
-        signs.source.fixed_length == signs.count
-        and len(signs.measured) not in range(signs.count, signs.count + 3)
-        and len(signs.measured) > 1
-    ):
-        return Evidence(Strength.LIKELY, "the columns have the model's length")
-    if (
-        len(signs.measured) < 2
-        or signs.naming == "samples"
-        or signs.source.fixed_length
-        or columns.called(words.VALUES)
-    ):
+    return _weigh_distinct_names(signs, axis, names)
+
+
+def _weigh_distinct_names(signs: Signs, axis: int | None, names: list[str]) -> Evidence:
+    """The header would hold ids, which look much like the names of channels."""
+    columns, source = signs.columns, signs.source
+    if source.fixed_length:
+        fits_rows = 0 <= len(signs.measured) - source.fixed_length <= 2  # beside an id and a label
+        fits = source.fixed_length == signs.count and not fits_rows
+        return Evidence(Strength.LIKELY, "the columns have the model's length") if fits else Evidence()
+    could_be_target = source.numeric_targets and not columns.named
+    if signs.naming == "samples" or columns.called(words.VALUES) or could_be_target:
         return Evidence()
-    if signs.source.numeric_targets and not columns.named:  # the first column may be the target
-        return Evidence()
-    flows = signs.flows_down and not signs.flows_along
-    is_counter = columns.is_whole(0) and columns.plain_names[0] not in (*words.TIMES, *words.AXES)
-    if has_axis and not is_counter and not (columns.has_text(0) and len(names) > 16):
-        reason = f"{columns.describe([0])} could be the axis of the other columns"
-        stems = {words.stem(name) for name in names}
-        if (names and stems <= {*words.SESSIONS, *words.IDS}) or columns.plain_names[
-            0
-        ] in words.AXES:
-            return Evidence(Strength.LIKELY, reason)
-        is_like_channels = 0 in signs.times and len(stems) == len(names)
-        return Evidence(Strength.HINT if is_like_channels else Strength.PLAUSIBLE, reason)
-    if flows and not signs.source.siblings:
+    if axis is not None:
+        name = columns.plain_names[axis]
+        counts_rows = columns.is_whole(axis) and name not in (*words.TIMES, *words.AXES)
+        dates_rows = columns.has_text(axis) and len(names) > MOST_CHANNELS_GUESSED
+        if not counts_rows and not dates_rows:
+            reason = f"{columns.describe([axis])} could be the axis of the other columns"
+            stems = set(map(words.stem, names))
+            if name in words.AXES or (stems and stems <= {*words.SESSIONS, *words.IDS}):
+                return Evidence(Strength.LIKELY, reason)
+            is_like_channels = axis in signs.times and len(stems) == len(names)
+            return Evidence(Strength.HINT if is_like_channels else Strength.PLAUSIBLE, reason)
+    if signs.flows_down and not signs.flows_along and not source.siblings:
         return Evidence(Strength.HINT, "the values change gradually from row to row")
     return Evidence()
 
 
-def _has_axis(signs: Signs) -> bool:
-    """Whether the first column holds times, wavelengths or the like, and so is no series."""
+def _axis(signs: Signs) -> int | None:
+    """The column of times, wavelengths or the like, which is no series."""
     columns = signs.columns
-    name = columns.plain_names[0]
     if signs.options.time_column == "none" or len(columns.names) < 2:
-        return False
-    if 0 in signs.times or (columns.named and name in (*words.AXES, *words.ROW_NUMBERS)):
-        return True
+        return None
+    named = [i for i, name in enumerate(columns.plain_names) if name in words.AXES]
+    if found := signs.times + named:
+        return found[0]
+    name = columns.plain_names[0]
+    if columns.named and name in words.ROW_NUMBERS:
+        return 0
     steps = signs.steps(0, [])
     if len(steps) < 4 or not ((steps > 0).all() or (steps < 0).all()):
-        return False
+        return None
     if columns.named and not is_number(name):
-        return words.stem(name) not in {words.stem(other) for other in columns.names[1:]}
-    next_steps = signs.steps(1, [])
-    return np.allclose(steps, steps.mean(), rtol=0.05, atol=0) and not np.allclose(
-        next_steps, next_steps.mean(), rtol=0.05
-    )
+        return None if words.stem(name) in map(words.stem, columns.names[1:]) else 0
+    return 0 if _is_even(steps) and not _is_even(signs.steps(1, [])) else None
+
+
+def _is_even(steps: np.ndarray) -> bool:
+    return bool(np.allclose(steps, steps.mean(), rtol=0.05, atol=0))
 
 
 def _unmangled(names: list[str]) -> list[str]:
@@ -105,7 +106,7 @@ def _unmangled(names: list[str]) -> list[str]:
 def assign_roles(signs: Signs, table: Table) -> None:
     """Names such as `class` or `id` mark no columns here, so the roles start afresh."""
     columns, chosen = signs.columns, signs.columns.roles.values
-    axis = signs.keys.get("time", 0 if _has_axis(signs) else None)
+    axis = _axis(signs)
     columns.forget_roles()
     columns.assign("time", axis)
     if (
@@ -120,6 +121,7 @@ def assign_roles(signs: Signs, table: Table) -> None:
         )
     is_blank = (i for i in columns.free if not columns.names[i] and not any(columns.cells(i)))
     columns.drop(list(is_blank), quietly=True)
+    columns.drop([i for i in columns.free[:3] + columns.free[3:][-2:] if columns.has_text(i)])
     columns.roles.values, columns.roles.by_instant = chosen or columns.free, True
     first = columns.rows[0].line
     columns.captions = [
@@ -176,10 +178,10 @@ def _from_header(columns: Columns) -> tuple[list[str] | None, list[str] | None, 
     if ids is None and rest:
         ids = max(rest, key=lambda row: len(set(row)))
     source.note(
-        "header",
-        "holds the "
+        "labels",
+        "the header holds the "
         + " and the ".join(name for name, row in (("labels", labels), ("ids", ids)) if row)
         if labels or ids
-        else "none",
+        else "there is no header",
     )
     return labels, ids, groups

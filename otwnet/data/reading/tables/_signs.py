@@ -67,7 +67,8 @@ class Signs:
         is_alone = len(self.named_times) == 1 and "time" not in self.keys
         if name.startswith("T") and plain == "t":
             counts = rises and columns.is_whole(column) and columns.numbers(column)[0] in (0, 1)
-            return not (rises or is_shared) if is_alone else not counts
+            is_index = columns.is_whole(column) and not columns.repeats(column)
+            return not (rises or is_shared or is_index) if is_alone else not counts
         return not (is_alone or rises or is_shared)
 
     def steps(self, column: int, ids: list[int]) -> np.ndarray:
@@ -275,6 +276,8 @@ class Signs:
             return self.is_contiguous(column) and has_own_label and is_finer
         if columns.distinct(time) < columns.distinct(column, time) == self.count:
             return True  # the series share their times
+        if columns.plain_names[column] in words.STATES and label is None:
+            return False
         if self._is_recording or self.source.siblings:
             return self.is_contiguous(column) and columns.distinct(column) > 1 and has_own_label
         if self.is_in_runs(column):

@@ -24,6 +24,8 @@ SESSIONS = (
     *("trial", "run", "take", "rep", "repetition", "recording", "record", "session", "sequence"),
     *("seq", "episode", "experiment", "subject", "person", "user", "participant", "patient"),
 )
+# Names that are too vague to mark the labels, but are no ids either.
+STATES = ("activity", "state", "status", "species", "gesture", "motion", "mode", "condition")
 AXES = (
     *("wavelength", "wavelengths", "wavenumber", "wavenumbers", "nm", "lambda", "frequency"),
     *("freq", "hz", "m/z", "mz", "ppm", "raman_shift"),
@@ -64,4 +66,4 @@ def stem(name: str) -> str:
 
 
 def has_digit(name: str) -> bool:
-    return any(character.isdigit() for character in name)
+    return any(map(str.isdigit, name))
