@@ -181,7 +181,8 @@ def _next_step(series: SeriesSet, source: Source) -> str:
     advice = f"Beware: {NAMES_AS_LABELS}\n" * looks_like_names(series)
     if len(set(series.labels.tolist())) == 1:
         advice = "All series have one label, and training needs at least two.\n"
-    return f"{advice}To train:\n  {_train_command(series, source)}\n"
+    more = "Adding model=sliding_otwnet cv=5 gives a strong model and an estimate of its score."
+    return f"{advice}To train:\n  {_train_command(series, source)}\n{more}\n"
 
 
 def _train_command(series: SeriesSet, source: Source) -> str:

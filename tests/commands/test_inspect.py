@@ -204,3 +204,10 @@ def test_novelty_and_intervals_are_further_columns(write):
     assert list(found) == ["prediction", "lower", "upper", "novelty"]
     expected = np.c_[model.predict_interval(new, coverage=0.8), model.novelty(new)]
     np.testing.assert_allclose(np.array(list(found.values())[1:], float).T, expected, rtol=1e-6)
+
+
+def test_the_column_of_groups_in_a_file_of_labels_is_remembered(write, tmp_path, capsys):
+    np.save(path := tmp_path / "X.npy", X)
+    labels = write(text([["gait", "person"], *([y, f"p{i // 2}"] for i, y in enumerate(Y))]))
+    predict(trained(path, train_labels=labels, group_column="person"), path, f"labels={labels}")
+    assert "8 of 8" in capsys.readouterr().out

@@ -54,7 +54,7 @@ class Tally:
         if self.wild_samples:
             logger.info("Replaced %s by medians.", counted(self.wild_samples, "wild sample"))
         if self.novel:
-            logger.info("%d series are unlike those of training: novelty > %g.", self.novel, NOVEL)
+            logger.info("Unlike training, with a novelty above %g: %d series.", NOVEL, self.novel)
         if self.unseen:
             logger.warning(
                 "Labels not seen in training, such as %s, count as errors: %d series.",

@@ -7,7 +7,7 @@ import numpy as np
 from otwnet._errors import InputError
 from otwnet.data._preprocessing import Preprocessor
 from otwnet.data._series import stack_padded
-from otwnet.data.reading._continuity import is_gradual
+from otwnet.data.reading._continuity import FEWEST, is_gradual
 
 Warn = Callable[[str], None]
 
@@ -21,12 +21,19 @@ def choose_axes(
     _, second, third = values.shape
     if trained:
         return _fitting(second, third, trained)
-    if second <= third:
+    if second <= min(third, FEWEST - 1):
         return "NCT"
     some = values[:: max(1, len(values) // 8)][:8]
     along_second = 2 * sum(map(is_gradual, some)) > len(some)
     along_third = 2 * sum(is_gradual(one.T) for one in some) > len(some)
     if along_third and not along_second:
+        return "NCT"
+    if second <= third:
+        if along_second and not along_third:
+            warn(
+                f"the array of shape {values.shape} changes gradually across its channels, and "
+                f"not in time. Set {key}=NTC if it is (series, time, channels), or {key}=NCT."
+            )
         return "NCT"
     if third == 1 or (along_second and not along_third and third <= min(16, second / 4)):
         warn(

@@ -51,7 +51,7 @@ class LabelFile:
             if len(files) > 1:
                 raise files[1].error(f"{source.labels_key} must name files, one by one.")
             self.file = files[0]
-            self.file.inputs = source.inputs
+            self.file.inputs, self.file.labels = source.inputs, source.labels
             self.names, self.rows = self._read()
         if not self.rows:
             raise self.file.error("the file holds no labels.")

@@ -1,4 +1,4 @@
-"""Several files as one set: more series or more channels, and labels from their names."""
+"""Several files as one set."""
 
 import re
 from collections.abc import Iterator, Sequence
@@ -9,15 +9,14 @@ from pathlib import Path
 import numpy as np
 
 from otwnet._errors import InputError
-from otwnet.data._labels import UNSEEN, encode, identity, name_some
+from otwnet.data._labels import identity, name_some
 from otwnet.data._series import SeriesSet, join
 from otwnet.data._summary import counted
 from otwnet.data.reading._checks import match_channels, watch_for_cut_label
 from otwnet.data.reading._decoding import build_series, decode
 from otwnet.data.reading._files import bare_name
-from otwnet.data.reading._records import parse_labels
+from otwnet.data.reading._named_labels import NamedLabels, has_labels
 from otwnet.data.reading._remembered import like_the_first
-from otwnet.data.reading._segments import Recordings
 from otwnet.data.reading._source import Source
 from otwnet.data.reading.tables._vocabulary import plain
 
@@ -29,7 +28,7 @@ def read_files(files: list[Source], source: Source) -> Iterator[SeriesSet]:
     """The series of all `files`, which are those of `source`."""
     as_channels = source.options.files_are == "channels"
     parts = _channel_sets(files) if as_channels else _each_file(files)
-    names = _NamedLabels(files, source)
+    names = NamedLabels(files, source)
     if len(files) > 1 and not source.labels:
         source.report.likely_labels = _likely_labels(files)
     first: SeriesSet | None = None
@@ -46,7 +45,8 @@ def read_files(files: list[Source], source: Source) -> Iterator[SeriesSet]:
         source.note("files", f"{len(files):,}, from {files[0].relative} to {files[-1].relative}")
     could_be_channels = len(shapes) == len(files) <= 64 and len(set(shapes)) == 1
     is_open = not (source.options.files_are or source.preprocessor or names.are_explicit)
-    if first and could_be_channels and is_open and len(first) > 1 and names.are_alike:
+    is_open &= bool(first and first.values.shape[1] == 1 and (len(first) > 1 or names.stems_differ))
+    if could_be_channels and is_open and names.are_alike:
         source.warn(
             "the files are of one shape, and are read as more series. Set "
             "data.files_are=channels if each holds a channel, or data.files_are=series."
@@ -166,10 +166,10 @@ def _like(block: SeriesSet, first: SeriesSet, file: Source, first_file: Source) 
             f"it has {counted(block.values.shape[1], 'channel')}, but {first_file.name} has "
             f"{first.values.shape[1]}. {remedy}"
         )
-    if _has_labels(block) != _has_labels(first) and not file.labels:
+    if has_labels(block) != has_labels(first) and not file.labels:
         if file.preprocessor and not file.needs_labels:
             return block
-        having, lacking = (file, first_file) if _has_labels(block) else (first_file, file)
+        having, lacking = (file, first_file) if has_labels(block) else (first_file, file)
         raise lacking.error(f"it has no labels, but {having.name} has. {remedy}")
     if bool(block.ids) and first.id_name != block.id_name:
         return replace(block, id_name=first.id_name)
@@ -186,90 +186,3 @@ def _if_not_series(file: Source) -> str:
 def _likely_labels(files: list[Source]) -> Path | None:
     named = [file for file in files if _LABEL_FILE.search(bare_name(file.relative))]
     return named[0].path if len(named) == 1 and str(named[0].path) == named[0].name else None
-
-
-def _has_labels(block: SeriesSet) -> bool:
-    by_instant = isinstance(block, Recordings) and block.timelines[0].labels is not None
-    return by_instant or block.labels is not None
-
-
-class _NamedLabels:
-    """Labels from `label_pattern`, from sub-folders, or from the names of a file for each class."""
-
-    def __init__(self, files: list[Source], source: Source) -> None:
-        self.source, self.files = source, files
-        self.pattern = re.compile(source.options.label_pattern or "")
-        self.has_folders = len({file.relative.parent for file in files}) > 1
-        self.are_explicit = bool(self.pattern.pattern) or self.has_folders
-        stems = {re.sub(r"\d+", "", bare_name(file.relative)) for file in files}
-        self.stems_differ = len(stems) == len(files) > 1
-        self.sequences: set[tuple[object, ...]] = set()
-
-    @property
-    def are_alike(self) -> bool:
-        """Whether the labels in the files, if they have any, are the same in each."""
-        return len(self.sequences) == 1
-
-    def label(self, block: SeriesSet, file: Source) -> SeriesSet:
-        if len(self.sequences) < 2:
-            self.sequences.add(() if block.labels is None else tuple(block.labels.tolist()))
-        if self.source.labels:
-            return block
-        if self.pattern.pattern:
-            cells = self._by_pattern(block, file)
-        elif _has_labels(block) or not (name := self._by_place(block, file)):
-            return block
-        else:
-            cells = [name] * len(block)
-        return replace(block, labels=parse_labels(cells)) if cells else block
-
-    def _by_pattern(self, block: SeriesSet, file: Source) -> list[str] | None:
-        own = [block.ids, None if block.labels is None else block.labels.astype(str).tolist()]
-        paths = [file.relative.name, file.relative.as_posix(), "/".join(Path(file.name).parts[-2:])]
-        of_file = [[path] * len(block) for path in paths]
-        # One file cannot be named after several classes, but the series in it can.
-        candidates = [x for x in (of_file + own if len(self.files) > 1 else own + of_file) if x]
-        for names in candidates:
-            cells = [(match[1] or "") if (match := self.pattern.search(x)) else "" for x in names]
-            if all(cells):
-                self.source.note("labels", f"from data.label_pattern: {cells[0]!r} in {names[0]!r}")
-                return cells
-            if any(cells) and "label_pattern" not in file.optional:
-                break
-        else:
-            names, cells = candidates[0], [""]
-        if "label_pattern" in file.optional and not self.source.needs_labels:
-            return None
-        if "label_pattern" in file.optional and _has_labels(block):
-            return None
-        raise file.error(
-            f"data.label_pattern={self.pattern.pattern!r} finds no label in "
-            f"{names[cells.index('')]!r}. Correct the pattern or the name."
-        )
-
-    def _by_place(self, block: SeriesSet, file: Source) -> str | None:
-        source, folders = self.source, file.relative.parts[:-1]
-        if source.numeric_targets:
-            return None
-        if source.preprocessor and len(self.files) > 1:
-            names = [*folders, Path(file.name).parent.name, bare_name(file.relative)]
-            known = encode(names, source.classes) != UNSEEN
-            if known.any():
-                return names[known.argmax()]
-            return folders[0] if folders and source.needs_labels else None
-        if self.has_folders and folders:
-            source.note("labels", "the names of the sub-folders")
-            if len(folders) > 1 and source.options.files_are != "channels":
-                source.warn(
-                    "taking the outer sub-folders as the classes. To take others, set "
-                    "data.label_pattern, which is also searched in the path."
-                )
-            return folders[0]
-        if self.stems_differ and len(block) > 1 and source.options.files_are != "channels":
-            source.note("labels", "the names of the files")
-            source.warn(
-                "taking the name of each file as its class. data.label_pattern confirms or "
-                "changes that, as in '(.+)[.]'."
-            )
-            return bare_name(file.relative)
-        return None

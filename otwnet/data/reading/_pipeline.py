@@ -150,9 +150,7 @@ def read_blocks(source: Source, *, whole: bool = False) -> Generator[SeriesSet, 
 
 
 def _open_labels(source: Source) -> list[LabelFile]:
-    as_in_training = source.remembered.get("label_files_column")
-    if source.options.label_column is None and as_in_training is not None:
-        source = source.with_keys(label_column=as_in_training)
+    source = source.with_keys(**source.remembered.get("label_keys", {}) | source.options.given())
     return [LabelFile(path, source) for path in source.labels]
 
 
@@ -210,5 +208,5 @@ def _lasting_keys(source: Source) -> dict[str, Any]:
     keys = {key: given[key] for key in whole if key in given}
     if source.labels:
         keys["label_files"] = [path.name for path in source.labels]
-        keys["label_files_column"] = given.get("label_column")
+        keys["label_keys"] = {x: given[x] for x in ("label_column", "group_column") if x in given}
     return keys

@@ -133,7 +133,13 @@ class Source:
         if "data." not in message or not self.report.points_to_inspect:
             return ""
         target = str(self.inputs[0]) if len(self.inputs) == 1 else self.name
-        return f" To try keys without training: otwnet inspect {shlex.quote(f'input={target}')}"
+        command = [
+            "otwnet",
+            "inspect",
+            f"input={target}",
+            *(f"labels={x}" for x in self.labels[:1]),
+        ]
+        return f" To try keys without training: {shlex.join(command)}"
 
     def warn(self, message: str) -> None:
         """Each warning is given once, for the first file that earns it."""

@@ -248,6 +248,12 @@ def test_columns_of_unequal_length(write):
     assert_read(read_series(write(text(in_columns(X, ["nm", *Y])).replace("nan", ""))), X, Y)
 
 
+def test_a_label_is_found_though_the_head_shows_one_series(write):
+    X = waves(4, 2, 1100)
+    table = [["nr", "outcome", "u", "v"], *instants(X, trial, lambda i, t: i % 2)]
+    assert_read(read_series(write(text(table)), id_column="nr"), X, [0, 1] * 2)
+
+
 def test_a_coarse_clock_keeps_the_order_of_the_rows(write, caplog):
     X = waves()
     table = [

@@ -104,15 +104,14 @@ class DelimitedTable(Table):
         return (row for row in self._rows(lines) if any(row.cells) and row.line >= start)
 
     def later_rows(self) -> list[Row]:
-        lines, last = [], (0, "")
+        """The last line of each chunk, and some from all over the last chunk."""
+        ends, last = [], (0, "")
         for last in numbered_chunks(self.source.quietly(), BLOCK_CHARACTERS):
-            lines.append(last[1].rstrip().rpartition("\n")[2])
-        tail = [text for _, text in lines_of(last)]
-        lines = lines[:: 1 + len(lines) // 200] + tail[:: -1 - len(tail) // 100]
-        if last[0] + len(tail) <= self.head[-1].line + 1:
-            return []
-        whole = (text for text in lines if not text.count('"') % 2)
-        return list(self._rows((0, text) for text in whole))
+            ends.append((last[0] + last[1].count("\n") - 1, last[1].rstrip().rpartition("\n")[2]))
+        tail = list(lines_of(last))
+        lines = ends[: -1 : 1 + len(ends) // 200] + tail[:: -1 - len(tail) // 100][::-1]
+        later = (line for line in lines if line[0] > self.head[-1].line)
+        return list(self._rows(line for line in later if not line[1].count('"') % 2))
 
     def _rows(self, lines: Iterator[Line]) -> Iterator[Row]:
         """A row takes several lines if it has a line break within quotes."""

@@ -25,16 +25,8 @@ def assign_instant_roles(signs: Signs, ids: list[int]) -> None:
         columns.drop(chosen, quietly=True)
     _assign_time(signs, ids, has_values=bool(chosen))
 
-    series = columns.codes(*ids).tolist()
-
     def describes_series(column: int) -> bool:
-        pairs = {pair for pair in zip(series, columns.cells(column), strict=True) if pair[1]}
-        varies = len({cell for _, cell in pairs}) > 1 or bool(chosen) or columns.has_classes(column)
-        is_number = columns.is_whole(column) or columns.source.numeric_targets
-        is_label = columns.has_text(column) or (
-            is_number and varies and len(set(series)) < len(series)
-        )
-        return bool(pairs) and len(pairs) == len(dict(pairs)) and is_label
+        return _describes_series(columns, column, ids, is_spare=bool(chosen))
 
     if (chosen or len(columns.free) > 1) and not columns.source.has_labels_elsewhere:
         candidates = [column for column in columns.free if describes_series(column)]
@@ -47,10 +39,31 @@ def assign_instant_roles(signs: Signs, ids: list[int]) -> None:
     if not signs.options.value_columns:
         columns.drop([column for column in columns.free if column not in roles.values])
     if not chosen and len(roles.values) > 1:
-        constant = [i for i in roles.values if len(set(series)) > 1 and describes_series(i)]
+        constant = [
+            i for i in roles.values if ids and describes_series(i) and columns.distinct(*ids) > 1
+        ]
         _warn_of_odd_channels(signs, ids, constant)
     if columns.named:
         roles.channel_names = [columns.names[column] for column in roles.values]
+
+
+def _describes_series(columns: Columns, column: int, ids: list[int], *, is_spare: bool) -> bool:
+    """Whether a column stays the same within each series, as a label does.
+
+    Numbers must also differ between series, unless the column `is_spare` beside the channels.
+    """
+    is_text = columns.has_text(column)
+    if not (is_text or columns.is_whole(column) or columns.source.numeric_targets):
+        return False
+    series = zip(*map(columns.cells, ids), strict=True) if ids else [()] * len(columns.rows)
+    pairs = {pair for pair in zip(series, columns.cells(column), strict=True) if pair[1]}
+    is_constant = len({cell for _, cell in pairs}) == 1
+    if is_constant and ids and not is_text and not columns.source.siblings:
+        later = (row for row in columns.later_rows if row.cell(column))  # the series may be long
+        pairs |= {(tuple(map(row.cell, ids)), row.cell(column)) for row in later}
+    varies = len({cell for _, cell in pairs}) > 1 or is_spare or columns.has_classes(column)
+    has_rows = columns.distinct(*ids) < len(columns.rows)
+    return bool(pairs) and len(pairs) == len(dict(pairs)) and (is_text or (varies and has_rows))
 
 
 def _assign_time(signs: Signs, ids: list[int], *, has_values: bool) -> None:

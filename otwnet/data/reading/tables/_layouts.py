@@ -13,6 +13,7 @@ from otwnet.data.reading.tables._evidence import Strength
 from otwnet.data.reading.tables._header import find_header
 from otwnet.data.reading.tables._roles import follow_names, follow_settings
 from otwnet.data.reading.tables._rows import Row, Table
+from otwnet.data.reading.tables._series_ids import series_ids
 from otwnet.data.reading.tables._signs import Signs
 
 # Each module has MEANING, and the functions `weigh`, `assign_roles` and `build`.
@@ -40,6 +41,8 @@ def read_table(table: Table, sibling_rows: Callable[[], list[Row]]) -> Iterator[
     follow_settings(columns)
     follow_names(columns)
     signs = Signs(columns)
+    if source.options.layout not in ("rows", "columns"):
+        signs.ids = series_ids(signs)
     name = _choose(signs)
     LAYOUTS[name].assign_roles(signs, table)
     rows, roles = columns.rows, columns.roles

@@ -97,6 +97,8 @@ def _weigh_unnamed_keys(signs: Signs) -> Evidence:
 
 def _are_samples(signs: Signs) -> bool:
     """Whether the names are like t0, t1, ... or are a long run of numbers or dates."""
+    if signs.naming == "words":
+        return False
     names = [signs.columns.names[column] for column in signs.free]
     prefixes = [number[0] for number in map(words.numbered, names) if number]
     in_time = sum(prefix in words.TIME_PREFIXES for prefix in prefixes)

@@ -17,6 +17,21 @@ def starts_with_header(rows: list[Row], source: Source) -> bool:
     first, rest = rows[0], rows[1:]
     if _labels_columns(first, rest, source):
         return True
+    over_numbers = [
+        i
+        for i, cell in enumerate(first.cells[:SAMPLE])
+        if is_text(cell) and rest and all(is_number(row.cell(i)) for row in rest[:20])
+    ]
+    if len(over_numbers) > 1 and 2 * len(over_numbers) >= first.filled:
+        return True
+    if (
+        first.cells == ["0"]
+        and source.options.header is None
+        and all("." in row.cell(0) for row in rest[:20])
+    ):
+        source.warn(
+            "reading the 0 in the first row as a value. If it is a header, set data.header=true."
+        )
     for _ in range(4):  # further axes would make the first look like one series among others
         if _is_axis(first) and is_further_header(first, rest, source.quietly()):
             rest = rest[1:]

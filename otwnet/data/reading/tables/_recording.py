@@ -3,7 +3,7 @@
 from otwnet.data.reading._continuity import run_numbers
 from otwnet.data.reading.tables import _vocabulary as words
 from otwnet.data.reading.tables._evidence import Evidence, Strength
-from otwnet.data.reading.tables._instant_roles import assign_instant_roles
+from otwnet.data.reading.tables._instant_roles import SHORTEST_STATE, assign_instant_roles
 from otwnet.data.reading.tables._instants import gather_instants
 from otwnet.data.reading.tables._rows import Table
 from otwnet.data.reading.tables._signs import MOST_CHANNELS_GUESSED, Signs
@@ -12,6 +12,7 @@ MEANING = "one recording, with a row for each instant"
 build = gather_instants
 
 _FLOWS = "the values change gradually from row to row"
+_RETURNS = "the label stays for many rows and later comes back"
 
 
 def assign_roles(signs: Signs, table: Table) -> None:
@@ -111,30 +112,47 @@ def _weigh_among_files(signs: Signs) -> Evidence:
 
 def _weigh_values(signs: Signs) -> Evidence:
     """Nothing but the values and the labels tells a recording from many short series."""
-    columns, count, label = signs.columns, len(signs.measured), signs.label
-    if count == 1 or signs.count < max(8, count):
+    count, label = len(signs.measured), signs.label
+    if signs.count < max(8, count):
         return Evidence()
+    if count == 1:
+        has_others = len(signs.columns.names) > 1
+        return Evidence(Strength.LIKELY, "a row has one value") if has_others else Evidence()
     is_few, has_names = count <= MOST_CHANNELS_GUESSED, signs.naming == "words"
-    runs = 0 if label is None else run_numbers(columns.cells(label))[-1] + 1
-    # Series that are sorted by class have one run of each; in a recording, states come back.
-    returns = label is not None and runs > columns.distinct(label) and signs.count >= 8 * runs
-    returns &= not signs.source.numeric_targets
     if not (is_few or has_names) and signs.flows_along:
         return Evidence()
     flows = signs.flows_down and (has_names or not signs.flows_along)
-    states = "the label stays for many rows and later comes back"
+    if signs.options.segment_length:
+        is_sure = flows or (signs.time is not None and label is not None)
+        strength = Strength.CLEAR if is_sure else Strength.HINT
+        return Evidence(
+            strength, "data.segment_length is set, and the rows do not look like series"
+        )
+    returns = (flows or is_few or has_names) and _label_returns(signs)
     if flows and returns:
         strength = Strength.CLEAR if has_names else Strength.PLAUSIBLE if is_few else Strength.HINT
-        return Evidence(strength, f"{_FLOWS}, and {states}")
-    if flows and has_names:
-        if signs.flows_along:
-            return Evidence(Strength.HINT, _FLOWS)
+        return Evidence(strength, f"{_FLOWS}, and {_RETURNS}")
+    if flows and has_names and not signs.flows_along:
         return Evidence(Strength.LIKELY, f"the columns are named like channels, and {_FLOWS}")
     if flows:
         return Evidence(Strength.HINT, _FLOWS)
-    if returns and (has_names or (is_few and not signs.flows_along)):
-        return Evidence(Strength.PLAUSIBLE if has_names else Strength.HINT, states)
+    if returns and (has_names or not signs.flows_along):
+        return Evidence(Strength.PLAUSIBLE if has_names else Strength.HINT, _RETURNS)
     is_tall = signs.count >= (4 if label is None else 10) * count
     if has_names and is_tall and "id" not in signs.keys and not signs.flows_along:
         return Evidence(Strength.HINT, "the columns are named like channels")
     return Evidence()
+
+
+def _label_returns(signs: Signs) -> bool:
+    """Series that are sorted by class have one run of each; in a recording, states come back."""
+    columns, label = signs.columns, signs.label
+    if label is None or signs.source.numeric_targets:
+        return False
+    cells = columns.cells(label)
+    runs = run_numbers(cells)[-1] + 1
+    if SHORTEST_STATE * runs > signs.count:
+        return False
+    if runs == len(set(cells)) and not signs.source.fixed_length:
+        cells = cells + [row.cell(label) for row in columns.later_rows]
+    return bool(run_numbers(cells)[-1] >= len(set(cells)))

@@ -89,8 +89,8 @@ class Table:
         return []
 
     def spread(self, count: int) -> list[int]:
-        """Indices of up to 200 of `count` rows, from the last back to the head."""
-        return list(range(count - 1, len(self.head) - 1, -1 - count // 200))
+        """Indices of up to 200 of `count` rows, from beyond the head to the last."""
+        return list(range(count - 1, len(self.head) - 1, -1 - count // 200))[::-1]
 
     def blocks(self, start: int, roles: Roles, numbers: Numbers) -> Iterator[Block]:
         """Every row from `head[start]` on."""

@@ -25,7 +25,8 @@ def weigh(signs: Signs) -> Evidence:
     columns, trained = signs.columns, signs.source.preprocessor
     axis = _axis(signs)
     has_keys = any(column not in (0, axis) for column in signs.keys.values())
-    if has_keys or "label" in signs.keys or signs.options.id_column or signs.count < 3:
+    has_labels = "label" in signs.keys and columns.repeats(signs.keys["label"])
+    if has_keys or has_labels or signs.options.id_column or signs.count < 3:
         return Evidence()
     if trained and trained.channels > 1:
         return Evidence()
@@ -53,11 +54,15 @@ def _weigh_distinct_names(signs: Signs, axis: int | None, names: list[str]) -> E
     if source.fixed_length:
         fits_rows = 0 <= len(signs.measured) - source.fixed_length <= 2  # beside an id and a label
         fits = source.fixed_length == signs.count and not fits_rows
-        return Evidence(Strength.LIKELY, "the columns have the model's length") if fits else Evidence()
+        return (
+            Evidence(Strength.LIKELY, "the columns have the model's length") if fits else Evidence()
+        )
     could_be_target = source.numeric_targets and not columns.named
-    if signs.naming == "samples" or columns.called(words.VALUES) or could_be_target:
+    if columns.called(words.VALUES) or could_be_target:
         return Evidence()
-    if axis is not None:
+    if signs.naming == "samples" and (axis not in signs.times or columns.has_text(axis or 0)):
+        return Evidence()
+    if axis is not None and signs.naming != "samples":
         name = columns.plain_names[axis]
         counts_rows = columns.is_whole(axis) and name not in (*words.TIMES, *words.AXES)
         dates_rows = columns.has_text(axis) and len(names) > MOST_CHANNELS_GUESSED
@@ -68,6 +73,9 @@ def _weigh_distinct_names(signs: Signs, axis: int | None, names: list[str]) -> E
                 return Evidence(Strength.LIKELY, reason)
             is_like_channels = axis in signs.times and len(stems) == len(names)
             return Evidence(Strength.HINT if is_like_channels else Strength.PLAUSIBLE, reason)
+        steps = signs.steps(axis, [])
+        if counts_rows and axis in signs.free and name and _is_even(steps) and abs(steps[0]) > 1:
+            return Evidence(Strength.HINT, f"{columns.describe([axis])} is evenly spaced")
     if signs.flows_down and not signs.flows_along and not source.siblings:
         return Evidence(Strength.HINT, "the values change gradually from row to row")
     return Evidence()

@@ -114,6 +114,7 @@ def assign_roles(signs: Signs, table: Table) -> None:
             side = label_side(columns, expected=table.is_text and not columns.named)
             columns.assign("label", None if side is None else columns.free[side])
 
+    _take_index_as_labels(columns)
     roles.values = _in_order(columns)
     if roles.values and not columns.named:
         after = [role for role, column in roles.keys.items() if column > roles.values[0]]
@@ -122,6 +123,17 @@ def assign_roles(signs: Signs, table: Table) -> None:
         roles.open_ended = not after and (
             -1 in roles.keys.values() or roles.values[-1] == roles.width - 1
         )
+
+
+def _take_index_as_labels(columns: Columns) -> None:
+    """A first column with no name is usually ids, but not if it is a few words that recur."""
+    keys, options = columns.roles.keys, columns.source.options
+    is_told = options.id_column is not None or options.label_column is not None
+    is_open = keys == {"id": 0} and not is_told and not columns.source.has_labels_elsewhere
+    if is_open and columns.named and not columns.names[0] and columns.has_text(0):
+        are_few = 1 < columns.distinct(0) <= len(columns.rows) / 2
+        if are_few or columns.has_classes(0):
+            keys["label"] = keys.pop("id")
 
 
 def _extras(columns: Columns) -> list[int]:

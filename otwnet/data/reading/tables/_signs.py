@@ -26,6 +26,7 @@ class Signs:
         self.named_times = columns.called(words.TIMES)
         self.sessions = sorted(columns.called(words.SESSIONS))
         self.count = len(columns.rows)
+        self.ids: list[int] = []  # the columns that name a series, if a row is an instant
 
     @cached_property
     def times(self) -> list[int]:
@@ -199,92 +200,3 @@ class Signs:
                 not ids or columns.distinct(*ids, channel) == self.count or self.naming == "samples"
             )
         return bool(ids) and columns.distinct(*ids) < columns.distinct(*ids, channel) == self.count
-
-    @cached_property
-    def ids(self) -> list[int]:
-        """The columns that name a series, if a row is an instant."""
-        columns = self.columns
-        ids = [column for role, column in self.keys.items() if role.startswith("id")]
-        if not self.options.id_column:
-            counts_rows = (
-                ids
-                and not columns.repeats(ids[0])
-                and (columns.plain_names[ids[0]] in words.ROW_NUMBERS or self._is_recording)
-            )
-            ids = ids if ids and not counts_rows and ids[0] not in self.times else self._guess_id()
-        group = self.keys.get("group")
-        more = [] if self.options.id_column or not ids else self.sessions + columns.spare_ids
-        for column in more + ([] if group is None else [group]):
-            known = [
-                row
-                for row in zip(columns.codes(*ids), columns.cells(column), strict=True)
-                if row[1]
-            ]
-            splits = (
-                len(set(known)) > len(dict(known))
-                and 2 * columns.distinct(*ids, column) <= self.count
-            )
-            is_cut = (
-                column == group and bool(self.options.segment_length) and len(known) == self.count
-            )
-            if column not in ids and (splits or is_cut) and (is_cut or self.is_discrete(column)):
-                ids = [*ids, column]
-        return ids
-
-    @property
-    def _is_recording(self) -> bool:
-        return self.options.layout == "recording" or bool(self.options.segment_length)
-
-    def _guess_id(self) -> list[int]:
-        columns, time = self.columns, self.time
-        taken = {*self.times, self.channel}
-        others = [column for column in self.free if column not in taken]
-        named = [i for i in self.sessions if self.is_discrete(i)]
-        if (group := self.keys.get("group")) is not None and not named:
-            named = [group] * (
-                columns.plain_names[group] in (*words.IDS, *words.SESSIONS) and time is not None
-            )
-        named += [i for i in columns.spare_ids if self.is_discrete(i)]
-        first = others[:1] if len(others) + len(columns.roles.values) > 1 else []
-        first = [
-            i
-            for i in first
-            if self.is_discrete(i)
-            and columns.plain_names[i] not in words.VALUES
-            and self._could_name_series(i)
-        ]
-        if time is None:
-            return (named + first)[:1]
-        place = [time] if self.channel is None else [time, self.channel]
-        unique = [i for i in first + named if columns.distinct(i, *place) == self.count]
-        return (unique + named + first)[:1]
-
-    def _could_name_series(self, column: int) -> bool:
-        """A first column that repeats can also be a coarse channel, or a label that changes."""
-        columns, time = self.columns, self.time
-        others = (i for i in [self.label, *self.markers[::-1]] if i != column)
-        label = self.keys.get("label", next(others, None))
-        has_own_label = label is not None and columns.distinct(column, label) == columns.distinct(
-            column
-        )
-        if time is None:
-            if self.options.layout == "long":
-                return self.is_contiguous(column) or columns.has_text(column)
-            is_finer = label is not None and columns.distinct(column) > columns.distinct(label)
-            if self.options.label_column == "none" or self.source.has_labels_elsewhere:
-                return self.is_contiguous(column) and columns.distinct(column) > 1
-            return self.is_contiguous(column) and has_own_label and is_finer
-        if columns.distinct(time) < columns.distinct(column, time) == self.count:
-            return True  # the series share their times
-        if columns.plain_names[column] in words.STATES and label is None:
-            return False
-        if self._is_recording or self.source.siblings:
-            return self.is_contiguous(column) and columns.distinct(column) > 1 and has_own_label
-        if self.is_in_runs(column):
-            return self.is_contiguous(column) or (has_own_label and not self._is_sorted(time))
-        is_labelled = has_own_label and columns.distinct(label or 0) > 1
-        return columns.has_text(column) or is_labelled or not self._is_sorted(time)
-
-    def _is_sorted(self, time: int) -> bool:
-        cells = self.columns.cells(time)
-        return self.rises(time, []) or (self.columns.has_text(time) and cells == sorted(cells))

@@ -1,0 +1,102 @@
+"""Labels that stand in the names of files, of folders or of series."""
+
+import re
+from dataclasses import replace
+from pathlib import Path
+
+from otwnet.data._labels import UNSEEN, encode
+from otwnet.data._series import SeriesSet
+from otwnet.data.reading._files import bare_name
+from otwnet.data.reading._records import parse_labels
+from otwnet.data.reading._segments import Recordings
+from otwnet.data.reading._source import Source
+
+
+def has_labels(block: SeriesSet) -> bool:
+    by_instant = isinstance(block, Recordings) and block.timelines[0].labels is not None
+    return by_instant or block.labels is not None
+
+
+class NamedLabels:
+    """Labels from `label_pattern`, from sub-folders, or from the names of a file for each class."""
+
+    def __init__(self, files: list[Source], source: Source) -> None:
+        self.source, self.files = source, files
+        self.pattern = re.compile(source.options.label_pattern or "")
+        self.has_folders = len({file.relative.parent for file in files}) > 1
+        self.are_explicit = bool(self.pattern.pattern) or self.has_folders
+        stems = {re.sub(r"\d+", "", bare_name(file.relative)) for file in files}
+        self.stems_differ = len(stems) == len(files) > 1
+        self.sequences: set[tuple[object, ...]] = set()
+
+    @property
+    def are_alike(self) -> bool:
+        """Whether the labels in the files, if they have any, are the same in each."""
+        return len(self.sequences) == 1
+
+    def label(self, block: SeriesSet, file: Source) -> SeriesSet:
+        if len(self.sequences) < 2:
+            self.sequences.add(() if block.labels is None else tuple(block.labels.tolist()))
+        if self.source.labels:
+            return block
+        if self.pattern.pattern:
+            cells = self._by_pattern(block, file)
+        elif has_labels(block) or not (name := self._by_place(block, file)):
+            return block
+        else:
+            cells = [name] * len(block)
+        return replace(block, labels=parse_labels(cells)) if cells else block
+
+    def _by_pattern(self, block: SeriesSet, file: Source) -> list[str] | None:
+        own = [block.ids, None if block.labels is None else block.labels.astype(str).tolist()]
+        paths = [
+            file.relative.name,
+            bare_name(file.relative),
+            file.relative.as_posix(),
+            "/".join(Path(file.name).parts[-2:]),
+        ]
+        of_file = [[path] * len(block) for path in paths]
+        # One file cannot be named after several classes, but the series in it can.
+        candidates = [x for x in (of_file + own if len(self.files) > 1 else own + of_file) if x]
+        for names in candidates:
+            cells = [(match[1] or "") if (match := self.pattern.search(x)) else "" for x in names]
+            if all(cells):
+                self.source.note("labels", f"from data.label_pattern: {cells[0]!r} in {names[0]!r}")
+                return cells
+            if any(cells) and "label_pattern" not in file.optional:
+                break
+        else:
+            names, cells = candidates[0], [""]
+        if "label_pattern" in file.optional and (has_labels(block) or not self.source.needs_labels):
+            return None  # new files need not be named as those of training were
+        raise file.error(
+            f"data.label_pattern={self.pattern.pattern!r} finds no label in "
+            f"{names[cells.index('')]!r}. Correct the pattern or the name."
+        )
+
+    def _by_place(self, block: SeriesSet, file: Source) -> str | None:
+        source, folders = self.source, file.relative.parts[:-1]
+        if source.numeric_targets:
+            return None
+        if source.preprocessor and len(self.files) > 1:
+            names = [*folders, Path(file.name).parent.name, bare_name(file.relative)]
+            known = encode(names, source.classes) != UNSEEN
+            if known.any():
+                return names[known.argmax()]
+            return folders[0] if folders and source.needs_labels else None
+        if self.has_folders and folders:
+            source.note("labels", "the names of the sub-folders")
+            if len(folders) > 1 and source.options.files_are != "channels":
+                source.warn(
+                    "taking the outer sub-folders as the classes. To take others, set "
+                    "data.label_pattern, which is also searched in the path."
+                )
+            return folders[0]
+        if self.stems_differ and len(block) > 1 and source.options.files_are != "channels":
+            source.note("labels", "the names of the files")
+            source.warn(
+                "taking the name of each file as its class. data.label_pattern confirms or "
+                "changes that, as in '(.+)[.]'."
+            )
+            return bare_name(file.relative)
+        return None
