@@ -115,7 +115,11 @@ def gathered(blocks: Iterable[SeriesSet], series: int, values: int) -> Iterator[
             yield join(waiting, "the input")
             waiting, count, widest = [], len(block), block.values[0].size
         waiting.append(block)
-    yield join(waiting, "the input")
+        if count >= series:
+            yield join(waiting, "the input")
+            waiting, count, widest = [], 0, 0
+    if waiting:
+        yield join(waiting, "the input")
 
 
 def _as_list(column: Any) -> Any:

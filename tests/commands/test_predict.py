@@ -231,7 +231,7 @@ def test_nothing_is_overwritten_wrongly(checkpoint, tmp_path, write, capsys):
 def test_memory_does_not_grow_with_the_file(
     checkpoint, tmp_path, write, monkeypatch, name, start, line
 ):
-    monkeypatch.setattr(_delimited, "BLOCK_CHARACTERS", 50_000)
+    monkeypatch.setattr(_delimited, "BLOCK_CHARACTERS", 25_000)
     monkeypatch.setattr(_text, "_CHUNK", 10_000)
     monkeypatch.setattr(_records, "BLOCK_VALUES", 2000)
     monkeypatch.setattr(_rows, "BLOCK_CELLS", 2000)

@@ -1,5 +1,7 @@
 """Series from named arrays, as .npy, .npz and .mat files hold them."""
 
+import logging
+import re
 from collections.abc import Iterator, Sequence
 from typing import Any
 
@@ -14,12 +16,15 @@ from otwnet.data.reading._numbers import Numbers
 from otwnet.data.reading._options import listed
 from otwnet.data.reading._records import parse_labels
 from otwnet.data.reading._segments import labelled_by_instant
-from otwnet.data.reading._source import Source
+from otwnet.data.reading._source import Reading, Source
 from otwnet.data.reading.tables import _vocabulary as words
 from otwnet.data.reading.tables._rows import Block, Roles, Row, Table
 
 Arrays = dict[str, Any]  # each an array, or a list of arrays with one for each series
 
+logger = logging.getLogger(__name__)
+
+_SPLIT = re.compile("train|test", re.IGNORECASE)
 _VALUE_NAMES = ("x", "data", "series", *words.VALUES)
 
 
@@ -38,7 +43,7 @@ def as_table(arrays: Arrays, source: Source) -> Table | None:
 
 
 def series_from_arrays(arrays: Arrays, source: Source) -> Iterator[SeriesSet]:
-    arrays, options = dict(arrays), source.options
+    arrays, options = _one_split(arrays, source), source.options
     tables = [name for name, x in arrays.items() if isinstance(x, list) or x.squeeze().ndim > 1]
     longest = [name for name, x in arrays.items() if len(x if isinstance(x, list) else x.flat) > 1]
     name = _pick(arrays, "value_columns", _VALUE_NAMES, tables or longest or list(arrays), source)
@@ -77,6 +82,21 @@ def series_from_arrays(arrays: Arrays, source: Source) -> Iterator[SeriesSet]:
     yield labelled_by_instant(series, labels, source) if labels and by_instant else series
 
 
+def _one_split(arrays: Arrays, source: Source) -> Arrays:
+    """Of x_train, y_train, x_test and y_test, training takes two and a model the others."""
+    split = {name: match[0].lower() for name in arrays if (match := _SPLIT.search(name))}
+    is_chosen = source.options.value_columns and "value_columns" not in source.optional
+    if is_chosen or set(split.values()) != {"train", "test"}:
+        return dict(arrays)
+    if not source.preprocessor and not source.needs_labels:
+        return dict(arrays)  # nothing says which is wanted, so the user is asked
+    wanted = "test" if source.preprocessor else "train"
+    if not source.report.quiet:
+        logger.info("%s: reading the arrays named %s.", source.name, wanted)
+    own = {name: array for name, array in arrays.items() if split.get(name) == wanted}
+    return {_SPLIT.sub("", name).strip("_") or name: array for name, array in own.items()}
+
+
 def texts_of(array: Any) -> list[str]:
     cells = array if isinstance(array, list) else array.ravel()
     return [(x.decode(errors="replace") if isinstance(x, bytes) else str(x)).strip() for x in cells]
@@ -108,8 +128,12 @@ def _pick(
             f"{source.labels_key}."
         )
     found = [name for name in arrays if name.rpartition(".")[2].lower() in usual] or list(fitting)
-    if len(found) > 1 or (not found and key == "value_columns"):
-        raise source.error(f"it holds {name_some(arrays)}. Choose an array with data.{key}.")
+    if len(found) > 1:
+        role = key.partition("_")[0]
+        readings = [Reading(f"the {role}s in {name}", {key: name}) for name in found[:4]]
+        raise source.ask(f"it holds {name_some(arrays)}", readings)
+    if not found and key == "value_columns":
+        raise source.error("it holds no arrays.")
     return found[0] if found else ""
 
 

@@ -52,6 +52,13 @@ def test_no_sample_of_a_3d_array_is_a_label(tmp_path):
         FileDataModule(path).setup()
 
 
+def test_a_file_with_both_splits(tmp_path):
+    np.savez(path := tmp_path / "a.npz", x_train=X, y_train=Y, x_test=-X, y_test=Y[::-1])
+    (data := FileDataModule(path, path)).setup()
+    np.testing.assert_allclose(np.r_[data.train.x, data.test.x], np.r_[X, -X], atol=1e-6)
+    assert data.test.y.tolist() == data.train.y.tolist()[::-1]
+
+
 def cells(items):
     array = np.empty((len(items), 1), dtype=object)
     for index, item in enumerate(items):

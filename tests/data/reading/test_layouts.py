@@ -242,6 +242,21 @@ def test_the_axis_may_come_last_and_remarks_are_no_series(write, caplog):
     assert "ignoring 'remark'" in caplog.text
 
 
+def test_a_first_row_like_classes_gets_a_word(write, caplog):
+    X = waves(channels=1, smooth=False)
+    path = write(text(in_columns(X, [0, 1] * 3, axis=False)))
+    assert_read(read_series(path, layout="columns"), X, [0, 1] * 3)
+    read_series(path)
+    assert "data.layout=columns" in caplog.text
+
+
+def test_numbered_axes_under_an_id_of_any_name(write, caplog):
+    X = waves()
+    table = [[i, Y[i], c, *X[i, c]] for i in range(6) for c in range(3)]
+    assert_read(read_series(write(text([["rec", "class", "axis", *SAMPLES], *table]))), X, Y)
+    assert warnings_in(caplog) == []
+
+
 def test_columns_of_unequal_length(write):
     X = waves(channels=1)
     X[1, 0, 20:] = X[5, 0, 10:] = np.nan

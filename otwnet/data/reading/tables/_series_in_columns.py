@@ -7,7 +7,7 @@ import numpy as np
 
 from otwnet.data._labels import UNSEEN, encode
 from otwnet.data._series import SeriesSet
-from otwnet.data.reading._numbers import is_number
+from otwnet.data.reading._numbers import has_decimals, is_number
 from otwnet.data.reading._options import listed
 from otwnet.data.reading._records import parse_labels
 from otwnet.data.reading._times import parse_times
@@ -62,6 +62,9 @@ def _weigh_distinct_names(signs: Signs, axis: int | None, names: list[str]) -> E
         return Evidence()
     if signs.naming == "samples" and (axis not in signs.times or columns.has_text(axis or 0)):
         return Evidence()
+    if not columns.named and _starts_with_classes(columns):
+        strength = Strength.PLAUSIBLE if signs.flows_down else Strength.HINT
+        return Evidence(strength, "the first row has a few whole numbers, as classes would")
     if axis is not None and signs.naming != "samples":
         name = columns.plain_names[axis]
         counts_rows = columns.is_whole(axis) and name not in (*words.TIMES, *words.AXES)
@@ -79,6 +82,12 @@ def _weigh_distinct_names(signs: Signs, axis: int | None, names: list[str]) -> E
     if signs.flows_down and not signs.flows_along and not source.siblings:
         return Evidence(Strength.HINT, "the values change gradually from row to row")
     return Evidence()
+
+
+def _starts_with_classes(columns: Columns) -> bool:
+    first, *rest = (row.cells[:100] for row in columns.rows[:20])
+    are_few = 1 < len(set(first)) <= len(first) / 2 and not has_decimals(first)
+    return are_few and len(rest) > 4 and all(map(has_decimals, rest))
 
 
 def _axis(signs: Signs) -> int | None:

@@ -79,18 +79,7 @@ def assign_roles(signs: Signs, table: Table) -> None:
     roles.keys.pop("time", None)
     if signs.has_a_row_for_each_channel:
         columns.assign("channel", signs.channel, shared=True)
-        if not signs.options.id_column and ("id" in roles.keys or signs.sessions):
-            has_ids = "id" in roles.keys and (
-                columns.repeats(roles.keys["id"]) or not signs.sessions
-            )
-            counts_rows = (
-                has_ids
-                and columns.plain_names[roles.keys["id"]] in words.ROW_NUMBERS
-                and not columns.repeats(roles.keys["id"])
-            )
-            columns.assign_ids(
-                [] if counts_rows else [roles.keys["id"]] if has_ids else signs.sessions
-            )
+        columns.assign_ids(signs.row_ids)
     if not columns.called(["x"]):
         columns.choose_label(columns.called(["y"]))
     _assign_extras(columns, columns.free if chosen else _extras(columns), quietly=bool(chosen))

@@ -177,15 +177,50 @@ class Signs:
         ]
         if certain:
             return certain[0]
-        ids = [self.keys["id"]] if "id" in self.keys else self.sessions
+        ids = [self.keys["id"]] if "id" in self.keys else self.sessions or self._first_marker
         place = ids + self.times[:1]
         for column in self.free[:8] + self.free[-2:] if ids else ():
             if columns.plain_names[column] in words.MAYBE_CHANNELS and self.is_discrete(column):
                 splits = columns.distinct(*place) < columns.distinct(*place, column)
                 is_stacked = columns.distinct(*place, column) == self.count or len(self.free) <= 2
-                if splits and is_stacked:
+                if splits and is_stacked and self._spares_the_label(column, ids):
                     return column
         return None
+
+    def _spares_the_label(self, column: int, ids: list[int]) -> bool:
+        """Whether a series has one label if `column` is the channel. `kind` may be that label."""
+        others = [i for i in self.markers if i not in (column, *ids)]
+        if (label := self.keys.get("label", others[-1] if others else None)) is not None:
+            return self.columns.distinct(*ids, label) == self.columns.distinct(*ids)
+        is_known = self.source.has_labels_elsewhere or bool(self.source.channel_names)
+        return is_known or self.time is not None or self.columns.plain_names[column] != "kind"
+
+    @property
+    def _first_marker(self) -> list[int]:
+        """The column that could be an id with a name of its own."""
+        if self.time is not None:
+            return []
+        names, label = self.columns.plain_names, self.label
+        unknown = [i for i in self.markers if names[i] not in words.CHANNELS + words.MAYBE_CHANNELS]
+        return [
+            i for i in unknown if self.columns.repeats(i) and (i != label or "label" in self.keys)
+        ][:1]
+
+    @cached_property
+    def row_ids(self) -> list[int]:
+        """The columns that name a series, if a row is one of its channels."""
+        columns = self.columns
+        ids = [column for role, column in self.keys.items() if role.startswith("id")]
+        if self.options.id_column or (ids and columns.distinct(*ids) < self.count):
+            return ids
+        others = self.sessions or self._first_marker
+        if (
+            others
+            and self.channel not in others
+            and columns.distinct(*others, self.channel or 0) == self.count
+        ):
+            return others
+        return [column for column in ids if columns.plain_names[column] not in words.ROW_NUMBERS]
 
     @cached_property
     def has_a_row_for_each_channel(self) -> bool:
@@ -193,8 +228,7 @@ class Signs:
         is_instant = self.time is not None and self.naming != "samples"
         if channel is None or is_instant or len(set(self.measured) - {channel}) < 2:
             return False
-        ids = [column for role, column in self.keys.items() if role.startswith("id")]
-        ids = ids if ids and columns.distinct(*ids) < self.count else self.sessions or ids
+        ids = self.row_ids
         if "channel" in self.keys:
             return (
                 not ids or columns.distinct(*ids, channel) == self.count or self.naming == "samples"
