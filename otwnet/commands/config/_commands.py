@@ -34,6 +34,7 @@ class Command:
 COMMANDS = {
     command.name: command
     for command in (
+        Command("example", "Write synthetic recordings to try things on.", "output_dir=example"),
         Command("inspect", "Show how a file is read, and draw it.", "input=series.csv"),
         Command("train", "Train a model, then test it once.", "model=otwnet data=GunPoint", True),
         Command(
