@@ -4,6 +4,7 @@ python scripts/run.py train [key=value ...]    train, by default OTW-Net on GunP
 python scripts/run.py test [pytest options]    the whole suite
 python scripts/run.py quick [pytest options]   the tests that are not marked slow
 python scripts/run.py lint                     ruff, mypy and the direction of imports
+python scripts/run.py docs                     the documentation site, into site/
 python scripts/run.py benchmark [suite ...]    speed and memory beside the peers
 """
 
@@ -25,6 +26,7 @@ TESTED_TORCH = "torch==2.13.0+cpu"
 CPU_BUILDS = "https://download.pytorch.org/whl/cpu"
 
 PYTEST = [PYTHON, "-m", "pytest", "--numprocesses=auto", "--maxprocesses=4", "--dist=worksteal"]
+SPHINX = [PYTHON, "-m", "sphinx", "--fail-on-warning", "--fresh-env", "--quiet"]
 TASKS = {
     "train": [[PYTHON, str(ROOT / "train.py")]],
     "test": [PYTEST],
@@ -35,6 +37,7 @@ TASKS = {
         [str(BIN / "lint-imports")],
         [PYTHON, "-m", "mypy"],
     ],
+    "docs": [[*SPHINX, "--conf-dir=scripts/docs", "docs", "site"]],
     "benchmark": [[PYTHON, str(ROOT / "scripts" / "benchmark.py")]],
 }
 

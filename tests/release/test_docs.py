@@ -1,57 +1,82 @@
 """The README and the docs: examples run, commands compose, and links lead somewhere."""
 
+import json
 import re
+import runpy
 import shlex
 from pathlib import Path
 
+import matplotlib.pyplot as plt
 import pytest
 
-from otwnet.commands import main
 from otwnet.commands.config._commands import COMMANDS
 from otwnet.commands.config._compose import Composer
 from otwnet.commands.sweeps._plan import plan
 from otwnet.commands.sweeps._search import Searcher
+from tests.release.pages import ROOT, blocks, follow, shell_lines
 
-ROOT = Path(__file__).resolve().parents[2]
-PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").rglob("*.md"))]
+README, TUTORIALS = ROOT / "README.md", ROOT / "docs" / "tutorials"
+PAGES = [README, *sorted((ROOT / "docs").rglob("*.md"))]
+# Every line of these is run. The commands of the other pages name files that the reader has.
+FOLLOWED = [README, TUTORIALS / "recordings.md", TUTORIALS / "research.md"]
+EXAMPLES = sorted((ROOT / "examples").glob("*.py"))
 OURS = re.compile(r"(?<![\w=])otwnet (\w+)|python (?:train\.py|scripts/run\.py train)")
 
 
-def blocks(page, language):
-    pattern = rf"^( *)```{language}\n(.*?)^\1```"
-    for indent, code in re.findall(pattern, page.read_text(encoding="utf-8"), re.M | re.S):
-        yield re.sub(rf"^{indent}", "", code, flags=re.M)
+@pytest.fixture(autouse=True)
+def _empty_folder(tmp_path, monkeypatch):
+    monkeypatch.chdir(tmp_path)
 
 
 def command_lines(page):
     """The command and the arguments of each line that calls otwnet."""
-    for code in blocks(page, "bash"):
-        for line in code.replace("\\\n", " ").splitlines():
+    for _, code in blocks(page, "bash"):
+        for line in shell_lines(code):
             if match := OURS.search(line.partition("#")[0]):
                 yield match[1] or "train", shlex.split(line[match.end() :], comments=True)
 
 
 def pages_with(examples):
-    having = [page for page in PAGES if any(examples(page))]
+    having = [page for page in PAGES if page not in FOLLOWED and any(examples(page))]
     return pytest.mark.parametrize("page", having, ids=lambda page: page.name)
+
+
+def without_figures(text):
+    return re.sub(r"\d+\.\d+", "#", text)
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize("page", FOLLOWED, ids=lambda page: page.name)
+def test_a_page_runs_as_written_in_an_empty_folder(page, capfd, monkeypatch):
+    monkeypatch.setattr("otwnet.data.datasets._download.download", None)  # so that one fails
+    follow(page)
+    printed = without_figures(capfd.readouterr().out)
+    for _, quoted in blocks(page, "text"):
+        assert [x for x in without_figures(quoted).splitlines() if x not in printed] == []
+    text = page.read_text(encoding="utf-8")
+    assert [x for x in re.findall(r"`(\w+/\w+\.\w+)`", text) if not Path(x).exists()] == []
+    if page.name != "research.md":
+        assert json.loads(Path("run/metrics.json").read_text())["cv_accuracy"] > 0.9
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize("example", EXAMPLES, ids=lambda example: example.name)
+def test_an_example_draws_its_picture_of_the_gallery(example):
+    runpy.run_path(str(example))
+    plt.close("all")
+    picture = f"{example.stem}.png"
+    assert plt.imread(picture).shape == plt.imread(ROOT / "docs/images/gallery" / picture).shape
+    assert f"/examples/{example.name})" in (TUTORIALS / "gallery.md").read_text(encoding="utf-8")
 
 
 @pytest.mark.slow
 @pages_with(lambda page: blocks(page, "python"))
-def test_python_examples_run(page, tmp_path, monkeypatch):
-    monkeypatch.chdir(tmp_path)
-    if page.name == "README.md":  # its Python goes on from its commands
-        for name, arguments in command_lines(page):
-            if "output_dir=run" in arguments:
-                assert main([name, *arguments]) == 0
-    namespace = {"__name__": "example"}
-    for code in blocks(page, "python"):
-        exec(compile(code, page.name, "exec"), namespace)
+def test_python_examples_run(page):
+    follow(page, ["python"])
 
 
 @pages_with(command_lines)
-def test_command_lines_compose(page, tmp_path, monkeypatch):
-    monkeypatch.chdir(tmp_path)
+def test_command_lines_compose(page):
     for name, arguments in command_lines(page):
         if {"--help", "--config-dir"} & set(arguments):
             continue
@@ -75,3 +100,13 @@ def test_links_lead_to_files_and_headings(page):
         if anchor:
             headings = re.findall(r"^#+ (.*)", target.read_text(encoding="utf-8"), re.M)
             assert anchor in [re.sub(r"[^\w -]", "", h.lower()).replace(" ", "-") for h in headings]
+
+
+def test_every_picture_and_result_file_is_cited():
+    cited = set()
+    for page in PAGES:
+        links = re.findall(r"\]\(([^)#]+)", page.read_text(encoding="utf-8"))
+        cited |= {(page.parent / link).resolve() for link in links}
+    kept = [x for folder in ("images", "results") for x in (ROOT / "docs" / folder).rglob("*.*")]
+    # A table that a script writes may keep its raw figures beside it.
+    assert [x.name for x in kept if not {x, x.with_suffix(".md")} & cited] == []
