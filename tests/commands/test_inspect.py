@@ -211,3 +211,11 @@ def test_the_column_of_groups_in_a_file_of_labels_is_remembered(write, tmp_path,
     labels = write(text([["gait", "person"], *([y, f"p{i // 2}"] for i, y in enumerate(Y))]))
     predict(trained(path, train_labels=labels, group_column="person"), path, f"labels={labels}")
     assert "8 of 8" in capsys.readouterr().out
+
+
+def test_a_remembered_pattern_finds_no_label_by_accident(write, tmp_path, capsys):
+    for i, label in enumerate(Y):
+        write(text([["u", "v"], *instants(X[i : i + 1])]), f"{label}_{i}.txt")
+    checkpoint = trained(tmp_path / "*.txt", label_pattern="([a-z]+)_")
+    assert predict(checkpoint, (tmp_path / "sit_0.txt").rename(tmp_path / "new_take.txt"))["label"] == ["sit"]
+    assert "no labels" in capsys.readouterr().out

@@ -60,7 +60,7 @@ class NamedLabels:
         candidates = [x for x in (of_file + own if len(self.files) > 1 else own + of_file) if x]
         for names in candidates:
             cells = [(match[1] or "") if (match := self.pattern.search(x)) else "" for x in names]
-            if all(cells):
+            if all(cells) and not self._is_accident(cells, file):
                 self.source.note("labels", f"from data.label_pattern: {cells[0]!r} in {names[0]!r}")
                 return cells
             if any(cells) and "label_pattern" not in file.optional:
@@ -73,6 +73,12 @@ class NamedLabels:
             f"data.label_pattern={self.pattern.pattern!r} finds no label in "
             f"{names[cells.index('')]!r}. Correct the pattern or the name."
         )
+
+    def _is_accident(self, cells: list[str], file: Source) -> bool:
+        """The pattern of training can find a word that is no class in the name of a new file."""
+        source = self.source
+        is_known = source.numeric_targets or (encode(cells, source.classes) != UNSEEN).any()
+        return "label_pattern" in file.optional and not source.needs_labels and not is_known
 
     def _by_place(self, block: SeriesSet, file: Source) -> str | None:
         source, folders = self.source, file.relative.parts[:-1]
