@@ -9,6 +9,7 @@ import numpy as np
 
 from otwnet._errors import InputError
 from otwnet.data._limits import check_shape
+from otwnet.data._offsets import CONSTANT, large_offset, lost_signal
 from otwnet.data._series import check_values, lengths_of
 from otwnet.data._spikes import spike_limits, without_wild_samples
 from otwnet.data._summary import counted
@@ -17,10 +18,6 @@ logger = logging.getLogger(__name__)
 
 SCALES = ("none", "standard", "series")
 UNEQUAL = ("auto", "resample", "pad")
-CONSTANT = 1e-12  # a deviation below this share of the mean is rounding error, not signal
-LARGE_OFFSET = 1e4  # times a series' deviation: float32 then keeps three digits of the signal
-LOST_OFFSET = 1e6  # and then one
-OFFSET_SERIES = 256  # from which the offset is taken
 # Lengths tell of the targets if these explain such a share of their variance, beyond such a chance.
 LENGTH_SHARE, LENGTH_CHANCE = 0.2, 1e-3
 
@@ -81,7 +78,7 @@ class Preprocessor:
             fitted = replace(
                 fitted,
                 spike_limits=spike_limits(values, strata, targets, relative=scale == "series"),
-                offset=_offset(values),
+                offset=large_offset(values),
                 length_channel=_tell_apart(np.log(lengths), strata),
             )
         if scale == "standard":
@@ -151,20 +148,22 @@ class Preprocessor:
                 "Replaced %s of the %s series by medians. model.robust=false keeps them.",
                 *(counted(replaced, "wild sample"), name),
             )
-        levels, deviations = _levels(values)
-        level = np.median(abs(levels - np.add(self.offset or 0.0, self.mean or 0.0)), 0)
-        signal = np.median(deviations, 0)
-        lost = (level > LOST_OFFSET * signal) & (signal > CONSTANT * np.median(abs(levels), 0))
-        if self.scale != "series" and lost.any():
+        lost = lost_signal(values, np.add(self.offset or 0.0, self.mean or 0.0))
+        if lost and self.scale != "series":
             logger.warning(
                 "The %s series vary by about %.2g around levels of %.2g, which a model's float32 "
                 "cannot resolve. Subtract the levels, or set data.scale=series.",
-                *(name, signal[lost][0], level[lost][0]),
+                *(name, *lost),
             )
 
     @np.errstate(over="ignore")  # what overflows float32 is refused by the model
-    def transform(self, values: np.ndarray, *, warn: bool = True) -> np.ndarray:
-        """(N, C, any T) with NaN -> (N, `prepared_channels`, `length`) float32 without."""
+    def transform(
+        self, values: np.ndarray, *, warn: bool = True, may_widen: bool = False
+    ) -> np.ndarray:
+        """(N, C, any T) with NaN -> (N, `prepared_channels`, `length`) float32 without.
+
+        With `may_widen` it is float64, if the series lie on an offset too large for float32.
+        """
         self.check(values)
         check_shape(len(values), self.channels, self.length, "X")
         lengths = lengths_of(values)
@@ -176,7 +175,8 @@ class Preprocessor:
         if self.scale == "standard":
             values = (values - np.array(self.mean)[:, None]) / np.array(self.std)[:, None]
 
-        prepared = np.empty((len(values), self.prepared_channels, self.length), dtype=np.float32)
+        dtype = np.float64 if may_widen and large_offset(values) else np.float32
+        prepared = np.empty((len(values), self.prepared_channels, self.length), dtype)
         result = prepared[:, : self.channels]
         if self.length_channel:
             prepared[:, -1] = np.log(lengths / self.length)[:, None]
@@ -223,23 +223,6 @@ class Preprocessor:
 def resolve_unequal(unequal: str, values: np.ndarray) -> str:
     """Under "auto", training series of different lengths are resampled."""
     return "resample" if unequal == "auto" and np.ptp(lengths_of(values)) else unequal
-
-
-def _levels(values: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-    """The median and the deviation, (n, C), of each of some evenly spaced series."""
-    some = values[:: -(-len(values) // OFFSET_SERIES)].astype(np.float64)
-    if np.isnan(some).any():
-        return np.nanmedian(some, 2), np.nanstd(some, 2)
-    return np.median(some, 2), some.std(2)
-
-
-def _offset(values: np.ndarray) -> list[float] | None:
-    """The level of each channel whose signal is tiny beside it, and 0 for the others."""
-    levels, deviations = _levels(values)
-    level = np.median(levels, 0)
-    signal = np.median(np.hypot(deviations, levels - level), 0)
-    large = (abs(level) > LARGE_OFFSET * signal) & (signal > CONSTANT * abs(level))
-    return np.where(large, level, 0.0).tolist() if large.any() else None
 
 
 def _tell_apart(numbers: np.ndarray, strata: np.ndarray) -> bool:

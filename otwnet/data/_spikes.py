@@ -17,7 +17,7 @@ USUAL = 0.75  # the quantile, over the training series, of their largest deviati
 MARGINS = (3.0, 9.0)  # of each pass: a deviation of so many times the usual one is wild,
 STANDS_OUT = 5.0  # if it is also so many times the mean deviation in its own series
 CHANCE = 0.01  # of taking wild samples that strike at random for the mark of a class
-TELLING = 0.5  # a correlation with the target above this shows even the largest peaks to be signal
+EXTREME = 0.01  # the share of numeric targets, at either end, that the largest peak may explain
 BLOCK_VALUES = 1 << 15
 # After these exchanges, the fourth of seven values is their median.
 _EXCHANGES = ("05", "03", "16", "24", "01", "35", "26", "23", "36", "45", "14", "13", "34")
@@ -75,9 +75,10 @@ def spike_limits(
 def _limit(
     peaks: np.ndarray, strata: np.ndarray, targets: np.ndarray | None, margin: float
 ) -> float:
-    varies = targets is not None and np.ptp(targets) and np.ptp(peaks)
-    if varies and abs(np.corrcoef(peaks, targets)[0, 1]) > TELLING:
-        return margin * float(peaks.max())
+    if targets is not None:
+        own = targets[peaks.argmax()]
+        if min((targets >= own).sum(), (targets <= own).sum()) <= max(1, EXTREME * len(peaks)):
+            return margin * float(peaks.max())
     limit = margin * np.quantile(peaks, USUAL)
     wild = peaks > limit / 2  # a class just under the limit would pass it in some new series
     if wild.any():

@@ -14,7 +14,7 @@ from otwnet._atomic import atomic_path
 from otwnet._errors import InputError
 from otwnet._quiet import quiet
 from otwnet._version import __version__
-from otwnet.data._preprocessing import CONSTANT
+from otwnet.data._offsets import CONSTANT
 from otwnet.data._spikes import despiked
 from otwnet.models._predictor import Predictor
 

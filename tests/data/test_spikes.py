@@ -67,8 +67,16 @@ def test_without_strata_nothing_is_replaced():
     assert Preprocessor.fit(x).transform(x).max() == 1e6
 
 
-def test_the_largest_peak_is_kept_only_if_the_target_follows_the_peaks():
+def test_the_largest_peak_is_kept_only_if_its_target_is_extreme():
     x, heights = smooth(channels=1), np.r_[np.linspace(1, 2, 39), 100]
     x[:, 0, 30] += heights
     for targets, kept in ((heights, True), (np.arange(40.0) % 7, False)):
         assert (fitted(x, targets=targets).transform(x).max() > 90) == kept
+
+
+def test_series_with_gaps_may_be_widened_to_keep_their_digits():
+    x = smooth(channels=1)
+    x[0, 0, 5] = np.nan
+    plain, raised = (Preprocessor.fit(z).transform(z, may_widen=True) for z in (x, x + 1e9))
+    assert plain.dtype == np.float32
+    np.testing.assert_allclose(raised - 1e9, plain, atol=1e-6)
