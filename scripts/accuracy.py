@@ -16,6 +16,7 @@ from typing import Any
 
 import numpy as np
 import pandas as pd
+import torch
 import yaml
 from tqdm import tqdm
 
@@ -75,16 +76,17 @@ def split(dataset: str, seed: int) -> list[np.ndarray]:
 def measure(name: str, settings: dict[str, Any], dataset: str, seed: int) -> dict[str, Any]:
     """Train on the standard training split, and score the final model once on the test split."""
     x, y, new, truth = split(dataset, seed)
-    numeric, start = dataset in REGRESSION, time.process_time()
+    numeric, threads, start = dataset in REGRESSION, torch.get_num_threads(), time.process_time()
     if name == "minirocket":
         from aeon.classification.convolution_based import MiniRocketClassifier
 
-        model = MiniRocketClassifier(random_state=seed, **settings).fit(x, y)
+        model = MiniRocketClassifier(n_jobs=threads, random_state=seed, **settings).fit(x, y)
     else:
         data = ArrayDataModule(x, y, seed=seed, task="regression" if numeric else "classification")
         model = fit(model_config(name, **settings), data, seed=seed)
     predicted = model.predict(new)
     seconds = time.process_time() - start
+    torch.set_num_threads(threads)  # numba's first parallel call changes it
     score = np.sqrt(np.square(predicted - truth).mean()) if numeric else (predicted == truth).mean()
     scores = {"rmse" if numeric else "accuracy": score, "cpu_seconds": round(seconds, 3)}
     return {"dataset": dataset, "seed": seed, **scores}
