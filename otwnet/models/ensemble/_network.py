@@ -110,11 +110,13 @@ class Vote(nn.Module):
         self.matrix, self.bias = factor * better.matrix, factor * better.offset + offset
         return held_out
 
-    def members(self, features: Tensor) -> Tensor:
-        """The outputs of every member, `(N, outputs, members)`."""
+    def members(self, features: Tensor, gate: Tensor | None = None) -> Tensor:
+        """The outputs of every member, `(N, outputs, members)`; a known `gate` saves work."""
+        gate = self.gate(features) if gate is None else gate
         distances, _, *quantiles = features.split(self.widths, 1)
         blocks = zip(self.blocks.values(), [distances, *quantiles], strict=True)
-        scores = [self.sliding(self._for_sliding(features))[..., None]]
+        clipped = self.sliding.clipped(self._for_sliding(features))
+        scores = [self.sliding.outputs(clipped, gate)[..., None]]
         scores += [block(part) for block, part in blocks]
         return torch.cat(scores, 2) * self.factors + self.offsets
 
@@ -126,7 +128,8 @@ class Vote(nn.Module):
         return features[:, : sum(self.widths[:2])]
 
     def forward(self, features: Tensor) -> Tensor:
-        members, gate = self.members(features), self.gate(features)
+        gate = self.gate(features)
+        members = self.members(features, gate)
         joint = (members * self.weights).sum(2) @ self.matrix + self.bias
         return (1 - gate) * joint + gate * members[..., 0]
 
@@ -139,7 +142,7 @@ class EnsembleNetwork(Network):
     """
 
     head: Vote
-    batch_series = 256
+    batch_series, head_series = 192, 48
 
     def __init__(self, config: Config, *, channels: int, length: int, task: Task) -> None:
         frozen = {**config, "prototype_lr": 0.0}
@@ -183,7 +186,7 @@ class EnsembleNetwork(Network):
         return [quantiles(wide).to(x.dtype) for quantiles in QUANTILES]
 
     def features(self, x: Tensor) -> Tensor:
-        # The first layer is fastest on batches that stay in the cache, and the head on large ones.
+        # The first layer is fastest on batches that stay in the cache.
         batches = [x] if is_exporting() else x.split(self.sliding.batch_series)
         parts = [[self.sliding.features(batch), *self._quantiles(batch)] for batch in batches]
         return torch.cat([torch.cat(part, 1) for part in parts])

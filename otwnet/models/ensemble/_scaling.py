@@ -49,9 +49,9 @@ class Scaling(Fitted):
         return scaled.mul_(factor)
 
     def forward(self, features: Tensor) -> Tensor:
-        total = self.shift
+        total = self.shift.repeat(features.shape[0], 1)
         for start, end, slope in zip(self.starts, self.ends, self.slopes, strict=True):
-            total = torch.addcmul(total, (features.minimum(end) - start).relu(), slope)
+            total.addcmul_(features.clamp(start, end).sub_(start), slope)
         return total
 
 
