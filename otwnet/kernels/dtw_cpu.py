@@ -15,25 +15,28 @@ import numpy as np
 import torch
 from torch import Tensor
 
-from otwnet.kernels.dtw_tile import REGISTERS, along_paths, spread, sweep, trace
+from otwnet.kernels.dtw_tile import REGISTERS, along_paths, sweep, trace
 from otwnet.kernels.jit import inner, jit
 from otwnet.kernels.simd import REGISTER_BYTES, load, splat, store
+from otwnet.kernels.soft_dtw_tile import soft_sweep, spread
 from otwnet.kernels.threads import WORK_PER_THREAD, run, share
 
 VECTOR_BYTES = REGISTERS * REGISTER_BYTES
 BUDGET = 1 << 23  # bytes for a chunk's gradients, which then stay in cache until they are summed
 BLOCK_BYTES = 1 << 22  # for a thread's rows of the table
 MOST_CELLS = 1 << 31  # to a chunk: seconds of work, and Ctrl-C takes effect between chunks
+STEPS = 64  # that are packed at once, to stay in the L1 cache
 SOFT_COST = 10  # of a Soft-DTW cell, in DTW cells
 
 
 @inner
 def _pack(series: Any, pairs: Any, side: int, length: int, packed: Any) -> None:
-    for lane in range(len(pairs)):
-        row = pairs[lane, side]
-        for c in range(series.shape[1]):
-            for t in range(length):
-                packed[t, c, lane] = series[row, c, t]
+    for c in range(series.shape[1]):
+        for first in range(0, length, STEPS):
+            for lane in range(len(pairs)):
+                row = np.uintp(pairs[lane, side])
+                for t in range(first, min(first + STEPS, length)):
+                    packed[np.uintp(t), c, lane] = series[row, c, np.uintp(t)]
 
 
 @inner
@@ -55,9 +58,10 @@ def _tiles(
     """Solve a share of the tiles. The first axis is the tile or, in `scratch`, the thread."""
     all_x, all_y, all_pairs, extremes, bands, cursors = inputs
     out, x_slopes, y_slopes = outputs
-    xs, ys, tables, all_kept, all_flows, paths = scratch
+    xs, ys, tables, all_kept, all_flows, paths, all_odds = scratch
     x, y, table, kept, flows = xs[part], ys[part], tables[part], all_kept[part], all_flows[part]
-    keep = int(len(table) > 1)
+    odds, keep = all_odds[part], int(len(x_slopes) > 0)
+    recorded = len(table) - 1 if gamma is None else len(odds)
     for tile in share(len(all_pairs), part, parts):
         pairs, ends = all_pairs[tile], extremes[tile]
         shape, common = (ends[0], ends[1], ends[2], ends[3]), (ends[4], ends[5], ends[6], ends[7])
@@ -65,8 +69,8 @@ def _tiles(
         _pack(all_y, pairs, np.intp(1), shape[1], y)
         _fill(table[0], math.inf)
         _fill(table[0, :1], 0.0)
-        _fill(flows, 0.0)
-        height = len(table) - 1 if keep else shape[0]
+        _fill(flows[0], 0.0)
+        height = recorded if keep else shape[0]
         last = (shape[0] - 1) // height
         # Down to the last block, keeping the row before each; then back up, block by block.
         for step in range(-last, last + 1):
@@ -76,18 +80,18 @@ def _tiles(
             elif step > 0:
                 _copy(kept[block], table[0])
             first, stop = block * height, min(block * height + height, shape[0])
-            sweep(
-                x, y, table, first, stop, returning,
-                shape, common, pairs, bands[tile], gamma, out[tile],
-            )  # fmt: skip
-            if returning:
-                x_sums, y_sums = x_slopes[tile], y_slopes[tile]
-                if gamma is None:
+            layout = shape, common, pairs, bands[tile]
+            if gamma is None:
+                sweep(x, y, table, first, stop, returning, *layout, out[tile])
+                if returning:
                     trace(table, first, shape[2], cursors[tile], paths[part])
-                    if block == 0:
-                        along_paths(x, y, cursors[tile], paths[part], x_sums, y_sums)
-                else:
-                    spread(x, y, table, first, stop, shape, pairs, gamma, flows, x_sums, y_sums)
+                if returning and block == 0:
+                    along_paths(x, y, cursors[tile], paths[part], x_slopes[tile], y_slopes[tile])
+            elif returning:
+                soft_sweep(x, y, table[0], odds, first, stop, *layout, gamma, out[tile])
+                spread(x, y, odds, first, stop, shape, pairs, flows, x_slopes[tile], y_slopes[tile])
+            else:
+                soft_sweep(x, y, table[0], None, first, stop, *layout, gamma, out[tile])
 
 
 def pairs_at_once(x: Tensor, y: Tensor, reach: int, slopes: bool) -> int:
@@ -133,10 +137,11 @@ def _run(x: Tensor, y: Tensor, pairs: Tensor, gamma: float, slopes: bool) -> tup
     scratch = (
         x.new_empty(threads, n, channels, lanes),
         x.new_empty(threads, m, channels, lanes),
-        x.new_empty(threads, height * slopes + 1, width, lanes),
+        x.new_empty(threads, height * (slopes and not gamma) + 1, width, lanes),
         x.new_empty(threads, n // height * slopes, width, lanes),
-        x.new_empty(threads, (m + 1) * slopes, lanes),
+        x.new_empty(threads, 2, (m + 1) * slopes, lanes),
         paths,
+        x.new_empty(threads, height * bool(slopes and gamma), width, 2, lanes),
     )
     series = x.detach().contiguous().numpy(), y.detach().contiguous().numpy()
     bands = shapes[:, 2:].astype(series[0].dtype)

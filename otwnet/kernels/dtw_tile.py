@@ -1,4 +1,4 @@
-"""The recurrences of DTW and Soft-DTW on a tile: as many pairs as a vector has lanes.
+"""The recurrences of DTW on a tile: as many pairs as a vector has lanes.
 
 A cell waits for its neighbours, but pairs do not wait for each other, so the lane is the last axis
 of every array here. Series are (T, C, lanes). The tile's table covers its longest pair and widest
@@ -15,12 +15,11 @@ from typing import Any
 
 from numpy import uintp
 
-from otwnet.kernels.jit import inner
-from otwnet.kernels.simd import fma, lanes, load, maximum, minimum, splat, store, where
-from otwnet.kernels.softmin import exp2, flush, log1p
+from otwnet.kernels.dtw_strips import ROWS, advance
+from otwnet.kernels.jit import inlined, inner
+from otwnet.kernels.simd import fma, lanes, load, minimum, splat, store, where
 
 REGISTERS = 4  # per vector: enough independent work to hide the latency of a cell
-LOG2_E = math.log2(math.e)
 
 
 @inner
@@ -35,16 +34,18 @@ def sweep(
     common: Any,
     pairs: Any,
     bands: Any,
-    gamma: float | None,
     out: Any,
 ) -> None:
     """Accumulate costs, into successive rows if `keep` is 1 and in place if it is 0."""
     _, m, below, above = shape
-    shortest, _, common_below, common_above = common
-    wall = splat(x, math.inf, REGISTERS)
-    if gamma is not None:
-        scale, softness = splat(x, LOG2_E / gamma, REGISTERS), splat(x, -gamma, REGISTERS)
-    for i in range(first, stop):
+    shortest, wall, rest = common[0], splat(x, math.inf, REGISTERS), first
+    if not keep and x.shape[1] == 1:
+        while rest + ROWS <= min(stop, shortest):  # no row that holds a result may be passed over
+            advance(x, y, table[0], rest, shape, common, bands)
+            rest += ROWS
+            if rest == shortest:
+                read_results(table[0], rest - 1, below, pairs, out)
+    for i in range(rest, stop):
         old = (i - first) * keep
         new = old + keep
         start, end = max(0, i - below), min(m, i + above + 1)
@@ -54,28 +55,35 @@ def sweep(
         for j in range(start, end):
             up = load(table, (old, j - start + 1 + shift, 0), REGISTERS)
             # `left` is the last to be ready, so it comes in last.
-            low = minimum(corner, up)
-            total = minimum(low, left)
-            if gamma is not None:
-                others = exp2((total - maximum(low, left)) * scale)
-                others += exp2((total - maximum(corner, up)) * scale)
-                total = fma(log1p(others), softness, total)
-            gap = load(x, (i, 0, 0), REGISTERS) - load(y, (j, 0, 0), REGISTERS)
-            left = fma(gap, gap, total)
-            for c in range(1, x.shape[1]):
-                gap = load(x, (i, c, 0), REGISTERS) - load(y, (j, c, 0), REGISTERS)
-                left = fma(gap, gap, left)
-            if i - j > common_below:
-                left = where(load(bands, (0, 0), REGISTERS) < i - j, wall, left)
-            elif j - i > common_above:
-                left = where(load(bands, (1, 0), REGISTERS) < j - i, wall, left)
+            left = add_cost(x, y, i, j, common, bands, minimum(minimum(corner, up), left))
             store(table, (new, j - start + 1, 0), left)
             corner = up
         store(table, (new, end - start + 1, 0), wall)
         if i + 1 >= shortest:
-            for lane in range(len(out)):
-                if i + 1 == pairs[lane, 2]:
-                    out[lane] = table[new, pairs[lane, 3] - start, lane]
+            read_results(table[new], i, below, pairs, out)
+
+
+@inlined
+def add_cost(x: Any, y: Any, i: int, j: int, common: Any, bands: Any, total: Any) -> Any:
+    """`total` plus the cost of cell (i, j), which is infinite outside a lane's band."""
+    gap = load(x, (i, 0, 0), REGISTERS) - load(y, (j, 0, 0), REGISTERS)
+    total = fma(gap, gap, total)
+    for c in range(1, x.shape[1]):
+        gap = load(x, (i, c, 0), REGISTERS) - load(y, (j, c, 0), REGISTERS)
+        total = fma(gap, gap, total)
+    if i - j > common[2]:
+        total = where(load(bands, (0, 0), REGISTERS) < i - j, math.inf, total)
+    elif j - i > common[3]:
+        total = where(load(bands, (1, 0), REGISTERS) < j - i, math.inf, total)
+    return total
+
+
+@inner
+def read_results(row: Any, i: int, below: int, pairs: Any, out: Any) -> None:
+    """Take the distances of the pairs whose last row is `i`."""
+    for lane in range(len(out)):
+        if i + 1 == pairs[lane, 2]:
+            out[lane] = row[pairs[lane, 3] - max(0, i - below), lane]
 
 
 @inner
@@ -119,51 +127,3 @@ def along_paths(x: Any, y: Any, cursors: Any, paths: Any, x_slopes: Any, y_slope
             gap = x[i] - y[j]
             x_slopes[i] += gap + gap
             y_slopes[j] -= gap + gap
-
-
-@inner
-def spread(
-    x: Any,
-    y: Any,
-    table: Any,
-    first: int,
-    stop: int,
-    shape: Any,
-    pairs: Any,
-    gamma: float,
-    flows: Any,
-    x_slopes: Any,
-    y_slopes: Any,
-) -> None:
-    """Send flow back from each lane's last cell to row `first`, adding up gradients.
-
-    Each cell shares what reaches it among its three predecessors. The shares sum to 1 by
-    construction, so the flow stays finite however small gamma is. `flows[j + 1]` is what column j
-    receives from the row below.
-    """
-    _, m, below, above = shape
-    scale, zero = splat(x, LOG2_E / gamma, REGISTERS), splat(x, 0.0, REGISTERS)
-    for i in range(stop - 1, first - 1, -1):
-        for lane in range(len(pairs)):
-            if i + 1 == pairs[lane, 2]:
-                flows[pairs[lane, 3], lane] = 2  # the derivative of a square
-        start, end = max(0, i - below), min(m, i + above + 1)
-        shift = int(start > 0)
-        to_left = to_corner = zero
-        for j in range(end - 1, start - 1, -1):
-            corner = load(table, (i - first, j - start + shift, 0), REGISTERS)
-            up = load(table, (i - first, j - start + shift + 1, 0), REGISTERS)
-            left = load(table, (i - first + 1, j - start, 0), REGISTERS)
-            least = minimum(minimum(corner, up), left)
-            corner = exp2((least - corner) * scale)
-            up = exp2((least - up) * scale)
-            left = exp2((least - left) * scale)
-            flow = flush(load(flows, (j + 1, 0), REGISTERS) + to_left)
-            share = flow * (1.0 / (corner + up + left))
-            store(flows, (j + 1, 0), fma(share, up, to_corner))
-            to_left, to_corner = share * left, share * corner
-            for c in range(x.shape[1]):
-                slope = flow * (load(x, (i, c, 0), REGISTERS) - load(y, (j, c, 0), REGISTERS))
-                store(x_slopes, (i, c, 0), load(x_slopes, (i, c, 0), REGISTERS) + slope)
-                store(y_slopes, (j, c, 0), load(y_slopes, (j, c, 0), REGISTERS) - slope)
-        store(flows, (start, 0), to_corner)

@@ -22,13 +22,18 @@ def jit(function: Callable[..., Any] | None = None, **options: Any) -> Any:
         return numba.njit(**_OPTIONS, **options)(function)
 
 
-def inner(function: Callable[..., Any]) -> Any:
+def inner(function: Callable[..., Any], **more: Any) -> Any:
     """`numba.njit` for a step that only kernels call, and that allocates nothing.
 
     Without a Python wrapper and reference counts it compiles faster and its loops stay clean.
     """
-    options = {**_OPTIONS, "no_cpython_wrapper": True, "_nrt": False}
+    options = {**_OPTIONS, "no_cpython_wrapper": True, "_nrt": False, **more}
     return numba.njit(**options)(function)
+
+
+def inlined(function: Callable[..., Any]) -> Any:
+    """`inner` for a step that is called so often that passing its arrays would show."""
+    return inner(function, forceinline=True)
 
 
 class _CompileNotice(event.Listener):

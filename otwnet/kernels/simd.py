@@ -73,6 +73,8 @@ def _as_vector(context: Any, builder: Any, value: Any, source: Any, target: Vect
 
 def _address(context: Any, builder: Any, kinds: Any, args: Any, content: Any) -> Any:
     """A pointer to the `content` at `array[index]`, the first two of `args`."""
+    # Otherwise half of the vectors that spill from registers would straddle two cache lines.
+    builder.function.attributes.alignstack = REGISTER_BYTES
     if isinstance(kinds[1], types.BaseTuple):
         parts = zip(cgutils.unpack_tuple(builder, args[1]), kinds[1], strict=True)
     else:
@@ -180,6 +182,7 @@ def lanewise(emit: Callable[..., Any], *names: Any, result: Any = None) -> Any:
 # a * b + c, in one instruction where the processor has it.
 fma = lanewise(lambda ll, a, b, c: call(ll, "fmuladd", a, b, c))
 sqrt = lanewise(lambda ll, a: call(ll, "sqrt", a))
+copysign = lanewise(lambda ll, a, b: call(ll, "copysign", a, b))
 where = lanewise(lambda ll, mask, a, b: ll.select(mask, a, b))
 # One instruction each. If either argument is NaN, the result is the second.
 minimum = lanewise(lambda ll, a, b: ll.select(ll.fcmp_ordered("<", a, b), a, b))
@@ -198,6 +201,14 @@ lanewise(lambda ll, a, b: ll.fcmp_ordered("<=", a, b), operator.le, result=types
 lanewise(lambda ll, a, b: ll.fcmp_ordered(">", a, b), operator.gt, result=types.boolean)
 lanewise(lambda ll, a, b: ll.fcmp_ordered(">=", a, b), operator.ge, result=types.boolean)
 lanewise(lambda ll, a, b: ll.fcmp_ordered("==", a, b), operator.eq, result=types.boolean)
+
+
+@lanewise
+def if_negative(builder: Any, sign: Any, a: Any, b: Any) -> Any:
+    """`a` where the sign bit of `sign` is set, else `b`: one instruction, with no comparison."""
+    bits = 32 if isinstance(sign.type.element, ir.FloatType) else 64
+    integers = builder.bitcast(sign, ir.VectorType(ir.IntType(bits), sign.type.count))
+    return builder.select(builder.icmp_signed("<", integers, integers.type(None)), a, b)
 
 
 @intrinsic

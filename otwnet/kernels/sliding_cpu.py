@@ -14,7 +14,7 @@ import numpy as np
 from numba.extending import overload
 from numpy import ndarray
 
-from otwnet.kernels.jit import inner, jit
+from otwnet.kernels.jit import inlined, inner, jit
 from otwnet.kernels.simd import (
     fma,
     item,
@@ -27,16 +27,9 @@ from otwnet.kernels.simd import (
     store,
     where,
 )
-from otwnet.kernels.sliding_constants import GROUP, PLACE_PRIOR, RAMP, RIVALS, WINS_FLOOR
-from otwnet.kernels.sliding_frames import (
-    MEANS,
-    POSITIONS,
-    SLACK,
-    STEP,
-    TAPS,
-    add_frame_gradient,
-    build_frames,
-)
+from otwnet.kernels.sliding_constants import (
+    GROUP, MEANS, PLACE_PRIOR, POSITIONS, RAMP, RIVALS, STEP, TAPS, WINS_FLOOR)
+from otwnet.kernels.sliding_frames import SLACK, add_frame_gradient, build_frames
 from otwnet.kernels.threads import run, share
 
 NEAREST, MATCHES, WINS, PLACE = range(4)
@@ -119,7 +112,7 @@ _least_of_rivals = _among_rivals(lambda ll, a, b: ll.select(ll.fcmp_ordered("<",
 _sum_of_rivals = _among_rivals(lambda ll, a, b: ll.fadd(a, b))
 
 
-@inner
+@inlined
 def _distances(
     prototypes: ndarray, group: int, frames: ndarray, start: int, count: int, out: ndarray
 ) -> None:

@@ -8,7 +8,7 @@ float64 running sums of all views, and a row of `plan` is a group as `Group.row`
 import numpy as np
 from numpy import ndarray
 
-from otwnet.kernels.jit import inner
+from otwnet.kernels.jit import inlined, inner
 from otwnet.kernels.simd import fma, item, lanes, load, splat, sqrt, store
 from otwnet.kernels.sliding_constants import (
     CENTRE,
@@ -34,7 +34,7 @@ def _window_start(plan: ndarray, group: int, channel: int, index: int) -> int:
     return plan[group, STARTS + channel] + inside * plan[group, STRIDE]
 
 
-@inner
+@inlined
 def _read_means(
     running: ndarray, series: int, plan: ndarray, group: int, channel: int, means: ndarray
 ) -> None:
@@ -53,7 +53,7 @@ def _read_means(
         means[np.uintp(index)] = last
 
 
-@inner
+@inlined
 def build_frames(
     running: ndarray, series: int, plan: ndarray, group: int, means: ndarray, frames: ndarray
 ) -> None:

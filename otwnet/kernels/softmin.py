@@ -6,6 +6,7 @@ numba's cache does not watch this file: after editing it, delete `__pycache__` h
 """
 
 from collections.abc import Callable
+from functools import reduce
 from typing import Any
 
 import numpy as np
@@ -19,7 +20,7 @@ from otwnet.kernels.simd import call, lanewise
 FLOOR = {32: -50, 64: -200}
 MANTISSA = {32: 23, 64: 52}
 EXP_DEGREE = {32: 5, 64: 11}
-LOG_DEGREE = {32: 6, 64: 13}
+LOG_DEGREE = {32: 5, 64: 13}
 
 
 def _bits(vector: Any) -> int:
@@ -30,13 +31,21 @@ def _constant(like: Any, value: Any) -> Any:
     return like.type([like.type.element(float(value))] * like.type.count)
 
 
-def _polynomial(
-    ll: Any, x: Any, function: Callable[[Any], Any], domain: tuple[float, float], degree: int
-) -> Any:
-    """Emit the polynomial that meets `function` at the Chebyshev points of `domain`."""
+def _coefficients(
+    x: Any, function: Callable[[Any], Any], domain: tuple[float, float], degree: int
+) -> list[Any]:
+    """Those of the polynomial that meets `function` at the Chebyshev points of `domain`."""
     fit = Chebyshev.interpolate(function, degree, domain).convert(kind=Polynomial)
-    terms = [_constant(x, coefficient) for coefficient in fit.coef.tolist()]
-    # Estrin's scheme: the recurrence waits for the result, and Horner's chain is twice as long.
+    return [_constant(x, coefficient) for coefficient in fit.coef.tolist()]
+
+
+def _horner(ll: Any, x: Any, terms: list[Any]) -> Any:
+    """Emit a polynomial in the fewest instructions, for where two are worked on side by side."""
+    return reduce(lambda high, low: call(ll, "fmuladd", high, x, low), reversed(terms))
+
+
+def _estrin(ll: Any, x: Any, terms: list[Any]) -> Any:
+    """Emit a polynomial with half the delay of Horner's, for where all else waits for it."""
     while len(terms) > 1:
         pairs = zip(terms[::2], terms[1::2], strict=False)
         odd = terms[len(terms) // 2 * 2 :]
@@ -55,7 +64,7 @@ def exp2(ll: Any, x: Any) -> Any:
     rounder = _constant(x, 1.5 * 2 ** MANTISSA[bits])
     whole = ll.fadd(x, rounder)
     rest = ll.fsub(x, ll.fsub(whole, rounder))
-    power = _polynomial(ll, rest, np.exp2, (-0.5, 0.5), EXP_DEGREE[bits])
+    power = _horner(ll, rest, _coefficients(x, np.exp2, (-0.5, 0.5), EXP_DEGREE[bits]))
     integers = ir.VectorType(ir.IntType(bits), x.type.count)
     exponent = ll.shl(ll.bitcast(whole, integers), integers([MANTISSA[bits]] * x.type.count))
     return ll.bitcast(ll.add(ll.bitcast(power, integers), exponent), x.type)
@@ -65,14 +74,9 @@ def exp2(ll: Any, x: Any) -> Any:
 def log1p(ll: Any, x: Any) -> Any:
     """log(1 + x) for x in [0, 2], as 2 artanh(z) with z = x / (2 + x)."""
     z = ll.fdiv(x, ll.fadd(x, _constant(x, 2)))
-    ratio = _polynomial(
-        ll,
-        ll.fmul(z, z),
-        lambda s: 2 * np.arctanh(s**0.5) / s**0.5,
-        (0, 0.25),
-        LOG_DEGREE[_bits(x)],
-    )
-    return ll.fmul(z, ratio)
+    degree = LOG_DEGREE[_bits(x)]
+    terms = _coefficients(x, lambda s: 2 * np.arctanh(s**0.5) / s**0.5, (0, 0.25), degree)
+    return ll.fmul(z, _estrin(ll, ll.fmul(z, z), terms))
 
 
 @lanewise

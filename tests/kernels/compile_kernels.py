@@ -12,7 +12,8 @@ import torch
 import triton
 from triton.backends.compiler import GPUTarget
 
-from otwnet.kernels import dtw_triton, otw_triton
+from otwnet.kernels import dtw_triton, otw_triton, sliding_triton
+from otwnet.kernels.sliding_constants import STARTS
 
 
 class AbsentGPU:
@@ -47,6 +48,13 @@ def compile_all(architecture, shapes):
         pair = torch.tensor([[0, 0, length, length, length, length]])
         for gamma in (0.0, 1.0):
             dtw_triton.solve(x, x, pair, gamma, True)
+        groups, channels, taps = shape[0], shape[1], min(length, 7)
+        plan = torch.zeros(groups, STARTS + channels, dtype=torch.int64)
+        model = x.new_zeros(groups, channels * taps, 32), x.new_zeros(groups, 32), x[:, 0, 0]
+        inputs = x.flatten(1).double(), plan, *model
+        features = sliding_triton.forward(*inputs)
+        for of_series in (False, True):
+            sliding_triton.backward(*inputs, features, features, of_series=of_series)
     return kernels
 
 

@@ -52,7 +52,7 @@ def test_every_kernel_compiles_with_its_barriers(architecture, tmp_path):
     )
     kernels = json.loads(output)
 
-    assert len(kernels) == 3 * 2 * 2 * len(shapes)  # distances, directions, dtypes
+    assert len(kernels) == (3 * 2 + 3) * 2 * len(shapes)  # of three distances and sliding; dtypes
     for kernel in kernels:
         assert kernel["cubin"] > 0
         assert re.search(rf"\.target sm_{architecture}", kernel["ptx"])

@@ -10,7 +10,8 @@ from torch.testing import assert_close
 
 from otwnet import pairwise_dtw, pairwise_otw, pairwise_soft_dtw
 from otwnet._errors import InputError
-from otwnet.distances import _backend, _dtw_plain
+from otwnet.distances import _backend, _dtw_plain, _sliding_fused
+from otwnet.nn import SlidingOTWLayer
 from tests.distances.dtw.reference import series
 
 X = series(3, 9)
@@ -63,10 +64,28 @@ def test_a_wrong_kernel_is_not_used(function, spoiled, monkeypatch):
     assert_falls_back(function, "differs")
 
 
-@pytest.mark.parametrize("function", [pairwise_otw, pairwise_dtw, pairwise_soft_dtw])
+def sliding(x, backend="auto"):
+    torch.manual_seed(0)
+    return SlidingOTWLayer(x.shape[-1], 32, backend=backend)(x)
+
+
+@pytest.mark.parametrize("dtype", [torch.float32, torch.float64])
+def test_rounding_cannot_fail_the_check_of_the_sliding_kernel(dtype):
+    """The CPU's kernel rounds quite otherwise than the plain path, and its inputs are shaken."""
+
+    def probe(x, y, backend):
+        if backend == "triton":
+            x, y = (v + 1e-6 * series(*v.shape, seed=seed, dtype=dtype) for v in (x, y))
+        return _sliding_fused._probe(x, y, backend.replace("triton", "numba"))
+
+    for seed in range(5):  # noqa: B007
+        assert _backend._triton_fault.__wrapped__(probe, X.device, dtype) is None
+
+
+@pytest.mark.parametrize("function", [pairwise_otw, pairwise_dtw, pairwise_soft_dtw, sliding])
 def test_without_triton_the_plain_path_serves(function, monkeypatch):
     monkeypatch.setitem(sys.modules, "triton", None)
-    for name in ("dtw_triton", "otw_triton"):
+    for name in ("dtw_triton", "otw_triton", "sliding_triton"):
         monkeypatch.delitem(sys.modules, f"otwnet.kernels.{name}", raising=False)
         monkeypatch.delattr(f"otwnet.kernels.{name}", raising=False)
     assert_falls_back(function, "ModuleNotFoundError")

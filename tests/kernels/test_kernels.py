@@ -13,8 +13,8 @@ import torch
 from torch.testing import assert_close
 
 from otwnet import dtw, pairwise_dtw, pairwise_otw, pairwise_soft_dtw, soft_dtw
-from otwnet.distances import _backend, _dtw, _dtw_pairs, _otw
-from otwnet.nn import DTWLayer, OTWLayer, SoftDTWLayer
+from otwnet.distances import _backend, _dtw, _dtw_pairs, _otw, _sliding_fused
+from otwnet.nn import DTWLayer, OTWLayer, SlidingOTWLayer, SoftDTWLayer
 from tests.distances.dtw.reference import enumerated, series, with_gradients
 
 INTERPRETED = os.environ.get("TRITON_INTERPRET") == "1"
@@ -113,7 +113,54 @@ def test_otw_keeps_nan_to_its_own_series():
     assert out.isnan().tolist() == [[False] * 2, [True] * 2, [False] * 2]
 
 
-@pytest.mark.parametrize("probe", [_otw._probe, _dtw._probe, _dtw._probe_soft])
+def sliding(length, groups, **options):
+    """A sliding layer as a function of series and prototypes, and prototypes that suit it."""
+    layer = SlidingOTWLayer(length, 32 * groups, **options).double()
+    source = series(8, layer.channels, length, seed=2)
+    layer.initialize(source, generator=torch.Generator().manual_seed(0))
+
+    def function(x, prototypes, backend):
+        layer.to(x).backend = backend
+        return torch.func.functional_call(layer, {"prototypes": prototypes}, x)
+
+    return function, layer.prototypes.detach().clone()
+
+
+@pytest.mark.parametrize(
+    ("dtype", "count", "length", "groups", "options"),
+    [
+        (torch.float64, 1, 16, 12, {}),  # every view and normalisation, padded or not
+        (torch.float32, 3, 40, 3, {"channels": 3, "taps": 4}),  # across the edge of a block
+        (torch.float64, 1, 1, 1, {"taps": 1}),
+    ],
+)
+def test_sliding_prototypes(dtype, count, length, groups, options, monkeypatch):
+    from otwnet.kernels import sliding_triton
+
+    monkeypatch.setattr(sliding_triton, "SHARES", 2)
+    function, prototypes = sliding(length, groups, **options)
+    x = series(count, options.get("channels", 1), length, dtype=dtype)
+    check(function, x, prototypes.to(dtype))
+
+
+def test_sliding_prototypes_that_tie_share_the_gradient():
+    function, prototypes = sliding(9, 2)
+    prototypes[8:16] = prototypes[:8]  # each is a rival of its twin
+    check(function, series(1, 1, 9), prototypes)
+
+
+def test_sliding_keeps_nan_to_its_own_series():
+    function, prototypes = sliding(9, 2)
+    x = series(2, 1, 9)
+    x[1, 0, 0] = torch.nan
+    out = function(x.to(DEVICE), prototypes.to(DEVICE), "triton")
+    assert out[0].isfinite().all()
+    assert out[1].isnan().all()
+
+
+@pytest.mark.parametrize(
+    "probe", [_otw._probe, _dtw._probe, _dtw._probe_soft, _sliding_fused._probe]
+)
 def test_the_self_check_passes(probe):
     assert SELF_CHECK(probe, torch.device(DEVICE), torch.float32) is None
 
@@ -135,6 +182,15 @@ def test_otw_at_the_size_of_a_layer(dtype):
 
 
 @hardware
+def test_sliding_at_the_size_of_a_model():
+    function, prototypes = sliding(500, 72, channels=2)
+    x = series(70, 2, 500)
+    check(function, x, prototypes, tolerance=1e-9)
+    runs = [with_gradients(function, x.cuda(), prototypes.cuda(), backend="triton") for _ in "ab"]
+    assert_close(runs[0][::2], runs[1][::2], rtol=0, atol=0)  # all but the series' gradient
+
+
+@hardware
 @both
 def test_a_full_device_repeats_itself_exactly(function):
     x, y = (series(600, 300, seed=seed, dtype=torch.float32).cuda() for seed in (0, 1))
@@ -143,9 +199,9 @@ def test_a_full_device_repeats_itself_exactly(function):
 
 
 @hardware
-@pytest.mark.parametrize("layer", [OTWLayer, DTWLayer, SoftDTWLayer])
+@pytest.mark.parametrize("layer", [OTWLayer, DTWLayer, SoftDTWLayer, SlidingOTWLayer])
 def test_layers_under_autocast_and_torch_compile(layer):
-    layer, x = layer(40, 7).cuda(), series(5, 40, dtype=torch.float32).cuda()
+    layer, x = layer(40, 32).cuda(), series(5, 40, dtype=torch.float32).cuda()
     expected = layer(x)
     with torch.autocast("cuda"):
         actual = torch.compile(layer)(x)
@@ -155,7 +211,7 @@ def test_layers_under_autocast_and_torch_compile(layer):
 
 
 @hardware
-@pytest.mark.parametrize("model", ["otwnet", "dtwnet", "softdtwnet"])
+@pytest.mark.parametrize("model", ["otwnet", "dtwnet", "softdtwnet", "sliding_otwnet_compact"])
 def test_training_on_the_gpu_runs_the_kernels(model, tmp_path, monkeypatch):
     import triton
 

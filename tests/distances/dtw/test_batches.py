@@ -129,3 +129,14 @@ def test_the_vector_exponential_and_logarithm_are_accurate(dtype):
     apply(powers, logarithms)
     np.testing.assert_allclose(powers, np.exp2(exponents, dtype=float), rtol=32 * limits.eps)
     np.testing.assert_allclose(logarithms, np.log1p(sums, dtype=float), rtol=32 * limits.eps)
+
+
+@pytest.mark.parametrize("dtype", [torch.float32, torch.float64])
+@pytest.mark.parametrize("band", [None, 0, 1, 3, 7, 0.3])
+def test_rows_in_strips_give_the_distances_of_single_rows(band, dtype):
+    """Distances alone are found four rows at a time; with gradients, one at a time."""
+    x, y = series(5, 24, dtype=dtype), series(13, 29, seed=1, dtype=dtype)
+    ragged = {"x_lengths": [24, 16, 17, 23, 8], "y_lengths": [*range(5, 31, 2)]}
+    for a, b, lengths in ((x, y, {}), (y, x, {}), (x, y[:, :24], {}), (x, y, ragged)):
+        by_rows = pairwise_dtw(a.clone().requires_grad_(), b, band=band, **lengths).detach()
+        assert torch.equal(pairwise_dtw(a, b, band=band, **lengths), by_rows)
