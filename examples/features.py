@@ -4,12 +4,11 @@ import matplotlib.pyplot as plt
 from aeon.datasets import load_basic_motions
 from sklearn.decomposition import PCA
 from sklearn.pipeline import make_pipeline
-from sklearn.preprocessing import StandardScaler
 
 from otwnet.estimators import SlidingOTWTransformer
 
 X, y = load_basic_motions()  # (80, 6, 100)
-sliding = make_pipeline(SlidingOTWTransformer(random_state=0), StandardScaler(), PCA(2))
+sliding = make_pipeline(SlidingOTWTransformer(random_state=0), PCA(2))
 maps = {
     "raw values": PCA(2).fit_transform(X.reshape(len(X), -1)),
     "sliding features": sliding.fit_transform(X),
