@@ -15,10 +15,10 @@ STUCK = 0.1  # share of the length
 ROUNDING = 0.2
 
 
-def rows_to_copy(count: int, random: torch.Generator) -> Tensor:
-    """Half of `count` series, or each several times if they are few."""
+def rows_to_copy(count: int, random: torch.Generator, *, among: int) -> Tensor:
+    """Half of `count` series, or each several times if they are few, from `among` at hand."""
     copies = min(max(count // 2, FEWEST_COPIES), MOST_COPIES)
-    return torch.randperm(count, generator=random)[torch.arange(copies) % count]
+    return torch.randperm(among, generator=random)[torch.arange(copies) % among]
 
 
 def spoil(x: Tensor, random: torch.Generator, *, keep_level: bool = False) -> Tensor:

@@ -15,8 +15,6 @@ FIRST_PENALTY = 0.1
 PROMOTION = 1.0  # is added to the weight of a kind, the weights having a sum of 1,
 EVIDENCE = 0.95  # if that brings the held-out error down to this share
 TUNED_SERIES = 2048  # beyond this many, a sample does the tuning
-DIRECT_SERIES = 3072  # without tuning, a direct solution is the quicker up to here
-TOLERANCE, MOST_ITERATIONS = 1e-3, 300  # of conjugate gradients
 BLOCK = 256
 
 
@@ -31,6 +29,9 @@ class Problem(NamedTuple):
     weights: Tensor
     groups: Tensor
     judged: Tensor
+
+    def take(self, rows: Tensor) -> "Problem":
+        return Problem(*(part[rows] for part in self))
 
 
 class Solution(NamedTuple):
@@ -52,59 +53,50 @@ class _Trial(NamedTuple):
     residuals: Tensor  # (N, outputs), held out
 
 
+def tuning_rows(count: int, random: torch.Generator) -> Tensor:
+    """All of `count` series, or a sample of many."""
+    if count <= TUNED_SERIES:
+        return torch.arange(count)
+    return torch.randperm(count, generator=random)[:TUNED_SERIES].sort().values
+
+
 def tune_ridge(
-    features: Tensor, problem: Problem, kinds: Sequence[tuple[int, float]], random: torch.Generator
+    features: Tensor, problem: Problem, rows: Tensor, kinds: Sequence[tuple[int, float]]
 ) -> Solution:
-    """Choose the penalty and the kinds' weights, and solve. A kind is a size and a first weight."""
-    rows = _sample(len(features), TUNED_SERIES, random)
+    """Choose the penalty and the kinds' weights, and solve for the `rows` that have `features`.
+
+    A kind is a size and a first weight.
+    """
+    problem = problem.take(rows)
     sizes, prior = [size for size, _ in kinds], features.new_tensor([share for _, share in kinds])
     grams = features.new_zeros(len(kinds), len(rows), len(rows))
-    for gram, kind in zip(grams, _take(features, rows).split(sizes, 1), strict=True):
-        _gram(kind, 1 / kind.shape[1], gram)
-    best = _tune(grams, _part(problem, rows), prior)
+    for gram, kind in zip(grams, features.split(sizes, 1), strict=True):
+        lower_gram(kind, 1 / kind.shape[1], gram)
+    best = _tune(grams, problem, prior)
     del grams
     counts = torch.tensor(sizes)
     return _finish(features, problem, rows, (best.shares / counts).repeat_interleave(counts), best)
 
 
 def solve_ridge(
-    features: Tensor, problem: Problem, metric: Tensor, penalty: float, random: torch.Generator
+    features: Tensor, problem: Problem, rows: Tensor, metric: Tensor, penalty: float
 ) -> Solution:
-    """Solve with a given `metric` and `penalty`."""
-    rows = _sample(len(features), DIRECT_SERIES, random)
-    gram = _gram(_take(features, rows), metric, features.new_zeros(len(rows), len(rows)))
-    trial = _trial(gram[None], _part(problem, rows), penalty, features.new_ones(1))
+    """Solve with a given `metric` and `penalty`, for the `rows` that have `features`."""
+    problem = problem.take(rows)
+    gram = lower_gram(features, metric, features.new_zeros(len(rows), len(rows)))
+    trial = _trial(gram[None], problem, penalty, features.new_ones(1))
     return _finish(features, problem, rows, metric, trial)
-
-
-def _sample(count: int, most: int, random: torch.Generator) -> Tensor:
-    if count <= most:
-        return torch.arange(count)
-    return torch.randperm(count, generator=random)[:TUNED_SERIES].sort().values
-
-
-def _take(features: Tensor, rows: Tensor) -> Tensor:
-    return features if len(rows) == len(features) else features[rows]
-
-
-def _part(problem: Problem, rows: Tensor) -> Problem:
-    return Problem(*(part[rows] for part in problem))
 
 
 def _finish(
     features: Tensor, problem: Problem, rows: Tensor, metric: Tensor, trial: _Trial
 ) -> Solution:
-    """The solution for all series, in linear time and memory if `rows` are only a sample."""
-    targets, weights, dual = problem.targets, problem.weights, trial.dual
-    if len(rows) < len(features):
-        dual = _conjugate_gradients(features, metric, trial.penalty / weights, targets)
-    weight, shares = (dual.T @ features) * metric, weights / weights.sum()
-    bias = shares @ targets - weight @ (shares @ features)
-    held_out = targets[rows] - trial.residuals
-    return Solution(weight, bias, rows, held_out, metric, trial.penalty)
+    weight, shares = (trial.dual.T @ features) * metric, problem.weights / problem.weights.sum()
+    bias = shares @ problem.targets - weight @ (shares @ features)
+    return Solution(weight, bias, rows, problem.targets - trial.residuals, metric, trial.penalty)
 
 
-def _gram(features: Tensor, metric: Tensor | float, gram: Tensor) -> Tensor:
+def lower_gram(features: Tensor, metric: Tensor | float, gram: Tensor) -> Tensor:
     """Fill the lower triangle of `gram`, which is all that Cholesky reads, with the kernel."""
     for first in range(0, len(features), BLOCK):
         block = slice(first, first + BLOCK)
@@ -162,28 +154,3 @@ def _tune(grams: Tensor, problem: Problem, prior: Tensor) -> _Trial:
         if other.error < EVIDENCE * best.error:
             best = other
     return best
-
-
-def _conjugate_gradients(
-    features: Tensor, metric: Tensor, penalties: Tensor, targets: Tensor
-) -> Tensor:
-    """Solve `(kernel + penalties) dual = targets - intercept`, without forming the kernel."""
-    # In units of this, the system is as well conditioned for uneven weights as for even ones.
-    unit = penalties.rsqrt()
-    intercept = unit / unit.norm()
-
-    def centred(rows: Tensor) -> Tensor:
-        return rows - (rows @ intercept)[:, None] * intercept
-
-    dual, residual = torch.zeros_like(targets.T), centred(targets.T * unit)
-    direction, size = residual, residual.square().sum(1, keepdim=True)
-    goal, tiny = TOLERANCE**2 * size, torch.finfo(size.dtype).tiny
-    for _ in range(MOST_ITERATIONS):
-        if (size <= goal).all():
-            break
-        image = centred(((direction * unit) @ features * metric) @ features.T * unit) + direction
-        step = size / (direction * image).sum(1, keepdim=True).clamp(min=tiny)
-        dual, residual = dual + step * direction, residual - step * image
-        previous, size = size, residual.square().sum(1, keepdim=True)
-        direction = residual + size / previous.clamp(min=tiny) * direction
-    return (dual * unit).T

@@ -1,6 +1,7 @@
 """The head of Sliding OTW-Net: a sharp ridge for clean series, and a sturdy one for dirty ones."""
 
 from collections.abc import Sequence
+from typing import NamedTuple
 
 import torch
 from torch import Tensor, nn
@@ -8,11 +9,29 @@ from torch import Tensor, nn
 from otwnet.models._least_squares import LeastSquares, LinearHead
 from otwnet.models._network import HeldOut, TrainingSet, perceptron
 from otwnet.models._ridge import BLOCK, FIRST_PENALTY, Solution, solve_ridge, tune_ridge
+from otwnet.models.large._extremes import SIGNS, Extremes
+from otwnet.models.large._solver import Rows, extended
+from otwnet.models.large._sums import Sums
 
 DAMPING = 5.0  # times a feature's mean squared change under faults is added to its variance
 USUAL = 0.9  # the share of clean series for which the gate stays shut
 LEAST_SHARE = 0.25  # of the sturdy ridge, for faults too slight to open the gate
 LEAST_EXCESS = 1e-6
+
+
+class Seen(NamedTuple):
+    """The standardised `features` of some `rows`. If those are not all, `sums` are over all.
+
+    The features of any spoilt copies follow those of the rows.
+    """
+
+    features: Tensor
+    rows: Tensor
+    sums: Sums | None
+
+    @property
+    def clean(self) -> Tensor:
+        return self.features[: len(self.rows)]
 
 
 class Head(nn.Module):
@@ -27,15 +46,13 @@ class Head(nn.Module):
                 nn.init.zeros_(weights)
 
     def solve(
-        self,
-        features: Tensor,
-        train: TrainingSet,
-        kinds: Sequence[tuple[int, float]],
-        random: torch.Generator,
+        self, seen: Seen, train: TrainingSet, kinds: Sequence[tuple[int, float]]
     ) -> tuple[Solution, HeldOut | None]:
-        """Set the linear map from the standardised `features` of `train`."""
+        """Set the linear map from what was `seen` of `train`."""
         squares = LeastSquares(train)
-        solution = tune_ridge(features, squares.problem, kinds, random)
+        solution = tune_ridge(seen.clean, squares.problem, seen.rows, kinds)
+        if seen.sums is not None:
+            solution = extended(solution, seen.sums)
         return solution, _load(self.linear, squares.head(solution))
 
     def clipped(self, features: Tensor) -> Tensor:
@@ -77,7 +94,7 @@ class RobustHead(Head):
 
     def harden(
         self,
-        features: Tensor,
+        seen: Seen,
         train: TrainingSet,
         copied: Tensor,
         sharp: Solution,
@@ -85,38 +102,50 @@ class RobustHead(Head):
     ) -> None:
         """Set the ranges and the sturdy map, after `solve` has found `sharp`.
 
-        `features` are those of `train`, and then those of spoilt copies of its rows `copied`.
+        The spoilt copies that were `seen` are those of `seen.rows[copied]`.
         """
-        clean, copies = features.split([len(train.y), len(copied)])
-        groups = torch.arange(len(clean)) if train.groups is None else train.groups
-        self._take_ranges(clean[:, : self.watched], groups)
+        (features, rows, sums), count = seen, len(train.y)
+        clean, copies = features.split([len(rows), len(copied)])
+        groups = torch.arange(count) if train.groups is None else train.groups
+        self._take_ranges(clean[:, : self.watched], groups[rows], sums)
         copies.clamp_(self.low, self.high)
         change = (copies - clean[copied]).square_().mean(0)
         metric = sharp.metric / (1 + DAMPING * change)
 
-        rows = torch.cat([torch.arange(len(clean)), copied])
-        weights = None if train.weights is None else train.weights[rows]
+        whole = torch.cat([torch.arange(count), rows[copied]])
+        weights = None if train.weights is None else train.weights[whole]
         squares = LeastSquares(
-            train._replace(y=train.y[rows], weights=weights, groups=groups[rows])
+            train._replace(y=train.y[whole], weights=weights, groups=groups[whole])
         )
+        rows = torch.cat([rows, torch.arange(count, len(whole))])
+        if sums is not None:  # a sample that has the same share of copies as the whole
+            chances = features.new_ones(len(rows))
+            chances[len(clean) :] = len(clean) / count
+            drawn = chances.multinomial(len(clean), generator=random)
+            features, rows = features[drawn], rows[drawn]
         penalty = max(sharp.penalty, FIRST_PENALTY)
-        solution = solve_ridge(features, squares.problem, metric / metric.sum(), penalty, random)
+        solution = solve_ridge(features, squares.problem, rows, metric / metric.sum(), penalty)
+        if sums is not None:
+            originals = sums.problem.take(whole[count:])
+            solution = extended(solution, sums, Rows(copies, originals.targets, originals.weights))
         _load(self.sturdy, squares.head(solution))
 
-    def _take_ranges(self, features: Tensor, groups: Tensor) -> None:
+    def _take_ranges(self, features: Tensor, groups: Tensor, sums: Sums | None) -> None:
         """Also how far series usually leave the ranges of the other groups."""
-        groups = groups.unique(return_inverse=True)[1]
-        if not groups.any():
-            groups = torch.arange(len(groups))
-        excess = features.new_zeros(len(features))
-        for sign, bound in ((1, self.high), (-1, self.low)):
-            columns = zip(features.split(BLOCK, 1), bound[: self.watched].split(BLOCK), strict=True)
-            for block, ends in columns:
-                values = sign * block
-                furthest, row = values.max(0)
-                others = values.masked_fill(groups[:, None] == groups[row], -torch.inf).amax(0)
-                excess += values.sub_(others.clamp(min=values.amin(0))).relu_().sum(1)
-                ends.copy_(sign * furthest)
+        if sums is None:
+            extremes = Extremes(self.watched)
+            extremes.add(
+                features, groups if (groups != groups[0]).any() else torch.arange(len(groups))
+            )
+        else:
+            extremes = sums.extremes
+        excess, watched = features.new_zeros(len(features)), slice(self.watched)
+        sides = zip(SIGNS, (self.high, self.low), extremes.furthest, extremes.others, strict=True)
+        for sign, bound, furthest, others in sides:
+            bound[watched] = sign * furthest[watched]
+            others = others.where(others.isfinite(), furthest)[watched]  # a lone series has none
+            for block, ends in zip(features.split(BLOCK, 1), others.split(BLOCK), strict=True):
+                excess += (sign * block).sub_(ends).relu_().sum(1)
         self.usual_excess.copy_((excess / self.watched).quantile(USUAL).clamp(min=LEAST_EXCESS))
 
     def clipped(self, features: Tensor) -> Tensor:

@@ -14,10 +14,15 @@ from otwnet.distances._sliding_plan import GROUP
 from otwnet.distances._sliding_views import VIEWS, views
 from otwnet.models._config import Config
 from otwnet.models._faults import rows_to_copy, spoil
+from otwnet.models._least_squares import LeastSquares
 from otwnet.models._network import Network, TrainingSet, hidden_sizes
-from otwnet.models._sliding_head import Head, RobustHead
+from otwnet.models._ridge import tuning_rows
+from otwnet.models._sliding_head import Head, RobustHead, Seen
 from otwnet.models._summaries import course, spread
 from otwnet.models._useful_channels import channel_weights
+from otwnet.models.large._gathering import gather
+from otwnet.models.large._sums import Sums
+from otwnet.models.large._work import current_work
 from otwnet.models.tasks._classification import Classification
 from otwnet.models.tasks._task import Task
 from otwnet.nn import SlidingOTWLayer
@@ -88,18 +93,17 @@ class SlidingNetwork(Network):
     @classmethod
     def from_data(cls, config: Config, train: TrainingSet, generator: torch.Generator) -> Self:
         network = super().from_data(config, train, generator)
-        network.solve(train, generator)
+        network._cut(train, generator)
+        network.start_head(train, generator)
         return network
 
     @torch.no_grad()
     def solve(self, train: TrainingSet, generator: torch.Generator) -> Tensor:
         """Cut the prototypes, solve the head, and return `features(train.x)`."""
-        _, counted = train.counted()
-        counted = counted._replace(x=self._series(counted.x))
-        weights = channel_weights(counted, generator)
-        self.layer.initialize(counted.x, generator=generator, channel_weights=weights)
-        features = self._solve_head(train, generator)
-        if len(features) < len(train.x):
+        self._cut(train, generator)
+        seen = self._solve_head(train, generator)
+        features = seen.clean if seen.sums is None else seen.sums.features()
+        if features is None or len(features) != len(train.x):
             return torch.cat([self.features(x) for x in train.x.split(self.batch_series)])
         return features
 
@@ -107,34 +111,71 @@ class SlidingNetwork(Network):
         self._solve_head(train, generator)
 
     @torch.no_grad()
-    def _solve_head(self, train: TrainingSet, generator: torch.Generator) -> Tensor:
+    def _cut(self, train: TrainingSet, generator: torch.Generator) -> None:
+        _, counted = train.counted()
+        counted = counted._replace(x=self._series(counted.x))
+        weights = channel_weights(counted, generator)
+        self.layer.initialize(counted.x, generator=generator, channel_weights=weights)
+
+    @torch.no_grad()
+    def _solve_head(self, train: TrainingSet, generator: torch.Generator) -> Seen:
         counted, train = train.counted()
-        x, head = train.x, self.head
+        rows, head = tuning_rows(len(train.y), generator), self.head
+        x = train.x if len(rows) == len(train.y) else train.x[rows]
         self.layer.to(train.device)
         copies, copied = x[:0], torch.arange(0)
         if isinstance(head, RobustHead):
-            copied = rows_to_copy(len(x), generator)
+            copied = rows_to_copy(len(train.y), generator, among=len(rows))
             copies = x[copied]
             series = self._series(copies)
             series.copy_(spoil(series, generator, keep_level=bool(self._summaries)))
-        # One matrix for both, changed in place: it can take most of the memory.
-        features = x.new_empty(len(x) + len(copies), len(self.scale))
-        clean, done = features[: len(x)], 0
-        for batch in (*x.split(self.batch_series), *copies.split(self.batch_series)):
-            if len(batch):
-                features[done : done + len(batch)] = self._raw_features(batch)
-                done += len(batch)
-        mean = clean.mean(0)
-        features -= mean
-        std = (sum(rows.square().sum(0) for rows in clean.split(GROUP)) / len(x)) ** 0.5
+        seen = Seen(self._in_batches(x, copies), rows, None)
+        if len(rows) < len(train.y):
+            seen = seen._replace(sums=self._summed(seen, train, generator))
+        self._standardise(seen)
+        solution, held_out = head.solve(seen, train, self._kinds)
+        if isinstance(head, RobustHead):
+            head.harden(seen, train, copied, solution, generator)
+        self.held_out = held_out and held_out._replace(rows=counted[held_out.rows])
+        return seen
+
+    def _in_batches(self, *sets: Tensor) -> Tensor:
+        """The raw features of all `sets`, in one matrix."""
+        features, done = sets[0].new_empty(sum(map(len, sets)), len(self.scale)), 0
+        for batch in (batch for x in sets if len(x) for batch in x.split(self.batch_series)):
+            features[done : done + len(batch)] = self._raw_features(batch)
+            done += len(batch)
+        return features
+
+    def _summed(self, seen: Seen, train: TrainingSet, generator: torch.Generator) -> Sums:
+        """The sums of this process's share of `train`."""
+
+        def features_of(rows: Tensor) -> Tensor:
+            known = torch.isin(rows, seen.rows)
+            features = seen.clean[torch.searchsorted(seen.rows, rows).where(known, 0)]
+            features[~known] = self._in_batches(train.x[rows[~known]])
+            return features
+
+        problem = LeastSquares(train).problem
+        weights = problem.weights[seen.rows]
+        centre = weights @ seen.clean / weights.sum()
+        sums = Sums(centre, problem, current_work(), generator, lean=False)
+        gather(sums, features_of)
+        return sums
+
+    def _standardise(self, seen: Seen) -> None:
+        """Take `scale` and `shift` from the clean features, and apply them to all, in place."""
+        if seen.sums is None:
+            mean = seen.clean.mean(0)
+            squares = sum((rows - mean).square().sum(0) for rows in seen.clean.split(GROUP))
+            std = (squares / len(seen.rows)) ** 0.5
+        else:
+            mean, std = seen.sums.combine()
         self.scale.copy_(torch.where(std > CONSTANT, 1 / std, 0.0))
         self.shift.copy_(-mean * self.scale)
-        features *= self.scale
-        solution, held_out = head.solve(clean, train, self._kinds, generator)
-        if isinstance(head, RobustHead):
-            head.harden(features, train, copied, solution, generator)
-        self.held_out = held_out and held_out._replace(rows=counted[held_out.rows])
-        return clean
+        seen.features.sub_(mean).mul_(self.scale)
+        if seen.sums is not None:
+            seen.sums.standardise(mean, self.scale)
 
     def _series(self, x: Tensor) -> Tensor:
         """`x` without the channel that holds the length."""

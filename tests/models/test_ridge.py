@@ -26,7 +26,7 @@ def problem(count, *, size=30, signal=0.5, classes=3, **extras):
 def solved(features, train, prior=(0.5, 0.5)):
     squares = LeastSquares(train)
     kinds = [(features.shape[1] // 2, share) for share in prior]
-    return squares, _ridge.tune_ridge(features, squares.problem, kinds, torch.Generator())
+    return squares, _ridge.tune_ridge(features, squares.problem, torch.arange(len(features)), kinds)
 
 
 def probabilities(features, train, new):
@@ -53,13 +53,10 @@ def test_held_out_outputs_are_those_of_refitting_without_each_group(groups):
         np.testing.assert_allclose(solution.held_out[~rest], expected, atol=1e-3)
 
 
-@pytest.mark.parametrize("tuned_series", [2048, 100])
-def test_direct_and_iterative_solutions_are_the_weighted_ridge(monkeypatch, tuned_series):
-    monkeypatch.setattr(_ridge, "TUNED_SERIES", tuned_series)
+def test_the_solution_is_the_weighted_ridge():
     features, train = problem(200, weights=0.01 + torch.arange(200) % 5 / 2)
     features += 0.1
     squares, solution = solved(features, train)
-    assert len(solution.rows) == min(200, tuned_series)
     expected = reference(features, squares, solution, slice(None))
     np.testing.assert_allclose(features @ solution.weight.T + solution.bias, expected, atol=5e-3)
 
@@ -74,9 +71,7 @@ def test_noise_is_penalised_more_than_signal():
     assert noisy >= 3 > clean
 
 
-@pytest.mark.parametrize("tuned_series", [2048, 200])
-def test_probabilities_are_calibrated_on_new_series(monkeypatch, tuned_series):
-    monkeypatch.setattr(_ridge, "TUNED_SERIES", tuned_series)
+def test_probabilities_are_calibrated_on_new_series():
     features, series = problem(4400, signal=0.3)
     train = series.take(torch.arange(400))
     confidence, guess = probabilities(features[:400], train, features[400:]).max(1)

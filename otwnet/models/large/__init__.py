@@ -1,0 +1,1 @@
+"""The sliding head for more series than one kernel matrix can hold."""
