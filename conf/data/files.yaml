@@ -9,6 +9,7 @@ batch_size: 64
 val_fraction: 0.0  # share of the training set held out for early stopping
 scale: none  # none, standard (by training statistics) or series (each on its own)
 unequal: auto  # auto, resample or pad
+stream: auto  # true trains from a copy on disk, false from memory; auto goes by the free memory
 seed: ${seed}
 
 # How to read the files; null and auto detect it.

@@ -7,18 +7,21 @@ from typing import Any
 from omegaconf import DictConfig, OmegaConf
 
 from otwnet._errors import InputError
-from otwnet.commands.config._data_section import build_data
+from otwnet.commands.config._data_section import data_module
 from otwnet.commands.runs._folder import save_metrics
 from otwnet.commands.runs._loggers import RunLogger, run_logger
-from otwnet.commands.runs._ranks import is_follower
+from otwnet.commands.runs._ranks import cpu_group, is_follower
 from otwnet.commands.training._assessment import SPLITS, Assessment
 from otwnet.commands.training._cross_validation import cross_validate, remove_folds
 from otwnet.commands.training._run import Run
 from otwnet.commands.training._trainer import interruptible, trainer_options
 from otwnet.data._labels import label_text
+from otwnet.data._room import free_memory
 from otwnet.data.modules._series_module import SeriesDataModule
 from otwnet.distances._arguments import count
 from otwnet.models._fit import quiet_lightning
+from otwnet.models.large._gathering import discard_saved
+from otwnet.models.large._work import Work
 from otwnet.reporting._settings import as_typed
 from otwnet.reporting._training_plots import plot_curves, plot_misses
 
@@ -34,7 +37,11 @@ def train(cfg: DictConfig) -> Metrics:
     options, folder = trainer_options(cfg), Path(cfg.output_dir)
     if cfg.cv is not None:
         count("cv", cfg.cv, least=2)
-    data = build_data(cfg, **_data_options(cfg))
+    data = data_module(cfg, **_data_options(cfg))
+    # Either all processes stream or none does, so all go by the one that has the least memory.
+    data.streaming.memory = min(Work(cpu_group(cfg)).each(free_memory()))
+    data.streaming.folder = folder
+    data.setup()
     _check_splits(cfg, data)
     if is_follower(cfg):
         _fit_and_assess(Run(cfg, data, RunLogger(), folder), options)
@@ -52,6 +59,7 @@ def train(cfg: DictConfig) -> Metrics:
         metrics = {"dataset": data.name, "model": cfg.model.name, **scores, **run.facts()}
         _plot(run, assessments)
         save_metrics(cfg, metrics)
+        discard_saved(folder)
         if cfg.cv:
             remove_folds(cfg)
         _summarise(metrics, assessments, folder)
@@ -119,10 +127,9 @@ def _plot(run: Run, assessments: list[Assessment]) -> None:
 
 def _summarise(metrics: Metrics, assessments: list[Assessment], folder: Path) -> None:
     epochs = metrics["epochs"]
-    fitted = (
-        f"Trained for {epochs} epoch{'s' * (epochs > 1)}" if epochs else "Fitted with no epochs"
-    )
-    details = [f"{key}={as_typed(value)}" for key, value in metrics.get("chosen", {}).items()]
+    fitted = f"Trained for {epochs} epoch{'s' * (epochs > 1)}" if epochs else "Fitted"
+    chosen = metrics.get("chosen", {}).items()
+    details = [f"{key}={as_typed(value)}" for key, value in chosen if epochs or key != "steps"]
     if "best_epoch" in metrics:
         details.append(f"the weights of epoch {metrics['best_epoch']}")
     using = f", with {' and '.join(details)}" if details else ""

@@ -13,8 +13,9 @@ from otwnet.data.modules._series_module import SeriesDataModule
 from otwnet.models._chance import DrawingFrom
 from otwnet.models._config import Config
 from otwnet.models._custom_network import Custom
-from otwnet.models._network import Network, TrainingSet
+from otwnet.models._network import Network
 from otwnet.models._predictor import Predictor, load
+from otwnet.models._preparation import training_set
 from otwnet.models.ensemble._network import EnsembleNetwork
 from otwnet.models.tasks._classification import Classification
 from otwnet.models.tasks._regression import Regression
@@ -42,8 +43,7 @@ def fine_tuned(
     source = load(path, custom=custom)
     config = _merged(config, {"robust": False} | source.network.config, path)  # format 1 lacks it
     data.preprocess_with(_preprocessor(source.preprocessor, data.preprocessor, path))
-    for name, series in data.series.items():
-        data.preprocessor.report_on(series.values, name)
+    data.report_on_preprocessing()
     task = task_of(data)
     kept_task = _continued(source.task, task)
     goes_on = kept_task is not None and _head_sizes(config) == _head_sizes(source.network.config)
@@ -65,10 +65,7 @@ def fine_tuned(
 
     kept = _first_layer(source, network)
     network.load_state_dict(kept, strict=False)
-    assert data.train is not None
-    network.start_head(
-        TrainingSet(*data.train, task, data.weights.get("train"), data.groups), generator
-    )
+    network.start_head(training_set(data, task), generator)
     what = "prototypes" if any(name.endswith("prototypes") for name in kept) else "first layer"
     what = "weights that fit" if "_target_" in config else what
     why = "other hidden sizes" if kept_task else f"other labels ({task}; it had {source.task})"

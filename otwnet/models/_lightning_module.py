@@ -1,5 +1,6 @@
 """The training logic of every model."""
 
+import logging
 import math
 import os
 from collections.abc import Mapping
@@ -20,12 +21,14 @@ from otwnet.models._checkpoint import describe
 from otwnet.models._config import model_config, plain
 from otwnet.models._custom_network import Custom
 from otwnet.models._fine_tuning import fine_tuned
-from otwnet.models._network import TrainingSet
 from otwnet.models._network_table import network_class
 from otwnet.models._optimization import Factory, can_fuse, make_optimizer, make_schedule
 from otwnet.models._predictor import Predictor
-from otwnet.models._preparation import familiar, prepare
+from otwnet.models._preparation import familiar, prepare, training_set
+from otwnet.models.ensemble._network import EnsembleNetwork
 from otwnet.models.tasks._task_table import task_of
+
+logger = logging.getLogger(__name__)
 
 Batch = tuple[Tensor, ...]  # series, encoded labels and, if they differ, weights
 
@@ -82,12 +85,18 @@ class OTWNetModule(LightningModule):
         self._generator = generator = torch.Generator().manual_seed(seed)
         if init_from is None:
             config, self.task = prepare(config, data), task_of(data)
-            train = TrainingSet(*data.train, self.task, data.weights.get("train"), data.groups)
-            train = train._replace(device=usable_device(device))
+            train = training_set(data, self.task)._replace(device=usable_device(device))
             self.network = network_class(config, custom).from_data(config, train, generator).cpu()
         else:
             self.network, self.task = fine_tuned(init_from, config, data, generator, custom)
-        self.network.familiar = familiar(data, seed)
+            train = training_set(data, self.task)
+        self.network.familiar = familiar(train, seed)
+        if isinstance(self.network, EnsembleNetwork) and len(train.y) < len(data.train.y):
+            logger.info(
+                "The ensemble's sliding member has learnt from all series. As they are streamed, "
+                "its trees and other ridges have learnt from a sample of %s.",
+                f"{len(train.y):,}",
+            )
         self.preprocessor, self.seed = data.preprocessor, seed
         self._monitor = "train_loss" if data.val is None else "val_loss"
         steps = count("steps", self.network.config["steps"], least=0)
@@ -111,6 +120,8 @@ class OTWNetModule(LightningModule):
         if self.network.held_out is None or self.global_step:
             return None
         rows, outputs = self.network.held_out
+        if "train" in data.samples:
+            rows = torch.from_numpy(data.samples["train"])[rows]
         return data.train.y[rows].numpy(), self.task.answers(outputs.double()).numpy()
 
     def transfer_batch_to_device(self, batch: Batch, device: torch.device, index: int) -> Batch:

@@ -20,6 +20,9 @@ class TrainingSet(NamedTuple):
 
     `weights`, `(N,)`, have a mean of 1. Series with one value in `groups`, `(N,)`, are alike for
     reasons other than their label, so none may vouch for another when one is left out.
+
+    Of a set that is streamed, this is a sample: the rows `places` of the `whole`, whose `x` is
+    `Streamed`.
     """
 
     x: Tensor
@@ -28,6 +31,8 @@ class TrainingSet(NamedTuple):
     weights: Tensor | None = None
     groups: Tensor | None = None
     device: torch.device | None = None  # for the sliding layer's pass over the series
+    whole: "TrainingSet | None" = None
+    places: Tensor | None = None
 
     def sample(self, most: int, generator: torch.Generator) -> "TrainingSet":
         """Up to `most` of the series, in random order."""
@@ -42,7 +47,9 @@ class TrainingSet(NamedTuple):
 
     def take(self, rows: Tensor) -> "TrainingSet":
         parts: Any = (part[rows] if isinstance(part, Tensor) else part for part in self)
-        return TrainingSet(*parts)
+        taken = TrainingSet(*parts)
+        x: Any = self.x
+        return taken if isinstance(x, Tensor) else taken._replace(x=x.take(rows))
 
 
 class HeldOut(NamedTuple):

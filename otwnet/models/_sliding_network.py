@@ -33,6 +33,7 @@ LENGTH_PRIOR = 0.03
 SUMMARIES = {spread: 0.3, course: 0.01}
 CONSTANT = 1e-4  # a feature that varies less than this is left out
 BATCH_VALUES, BATCH_FEATURES = 1 << 15, 1 << 19  # a batch without gradients stays in the cache
+HEAD_FEATURES = 1 << 17  # likewise for the head, which predicts in float64
 HIDDEN_LAYER_STEPS = 200  # what `steps: auto` means where there are hidden layers
 
 
@@ -89,6 +90,7 @@ class SlidingNetwork(Network):
         self.head = RobustHead(sizes, free) if config.get("robust") else Head(sizes)
         fitting = min(BATCH_VALUES // (channels * length), BATCH_FEATURES // sizes[0])
         self.batch_series = max(fitting, torch.get_num_threads())
+        self.head_series = max(1, HEAD_FEATURES // sizes[0])
 
     @classmethod
     def from_data(cls, config: Config, train: TrainingSet, generator: torch.Generator) -> Self:
@@ -123,6 +125,10 @@ class SlidingNetwork(Network):
         rows, head = tuning_rows(len(train.y), generator), self.head
         x = train.x if len(rows) == len(train.y) else train.x[rows]
         self.layer.to(train.device)
+        tuned, is_streamed = counted[rows], train.whole is not None
+        if train.whole is not None and train.places is not None:
+            kept, whole = train.whole.counted()
+            rows, train = torch.searchsorted(kept, train.places[rows]), whole
         copies, copied = x[:0], torch.arange(0)
         if isinstance(head, RobustHead):
             copied = rows_to_copy(len(train.y), generator, among=len(rows))
@@ -131,35 +137,37 @@ class SlidingNetwork(Network):
             series.copy_(spoil(series, generator, keep_level=bool(self._summaries)))
         seen = Seen(self._in_batches(x, copies), rows, None)
         if len(rows) < len(train.y):
-            seen = seen._replace(sums=self._summed(seen, train, generator))
+            seen = seen._replace(sums=self._summed(seen, train, generator, lean=is_streamed))
         self._standardise(seen)
         solution, held_out = head.solve(seen, train, self._kinds)
         if isinstance(head, RobustHead):
             head.harden(seen, train, copied, solution, generator)
-        self.held_out = held_out and held_out._replace(rows=counted[held_out.rows])
+        self.held_out = held_out and held_out._replace(rows=tuned)
         return seen
 
     def _in_batches(self, *sets: Tensor) -> Tensor:
         """The raw features of all `sets`, in one matrix."""
-        features, done = sets[0].new_empty(sum(map(len, sets)), len(self.scale)), 0
+        features, done = self.scale.new_empty(sum(map(len, sets)), len(self.scale)), 0
         for batch in (batch for x in sets if len(x) for batch in x.split(self.batch_series)):
             features[done : done + len(batch)] = self._raw_features(batch)
             done += len(batch)
         return features
 
-    def _summed(self, seen: Seen, train: TrainingSet, generator: torch.Generator) -> Sums:
+    def _summed(
+        self, seen: Seen, train: TrainingSet, generator: torch.Generator, *, lean: bool
+    ) -> Sums:
         """The sums of this process's share of `train`."""
 
         def features_of(rows: Tensor) -> Tensor:
             known = torch.isin(rows, seen.rows)
             features = seen.clean[torch.searchsorted(seen.rows, rows).where(known, 0)]
-            features[~known] = self._in_batches(train.x[rows[~known]])
+            features[~known] = self._in_batches(train.take(rows[~known]).x)
             return features
 
         problem = LeastSquares(train).problem
         weights = problem.weights[seen.rows]
         centre = weights @ seen.clean / weights.sum()
-        sums = Sums(centre, problem, current_work(), generator, lean=False)
+        sums = Sums(centre, problem, current_work(), generator, lean=lean)
         gather(sums, features_of)
         return sums
 

@@ -15,6 +15,7 @@ import time
 import traceback
 from collections.abc import Mapping
 from contextlib import ExitStack
+from functools import cache
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
@@ -67,6 +68,42 @@ def is_follower(config: Mapping[str, Any]) -> bool:
     return any((cluster.global_rank(), cluster.node_rank(), cluster.local_rank()))
 
 
+def cpu_group(config: Mapping[str, Any]) -> Any:
+    """The run's process group for tensors on the CPU, or None if there is one process.
+
+    Lightning would join the processes only when training starts, which is after the closed-form
+    fit. It goes on with a group that it finds.
+    """
+    from torch import distributed
+
+    if not is_distributed(config):
+        return None
+    trainer = config["trainer"]
+    if not distributed.is_initialized():
+        cluster, each = cluster_environment(config), processes_per_node(trainer)
+        try:
+            cluster.validate_settings(each, trainer["num_nodes"])
+        except ValueError as error:
+            raise InputError(f"Lightning refuses the trainer: {error}") from None
+        os.environ.update(MASTER_ADDR=cluster.main_address, MASTER_PORT=str(cluster.main_port))
+        rank = cluster.node_rank() * each + cluster.local_rank()
+        size = each * trainer["num_nodes"]
+        distributed.init_process_group(_backend(trainer), rank=rank, world_size=size)
+    world = distributed.group.WORLD
+    return world if distributed.get_backend() == "gloo" else _gloo_beside(world)
+
+
+@cache
+def _gloo_beside(world: Any) -> Any:
+    from torch import distributed
+
+    return distributed.new_group(backend="gloo")
+
+
+def _backend(trainer: Mapping[str, Any]) -> str:
+    return "nccl" if choose_devices(trainer)[0] == "cuda" else "gloo"
+
+
 def starts_ranks(config: Mapping[str, Any]) -> bool:
     """Whether the run needs processes that no launcher, such as torchrun or srun, has started."""
     return is_distributed(config) and not cluster_environment(config).creates_processes_externally
@@ -112,7 +149,7 @@ def _environment(count: int, nodes: int) -> dict[str, str]:
         )
     threads = dict.fromkeys(THREAD_VARIABLES, str(threads_each(count)))
     sizes = {"WORLD_SIZE": str(count * nodes), "PYTHONPATH": os.pathsep.join(sys.path)}
-    return {**os.environ, **meeting, **threads, **sizes}
+    return {**os.environ, **meeting, **threads, **sizes, "LOCAL_WORLD_SIZE": str(count)}
 
 
 def _first_failure(scratch: Path, codes: list[int | None]) -> Exception:
@@ -158,6 +195,5 @@ def _join(file: Path, trainer: Mapping[str, Any]) -> None:
     from torch import distributed
 
     rank, size = int(os.environ["RANK"]), int(os.environ["WORLD_SIZE"])
-    backend = "nccl" if choose_devices(trainer)[0] == "cuda" else "gloo"
     store = distributed.FileStore(str(file), size)
-    distributed.init_process_group(backend, store=store, rank=rank, world_size=size)
+    distributed.init_process_group(_backend(trainer), store=store, rank=rank, world_size=size)

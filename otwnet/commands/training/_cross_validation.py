@@ -15,6 +15,7 @@ from otwnet.commands.runs._ranks import is_follower
 from otwnet.commands.training._assessment import Assessment
 from otwnet.commands.training._run import Run
 from otwnet.data.modules._series_module import SeriesDataModule
+from otwnet.models.large._gathering import discard_saved
 from otwnet.models.tasks._task_table import task_of
 
 log = logging.getLogger(__name__)
@@ -34,8 +35,8 @@ def cross_validate(cfg: DictConfig, data: SeriesDataModule, options: dict[str, A
         answers[rows] = _answers(cfg, fold, options, folder / FOLDS / str(number))
         fold_of[rows] = number
         by_fold.append(Assessment("cv", task, y[rows], answers[rows]).scores)
-        score = by_fold[-1][task.headline]
-        log.info("Fold %d of %d: %s %.4g", number, cfg.cv, task.headline, score)
+        score = by_fold[-1][task.cost]
+        log.info("Fold %d of %d: %s %.4g", number, cfg.cv, task.cost, score)
 
     over_folds: dict[str, float] = {}
     for name in by_fold[0]:
@@ -72,4 +73,5 @@ def _answers(
     if not is_follower(cfg):
         with atomic_path(stored) as partial:
             np.save(partial, tested.answers)
+        discard_saved(folder)
     return tested.answers

@@ -50,7 +50,8 @@ class CheckpointFiles(TorchCheckpointIO):
         if checkpoint.get("training_data") != self._digest:
             raise InputError(
                 f"Cannot resume from {path}: the training data have changed since it was written. "
-                "Restore them, or choose another output_dir."
+                "Restore them, and data.stream if the free memory decided it, or choose another "
+                "output_dir."
             )
         return checkpoint
 

@@ -9,7 +9,7 @@ from lightning import Callback
 from omegaconf import DictConfig
 
 from otwnet.commands.runs._loggers import RunLogger
-from otwnet.commands.runs._ranks import is_follower
+from otwnet.commands.runs._ranks import cpu_group, is_follower
 from otwnet.commands.training._assessment import Assessment
 from otwnet.commands.training._early_stopping import StopEarly
 from otwnet.commands.training._history import Clock, History
@@ -18,6 +18,7 @@ from otwnet.commands.training._model_section import build_module
 from otwnet.commands.training._progress import Progress
 from otwnet.commands.training._trainer import budget, build_trainer, own_device
 from otwnet.data.modules._series_module import SeriesDataModule
+from otwnet.models.large._work import Work
 
 log = logging.getLogger(__name__)
 
@@ -43,7 +44,11 @@ class Run:
             self.seconds = self.clock.seconds
 
     def _fit(self, options: dict[str, Any]) -> None:
-        self.module = module = build_module(self.cfg, self.data, own_device(options))
+        cfg, train = self.cfg, self.data.train
+        assert train is not None
+        saving = self.folder, cfg.checkpoint_seconds, train.digest()
+        with Work(cpu_group(cfg), cfg.trainer.enable_progress_bar, *saving).applied():
+            self.module = module = build_module(cfg, self.data, own_device(options))
         options = options | budget(options, module.default_epochs, self.data)
         progress = Progress(self.history) if self.cfg.trainer.enable_progress_bar else None
         # The saver comes after the callbacks whose state it saves.

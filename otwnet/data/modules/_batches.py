@@ -1,12 +1,14 @@
-"""Batches cut straight from tensors in memory: a DataLoader would cost more than the step."""
+"""Batches cut straight from tensors: a DataLoader would cost more than the step."""
 
 import hashlib
 from collections.abc import Callable, Iterator
 from math import ceil
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 import torch
+
+from otwnet.data.modules._spool import Streamed
 
 Tensors = tuple[torch.Tensor, ...]
 
@@ -17,14 +19,15 @@ class Split(NamedTuple):
     Those are class indices, int64 with -1 for an unseen label, or float64 targets.
     """
 
-    x: torch.Tensor
+    x: Any  # a tensor or, from disk, a `Streamed`
     y: torch.Tensor
 
     def digest(self) -> str:
         """Tells whether stored work was done on these very series."""
         digest = hashlib.sha256()
-        for tensor in self:
-            digest.update(tensor.contiguous().numpy().data)
+        for part in self:
+            is_streamed = isinstance(part, Streamed)
+            digest.update(part.fingerprint() if is_streamed else part.contiguous().numpy().data)
         return digest.hexdigest()
 
 

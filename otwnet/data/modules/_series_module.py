@@ -25,6 +25,8 @@ from otwnet.data._series import SeriesSet
 from otwnet.data._weights import ClassWeight, class_weights
 from otwnet.data.modules import _splits
 from otwnet.data.modules._batches import Batches, ShuffledBatches, Split, Tensors
+from otwnet.data.modules._spool import SpooledSet, shape_of, streamed
+from otwnet.data.modules._streaming import Streaming
 
 logger = logging.getLogger(__name__)
 
@@ -32,7 +34,7 @@ TASKS = ("auto", "classification", "regression")
 
 
 class SeriesDataModule(LightningDataModule):
-    """Labelled series held in memory.
+    """Labelled series, held in memory or streamed from disk.
 
     After `setup()` it has `classes` and the splits `train`, `val` and `test`: each None or a
     named tuple `(x, y)` of preprocessed (N, C, T) series, and class indices or targets.
@@ -59,6 +61,7 @@ class SeriesDataModule(LightningDataModule):
     series: dict[str, SeriesSet]  # each split as it was read
     weights: dict[str, torch.Tensor]  # of "train" and "val", unless all are equal
     groups: torch.Tensor | None  # of "train"
+    samples: dict[str, np.ndarray]  # of each split that is streamed, the rows that stand for it
     _needs_labels = True
 
     def __init__(
@@ -90,7 +93,7 @@ class SeriesDataModule(LightningDataModule):
         self.train: Split | None = None
         self.val: Split | None = None
         self.test: Split | None = None
-        self._passes = 0
+        self._passes, self.streaming = 0, Streaming()
 
     def _load(self) -> tuple[SeriesSet, SeriesSet | None]:
         """The training set and the test set, both with labels."""
@@ -110,7 +113,7 @@ class SeriesDataModule(LightningDataModule):
             check_classes(self.classes, self.name)
         elif self._class_weight is not None:
             raise InputError("class_weight is for classification, and this task is regression.")
-        self._unequal = resolve_unequal(self._unequal, train.values)
+        self._unequal = resolve_unequal(self._unequal, shape_of(train))
         self.labelled, self._y = train, self._encoded(train, "training")
         self._groups, kind = _splits.groups_of(train, self._y)
         if self._groups is not None:
@@ -135,10 +138,14 @@ class SeriesDataModule(LightningDataModule):
         return {"train": train} | ({} if test is None else {"test": test}), fitted
 
     def preprocess(self, **options: Any) -> None:
-        """Make the splits, by a `Preprocessor` with these further `options`."""
-        train = self.series["train"]
+        """Make the splits, by a `Preprocessor` with these further `options`.
+
+        An option that is an array has an entry for each training series.
+        """
+        train, rows = self.series["train"], self.samples.get("train", slice(None))
+        options = {k: v[rows] if isinstance(v, np.ndarray) else v for k, v in options.items()}
         fitted = Preprocessor.fit(
-            train.values,
+            self._at_hand("train"),
             scale=self._scale,
             unequal=self._unequal,
             channel_names=train.channel_names,
@@ -153,13 +160,27 @@ class SeriesDataModule(LightningDataModule):
             return
         self.preprocessor, splits = fitted, {}
         for name, series in self.series.items():
-            fitted.check(series.values, self._namer(name))
-            x, y = (
-                fitted.transform(series.values, warn=self.train is None),
-                self._encoded(series, name),
-            )
-            splits[name] = Split(torch.from_numpy(x), torch.from_numpy(y))
+            x: Any
+            if isinstance(series, SpooledSet):
+                x = streamed(series, fitted, self._namer(name), warn=self.train is None)
+            else:
+                fitted.check(series.values, self._namer(name))
+                x = torch.from_numpy(fitted.transform(series.values, warn=self.train is None))
+            splits[name] = Split(x, torch.from_numpy(self._encoded(series, name)))
         self.train, self.val, self.test = map(splits.get, ("train", "val", "test"))
+
+    def report_on_preprocessing(self) -> None:
+        """Say what it does to the series that their owner may not expect."""
+        for split, series in self.series.items():
+            values = self._at_hand(split)
+            name = {"train": "training", "val": "validation"}.get(split, split)
+            sampled = f"{len(values):,} sampled " * (len(values) < len(series))
+            self.preprocessor.report_on(values, sampled + name)
+
+    def _at_hand(self, split: str) -> np.ndarray:
+        """The values of a split as they were read or, if it is streamed, those of its sample."""
+        series = self.series[split]
+        return series.read(self.samples[split]) if isinstance(series, SpooledSet) else series.values
 
     def folds(self, count: int) -> Iterator[tuple[np.ndarray, Self]]:
         """For each fold of the training file, its rows, and a copy that has them as its test set.
@@ -191,6 +212,11 @@ class SeriesDataModule(LightningDataModule):
             name: self.labelled if whole else self.labelled.take(at) for name, at in rows.items()
         }
         self.series |= {} if test is None else {"test": test}
+        self.samples = {
+            name: series.sample(_splits.strata_of(self._encoded(series, name)), self._seed)
+            for name, series in self.series.items()
+            if isinstance(series, SpooledSet)
+        }
         self.groups = None if self._groups is None else torch.tensor(self._groups[rows["train"]])
         self.weights = self._weights(rows)
         self.train = None

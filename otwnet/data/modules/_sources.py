@@ -20,6 +20,8 @@ from otwnet.data.datasets._archive import load_archive, locate
 from otwnet.data.datasets._names import Root, resolve_name
 from otwnet.data.datasets._synthetic import make_synthetic, resolve_synthetic
 from otwnet.data.modules._series_module import SeriesDataModule
+from otwnet.data.modules._spool import SpooledSet, shape_of
+from otwnet.data.modules._streaming import Streaming
 from otwnet.data.reading._files import bare_name
 from otwnet.data.reading._objects import as_values
 from otwnet.data.reading._options import KEYS, ReadOptions
@@ -81,6 +83,9 @@ class FileDataModule(SeriesDataModule):
         test: The test series, if there are any.
         name: What results call the dataset; the default comes from the name of `train`.
         train_labels, test_labels: Files of labels, for series that have none.
+        stream: Whether to keep the series in a temporary file, and not in memory. "auto" does so
+            with a set that is too large. The `x` of such a split is no tensor, but gives one
+            when it is indexed.
         **options: `batch_size`, `val_fraction`, `scale`, `unequal` and `seed`, and the options
             of `read_series`, which apply to both sets.
     """
@@ -93,6 +98,7 @@ class FileDataModule(SeriesDataModule):
         name: str | None = None,
         train_labels: Paths | None = None,
         test_labels: Paths | None = None,
+        stream: bool | str = "auto",
         **options: Any,
     ) -> None:
         if test is None and test_labels is not None:
@@ -110,6 +116,7 @@ class FileDataModule(SeriesDataModule):
             if split == "train" or paths is not None
         }
         super().__init__(str(name or _name_of(self._sources["train"].inputs)), **options)
+        self.streaming = Streaming(stream)
 
     def _load(self) -> tuple[SeriesSet, SeriesSet | None]:
         train = self._read("train", numeric_targets=self.task == "regression")
@@ -120,7 +127,7 @@ class FileDataModule(SeriesDataModule):
         if "test" not in self._sources:
             return train, None
         shape = Preprocessor.fit(
-            train.values, unequal=self._unequal, channel_names=train.channel_names
+            shape_of(train), unequal=self._unequal, channel_names=train.channel_names
         )
         shape = replace(shape, reading=train.reading)
         test = self._read("test", preprocessor=shape, classes=classes, numeric_targets=is_numeric)
@@ -128,8 +135,10 @@ class FileDataModule(SeriesDataModule):
 
     def _read(self, split: str, **known: Any) -> SeriesSet:
         source = replace(self._sources[split], needs_labels=self._needs_labels, **known)
-        series = read_whole(source)
-        logger.info("%s", Summary(source.name).add(series))
+        # Series without labels are read for clustering, which needs them all at once.
+        series = read_whole(source, self.streaming.gather if self._needs_labels else None)
+        if not isinstance(series, SpooledSet):  # which has been announced
+            logger.info("%s", Summary(source.name).add(series))
         return series
 
 

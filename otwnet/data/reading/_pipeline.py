@@ -2,8 +2,8 @@
 
 import logging
 import time
-from collections.abc import Generator, Iterable, Iterator, Sequence
-from contextlib import contextmanager
+from collections.abc import Callable, Generator, Iterable, Iterator, Sequence
+from contextlib import closing, contextmanager
 from dataclasses import replace
 from itertools import chain
 from typing import Any
@@ -25,6 +25,7 @@ from otwnet.data.reading._source import Paths, Source
 
 logger = logging.getLogger(__name__)
 
+KEPT_BYTES = 1 << 28  # of values, while their labels are looked up
 PROGRESS_AFTER = 1.0  # seconds
 
 
@@ -97,9 +98,12 @@ def read_series(
     return series.values.astype(np.float64, copy=False), series.labels
 
 
-def read_whole(source: Source) -> SeriesSet:
-    with _progress(source):
-        series = join(read_blocks(source, whole=True), source.name)
+def read_whole(
+    source: Source, gather: Callable[[Iterable[SeriesSet], Source], SeriesSet] | None = None
+) -> SeriesSet:
+    """All the series in one set, which is in memory unless `gather` puts the blocks elsewhere."""
+    with _progress(source), closing(read_blocks(source, whole=gather is None)) as blocks:
+        series = join(blocks, source.name) if gather is None else gather(blocks, source)
     if missing_labels(series).all():
         series = replace(series, labels=None)
     if source.preprocessor is None:
@@ -139,7 +143,7 @@ def read_blocks(source: Source, *, whole: bool = False) -> Generator[SeriesSet, 
         source = _settle_keys(source, files, label_files)
         blocks: Iterable[SeriesSet] = read_files(files, source)
         if label_files:
-            blocks = _with_labels(list(blocks), label_files, source)
+            blocks = _with_labels(lambda: read_files(files, source), label_files, source)
         if source.options.segment_length:
             blocks = _cut(blocks, source)
         elif source.options.segment_step:
@@ -175,9 +179,19 @@ def _settle_keys(source: Source, files: list[Source], label_files: list[LabelFil
 
 
 def _with_labels(
-    blocks: list[SeriesSet], label_files: list[LabelFile], source: Source
-) -> list[SeriesSet]:
-    """Labels are matched to the whole set, so that a count or an id that is off shows."""
+    read: Callable[[], Iterable[SeriesSet]], label_files: list[LabelFile], source: Source
+) -> Iterable[SeriesSet]:
+    """Labels are matched to the whole set, so that a count or an id that is off shows.
+
+    Values that are too many to keep meanwhile are read a second time.
+    """
+    blocks: list[SeriesSet] = []
+    size = 0
+    for block in read():
+        size += block.values.nbytes
+        if blocks and size > KEPT_BYTES:
+            block = replace(block, values=block.values[:, :, :0].copy())
+        blocks.append(block)
     series = join([replace(block, values=block.values[:, :, :0]) for block in blocks], source.name)
     if len(blocks) == 1:
         series = blocks[0]
@@ -188,8 +202,8 @@ def _with_labels(
         return [series]
     ends = np.cumsum([len(block) for block in blocks])
     parts = [series.take(np.arange(end - len(x), end)) for x, end in zip(blocks, ends, strict=True)]
-    pairs = zip(blocks, parts, strict=True)
-    return [replace(block, labels=part.labels, groups=part.groups) for block, part in pairs]
+    pairs = zip(read() if size > KEPT_BYTES else blocks, parts, strict=True)
+    return (replace(block, labels=part.labels, groups=part.groups) for block, part in pairs)
 
 
 def _cut(blocks: Iterable[SeriesSet], source: Source) -> Iterator[SeriesSet]:

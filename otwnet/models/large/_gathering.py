@@ -45,7 +45,8 @@ def gather(sums: Sums, features_of: Callable[[Tensor], Tensor]) -> None:
 
 def discard_saved(folder: Path) -> None:
     """Remove what `gather` has left in `folder`, once the fitted model is safe."""
-    for file in folder.glob("sums_*.ckpt"):
+    # A process that is killed while it saves leaves a partial file.
+    for file in (*folder.glob("sums_*.ckpt"), *folder.glob(".partial-*.ckpt")):
         file.unlink(missing_ok=True)
 
 
