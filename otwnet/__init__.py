@@ -10,8 +10,8 @@ if TYPE_CHECKING:
     from otwnet.distances._dtw_path import dtw_path
     from otwnet.distances._otw import otw, pairwise_otw
     from otwnet.explanations._attribution import attribute
-    from otwnet.models._lightning_module import OTWNetModule
     from otwnet.models._predictor import load
+    from otwnet.models.training._lightning_module import OTWNetModule
 
 __all__ = [
     "OTWNetModule",
@@ -36,7 +36,7 @@ __getattr__, __dir__ = lazy_exports(
         "pairwise_dtw": ".distances._dtw",
         "soft_dtw": ".distances._dtw",
         "pairwise_soft_dtw": ".distances._dtw",
-        "OTWNetModule": ".models._lightning_module",
+        "OTWNetModule": ".models.training._lightning_module",
         "attribute": ".explanations._attribution",
         "load": ".models._predictor",
         "data": ".data",

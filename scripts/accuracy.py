@@ -24,7 +24,7 @@ from otwnet._atomic import write_text
 from otwnet.data.datasets._archive import load_archive
 from otwnet.data.modules._sources import ArrayDataModule, SyntheticDataModule
 from otwnet.models._config import model_config
-from otwnet.models._fit import fit
+from otwnet.models.training._fit import fit
 
 RESULTS = Path(__file__).resolve().parents[1] / "docs" / "results"
 # Datasets of equal length without gaps that suit two cores and have published results.

@@ -15,7 +15,7 @@ from tqdm import tqdm
 from otwnet._atomic import write_text
 from otwnet.data import UCRDataModule
 from otwnet.models._config import model_config
-from otwnet.models._fit import fit
+from otwnet.models.training._fit import fit
 
 FOLDS = 10
 MOST_VALUES = 50_000  # of a training set; small ones have the most to fear from a leak

@@ -19,9 +19,9 @@ from otwnet.data._labels import label_text
 from otwnet.data._room import free_memory
 from otwnet.data.modules._series_module import SeriesDataModule
 from otwnet.distances._arguments import count
-from otwnet.models._fit import quiet_lightning
 from otwnet.models.large._gathering import discard_saved
 from otwnet.models.large._work import Work
+from otwnet.models.training._fit import quiet_lightning
 from otwnet.reporting._settings import as_typed
 from otwnet.reporting._training_plots import plot_curves, plot_misses
 

@@ -77,7 +77,7 @@ class _NetworkEstimator(SeriesEstimator):
         self, values: np.ndarray, y: np.ndarray, weights: Any, groups: Any, **options: Any
     ) -> None:
         from otwnet.data.modules._sources import ArrayDataModule
-        from otwnet.models._fit import fit
+        from otwnet.models.training._fit import fit
 
         if not isinstance(self.model_params, Mapping | None):
             raise InputError(f"model_params must be a dict or None, not {self.model_params!r}.")

@@ -28,7 +28,16 @@ from otwnet.kernels.simd import (
     where,
 )
 from otwnet.kernels.sliding_constants import (
-    GROUP, MEANS, PLACE_PRIOR, POSITIONS, RAMP, RIVALS, STEP, TAPS, WINS_FLOOR)
+    GROUP,
+    MEANS,
+    PLACE_PRIOR,
+    POSITIONS,
+    RAMP,
+    RIVALS,
+    STEP,
+    TAPS,
+    WINS_FLOOR,
+)
 from otwnet.kernels.sliding_frames import SLACK, add_frame_gradient, build_frames
 from otwnet.kernels.threads import run, share
 

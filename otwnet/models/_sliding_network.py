@@ -13,16 +13,16 @@ from otwnet.distances._sliding_plain import FLAT, KINDS
 from otwnet.distances._sliding_plan import GROUP
 from otwnet.distances._sliding_views import VIEWS, views
 from otwnet.models._config import Config
-from otwnet.models._faults import rows_to_copy, spoil
-from otwnet.models._least_squares import LeastSquares
 from otwnet.models._network import Network, TrainingSet, hidden_sizes
-from otwnet.models._ridge import tuning_rows
-from otwnet.models._sliding_head import Head, RobustHead, Seen
-from otwnet.models._summaries import course, spread
-from otwnet.models._useful_channels import channel_weights
+from otwnet.models.heads._least_squares import LeastSquares
+from otwnet.models.heads._ridge import tuning_rows
 from otwnet.models.large._gathering import gather
 from otwnet.models.large._sums import Sums
 from otwnet.models.large._work import current_work
+from otwnet.models.sliding._faults import rows_to_copy, spoil
+from otwnet.models.sliding._sliding_head import Head, RobustHead, Seen
+from otwnet.models.sliding._summaries import course, spread
+from otwnet.models.sliding._useful_channels import channel_weights
 from otwnet.models.tasks._classification import Classification
 from otwnet.models.tasks._task import Task
 from otwnet.nn import SlidingOTWLayer

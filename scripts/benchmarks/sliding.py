@@ -16,7 +16,7 @@ from benchmarks.timing import Ratio, peak_memory, side_by_side
 from otwnet.data.datasets._archive import load_archive
 from otwnet.data.modules._sources import ArrayDataModule
 from otwnet.models._config import model_config
-from otwnet.models._fit import fit
+from otwnet.models.training._fit import fit
 
 DATASETS = ("ItalyPowerDemand", "GunPoint", "SwedishLeaf", "OSULeaf", "HouseTwenty")
 LARGE_DATASETS = ("ElectricDevices", "FordA")

@@ -8,7 +8,7 @@ import torch
 from otwnet.data.modules._sources import ArrayDataModule
 from otwnet.explanations._prototypes import explain_whole, integrated_gradients
 from otwnet.models._config import model_config
-from otwnet.models._fit import fit
+from otwnet.models.training._fit import fit
 
 NAMES = ["first", "second"]
 

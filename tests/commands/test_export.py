@@ -8,7 +8,7 @@ from otwnet.commands import main
 from otwnet.data.modules._sources import ArrayDataModule
 from otwnet.models import _onnx
 from otwnet.models._config import model_config
-from otwnet.models._fit import fit
+from otwnet.models.training._fit import fit
 
 pytest.importorskip("onnxscript")
 onnxruntime = pytest.importorskip("onnxruntime")

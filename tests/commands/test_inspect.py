@@ -12,7 +12,7 @@ import otwnet
 from otwnet.commands import main
 from otwnet.data import FileDataModule
 from otwnet.models._config import model_config
-from otwnet.models._fit import fit
+from otwnet.models.training._fit import fit
 from tests.data.reading.samples import instants, moves, rows, text, waves
 
 X, Y = waves(8, 2, 12), moves(8)
@@ -217,5 +217,7 @@ def test_a_remembered_pattern_finds_no_label_by_accident(write, tmp_path, capsys
     for i, label in enumerate(Y):
         write(text([["u", "v"], *instants(X[i : i + 1])]), f"{label}_{i}.txt")
     checkpoint = trained(tmp_path / "*.txt", label_pattern="([a-z]+)_")
-    assert predict(checkpoint, (tmp_path / "sit_0.txt").rename(tmp_path / "new_take.txt"))["label"] == ["sit"]
+    assert predict(checkpoint, (tmp_path / "sit_0.txt").rename(tmp_path / "new_take.txt"))[
+        "label"
+    ] == ["sit"]
     assert "no labels" in capsys.readouterr().out

@@ -16,7 +16,7 @@ from otwnet.data.reading import _records
 from otwnet.data.reading.formats import _delimited, _text
 from otwnet.data.reading.tables import _rows
 from otwnet.models._config import model_config
-from otwnet.models._fit import fit
+from otwnet.models.training._fit import fit
 from tests.data.reading.samples import IDS, NAMES, NUMBERS, WORDS, X, long_rows, rows, text
 
 ARFF_HEADER = "".join(f"@attribute {name} real\n" for name in [*NAMES, "class"]) + "@data\n"

@@ -12,7 +12,7 @@ import otwnet
 from otwnet.data.modules._sources import ArrayDataModule
 from otwnet.models._checkpoint import FORMAT_VERSION
 from otwnet.models._config import model_config, model_names
-from otwnet.models._fit import fit
+from otwnet.models.training._fit import fit
 from tests.models.toy import bumps
 
 

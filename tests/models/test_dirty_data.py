@@ -9,8 +9,8 @@ import torch
 import otwnet
 from otwnet.data.modules._sources import ArrayDataModule
 from otwnet.models._config import model_config, model_names
-from otwnet.models._fit import fit
 from otwnet.models._onnx import export_onnx
+from otwnet.models.training._fit import fit
 from tests.models.toy import bumps
 
 

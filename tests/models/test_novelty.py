@@ -9,7 +9,7 @@ from otwnet._errors import InputError
 from otwnet.data._novelty import Familiar
 from otwnet.data.modules._sources import ArrayDataModule
 from otwnet.models._config import model_config
-from otwnet.models._fit import fit
+from otwnet.models.training._fit import fit
 from tests.models.toy import bumps
 
 RELEASED = Path(__file__).parents[1] / "release" / "checkpoints" / "v1"

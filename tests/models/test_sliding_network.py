@@ -6,8 +6,8 @@ import otwnet
 from otwnet.data import UCRDataModule
 from otwnet.data.modules._sources import ArrayDataModule
 from otwnet.models._config import model_config
-from otwnet.models._fit import fit
 from otwnet.models._onnx import export_onnx
+from otwnet.models.training._fit import fit
 
 
 def bumps(count, *, length=64, channels=1, seed=0):

@@ -11,9 +11,9 @@ from sklearn import metrics
 
 from otwnet.data.modules._sources import ArrayDataModule
 from otwnet.models._config import model_config
-from otwnet.models._fit import fit
 from otwnet.models.tasks._classification import Classification
 from otwnet.models.tasks._regression import Regression
+from otwnet.models.training._fit import fit
 
 seeds = st.integers(0, 10**6)
 

@@ -24,7 +24,7 @@ TINY = {
     "softdtwnet": {"hidden_sizes": [4, 4]},
     "mlp": {"hidden_sizes": [4, 4]},
     "sliding_otwnet": {"hidden_sizes": [64]},
-    "otw_ensemble": {"hidden_sizes": [32], "trees": 3},
+    "otw_ensemble": {"hidden_sizes": [32], "trees": 5},
 }
 EPOCHS = {"otw_ensemble": None}
 LAYERS = {

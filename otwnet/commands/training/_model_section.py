@@ -9,8 +9,8 @@ from torch.optim.lr_scheduler import LRScheduler
 
 from otwnet.commands.config._targets import custom_class, factory
 from otwnet.data.modules._series_module import SeriesDataModule
-from otwnet.models._lightning_module import OTWNetModule
-from otwnet.models._optimization import TIMING_KEYS
+from otwnet.models.training._lightning_module import OTWNetModule
+from otwnet.models.training._optimization import TIMING_KEYS
 
 
 def build_module(cfg: DictConfig, data: SeriesDataModule, device: str) -> OTWNetModule:

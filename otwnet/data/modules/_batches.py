@@ -26,8 +26,10 @@ class Split(NamedTuple):
         """Tells whether stored work was done on these very series."""
         digest = hashlib.sha256()
         for part in self:
-            is_streamed = isinstance(part, Streamed)
-            digest.update(part.fingerprint() if is_streamed else part.contiguous().numpy().data)
+            if isinstance(part, Streamed):
+                digest.update(part.fingerprint())
+            else:
+                digest.update(part.contiguous().numpy().data)
         return digest.hexdigest()
 
 

@@ -8,8 +8,8 @@ import numpy as np
 import torch
 from torch import Tensor
 
-from otwnet.models._ridge import Problem
 from otwnet.models.ensemble._fitted import Fitted
+from otwnet.models.heads._ridge import Problem
 
 FOLDS = 5  # each tree does without one of this many parts of the series
 MOST_DEPTH = 32

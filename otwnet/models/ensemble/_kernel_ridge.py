@@ -6,8 +6,8 @@ from typing import NamedTuple
 import torch
 from torch import Tensor
 
-from otwnet.models._ridge import Problem, held_out_residuals
 from otwnet.models.ensemble._fitted import Fitted
+from otwnet.models.heads._ridge import Problem, held_out_residuals
 
 FIRST_PENALTY, STEP, MOST_STEPS = 0.1, 4.0, 5
 LEAST_GAIN = 0.002  # of the error, for which one more step is taken

@@ -6,11 +6,11 @@ from typing import NamedTuple
 import torch
 from torch import Tensor, nn
 
-from otwnet.models._ridge import Problem
 from otwnet.models.ensemble import _quantiles
 from otwnet.models.ensemble._forest import Forest
 from otwnet.models.ensemble._kernel_ridge import KernelRidges
 from otwnet.models.ensemble._scaling import Scaling
+from otwnet.models.heads._ridge import Problem
 
 BATCH = 512
 

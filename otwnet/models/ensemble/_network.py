@@ -9,14 +9,14 @@ from otwnet.distances._arguments import count
 from otwnet.distances._backend import is_exporting
 from otwnet.distances._sliding_plain import KINDS
 from otwnet.models._config import Config
-from otwnet.models._discriminant import better_discriminant
-from otwnet.models._least_squares import LeastSquares
 from otwnet.models._network import HeldOut, Network, Standardize, TrainingSet
-from otwnet.models._ridge import TUNED_SERIES, Problem
-from otwnet.models._sliding_head import Head
 from otwnet.models._sliding_network import PRIOR, SlidingNetwork
 from otwnet.models.ensemble._members import RECIPES, SLIDING_PRIOR, Block
 from otwnet.models.ensemble._stack import stack
+from otwnet.models.heads._discriminant import better_discriminant
+from otwnet.models.heads._least_squares import LeastSquares
+from otwnet.models.heads._ridge import TUNED_SERIES, Problem
+from otwnet.models.sliding._sliding_head import Head
 from otwnet.models.tasks._classification import Classification
 from otwnet.models.tasks._task import Task
 

@@ -4,7 +4,7 @@ import numpy as np
 import torch
 from torch import Tensor
 
-from otwnet.models._ridge import Problem
+from otwnet.models.heads._ridge import Problem
 
 # How firmly weights are held to where they start. Few series cannot move them far.
 PULL_OF_CLASSES, PULL_OF_NUMBERS = 2.0, 10.0

@@ -7,7 +7,7 @@ from typing import NamedTuple
 import torch
 from torch import Tensor
 
-from otwnet.models._ridge import Solution, lower_gram
+from otwnet.models.heads._ridge import Solution, lower_gram
 from otwnet.models.large._sums import Sums
 
 logger = logging.getLogger(__name__)

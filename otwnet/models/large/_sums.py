@@ -7,7 +7,7 @@ from torch import Tensor
 
 from otwnet._errors import InputError
 from otwnet.data._room import free_memory
-from otwnet.models._ridge import Problem
+from otwnet.models.heads._ridge import Problem
 from otwnet.models.large._extremes import Extremes
 from otwnet.models.large._work import Work
 

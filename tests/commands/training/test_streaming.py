@@ -9,7 +9,7 @@ import otwnet as package
 from otwnet.commands import _train
 from otwnet.data import _room
 from otwnet.data.modules import _spool
-from otwnet.models import _ridge
+from otwnet.models.heads import _ridge
 from otwnet.models.large import _sums
 from tests.commands.support import metrics, rows, same_weights
 

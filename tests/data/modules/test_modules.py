@@ -12,7 +12,7 @@ from otwnet.data.datasets._names import SYNTHETIC_NAMES
 from otwnet.data.modules._batches import Batches, ShuffledBatches, Split
 from otwnet.data.modules._sources import ArrayDataModule
 from otwnet.models._config import model_config
-from otwnet.models._fit import fit, quiet_lightning
+from otwnet.models.training._fit import fit, quiet_lightning
 from tests.data.reading.samples import NUMBERS, X, rows, text
 
 

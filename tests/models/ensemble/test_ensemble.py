@@ -5,11 +5,11 @@ import torch
 import otwnet
 from otwnet._errors import InputError
 from otwnet.estimators import OTWNetClassifier, OTWNetRegressor
-from otwnet.models import _ridge
 from otwnet.models._config import model_config
 from otwnet.models._network import TrainingSet
 from otwnet.models._onnx import export_onnx
 from otwnet.models.ensemble._network import EnsembleNetwork
+from otwnet.models.heads import _ridge
 from otwnet.models.tasks._classification import Classification
 
 SMALL = {"hidden_sizes": [64], "trees": 10}

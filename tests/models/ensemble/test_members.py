@@ -4,12 +4,12 @@ import torch
 from scipy.stats import spearmanr, wasserstein_distance
 from sklearn.tree import ExtraTreeClassifier, ExtraTreeRegressor
 
-from otwnet.models._ridge import Problem
 from otwnet.models.ensemble import _quantiles
 from otwnet.models.ensemble._forest import Forest
 from otwnet.models.ensemble._kernel_ridge import KernelRidges
 from otwnet.models.ensemble._scaling import Scaling
 from otwnet.models.ensemble._stack import stack
+from otwnet.models.heads._ridge import Problem
 
 
 def seeded(seed=0):

@@ -8,13 +8,14 @@ import torch
 from sklearn.linear_model import Ridge
 
 from otwnet._errors import InputError
-from otwnet.models import _ridge, _sliding_head
 from otwnet.models._config import model_config
 from otwnet.models._network import TrainingSet
 from otwnet.models._sliding_network import SlidingNetwork
+from otwnet.models.heads import _ridge
 from otwnet.models.large import _sums
 from otwnet.models.large._extremes import Extremes
 from otwnet.models.large._work import Work
+from otwnet.models.sliding import _sliding_head
 from otwnet.models.tasks._classification import Classification
 from otwnet.models.tasks._regression import Regression
 

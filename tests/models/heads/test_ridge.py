@@ -5,10 +5,10 @@ from scipy.optimize import minimize
 from sklearn.linear_model import Ridge
 from torch.nn import functional
 
-from otwnet.models import _ridge
-from otwnet.models._calibration import offsets_and_sharpness
-from otwnet.models._least_squares import LeastSquares
 from otwnet.models._network import TrainingSet
+from otwnet.models.heads import _ridge
+from otwnet.models.heads._calibration import offsets_and_sharpness
+from otwnet.models.heads._least_squares import LeastSquares
 from otwnet.models.tasks._classification import Classification
 
 

@@ -6,9 +6,9 @@ from typing import NamedTuple
 import torch
 from torch import Tensor, nn
 
-from otwnet.models._least_squares import LeastSquares, LinearHead
 from otwnet.models._network import HeldOut, TrainingSet, perceptron
-from otwnet.models._ridge import BLOCK, FIRST_PENALTY, Solution, solve_ridge, tune_ridge
+from otwnet.models.heads._least_squares import LeastSquares, LinearHead
+from otwnet.models.heads._ridge import BLOCK, FIRST_PENALTY, Solution, solve_ridge, tune_ridge
 from otwnet.models.large._extremes import SIGNS, Extremes
 from otwnet.models.large._solver import Rows, extended
 from otwnet.models.large._sums import Sums

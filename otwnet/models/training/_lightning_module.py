@@ -20,13 +20,13 @@ from otwnet.distances._backend import usable_device
 from otwnet.models._checkpoint import describe
 from otwnet.models._config import model_config, plain
 from otwnet.models._custom_network import Custom
-from otwnet.models._fine_tuning import fine_tuned
 from otwnet.models._network_table import network_class
-from otwnet.models._optimization import Factory, can_fuse, make_optimizer, make_schedule
 from otwnet.models._predictor import Predictor
-from otwnet.models._preparation import familiar, prepare, training_set
 from otwnet.models.ensemble._network import EnsembleNetwork
 from otwnet.models.tasks._task_table import task_of
+from otwnet.models.training._fine_tuning import fine_tuned
+from otwnet.models.training._optimization import Factory, can_fuse, make_optimizer, make_schedule
+from otwnet.models.training._preparation import familiar, prepare, training_set
 
 logger = logging.getLogger(__name__)
 

@@ -8,10 +8,10 @@ from lightning import Trainer
 from otwnet.data.modules._sources import ArrayDataModule, FileDataModule
 from otwnet.models._auto_settings import choose_shift, choose_windows
 from otwnet.models._config import model_config
-from otwnet.models._fit import fit
-from otwnet.models._lightning_module import OTWNetModule
 from otwnet.models._network import TrainingSet
 from otwnet.models.tasks._classification import Classification
+from otwnet.models.training._fit import fit
+from otwnet.models.training._lightning_module import OTWNetModule
 from tests.models.toy import bumps
 
 WHOLE_SERIES = ["otwnet", "mlp", "dtwnet", "softdtwnet"]

@@ -13,8 +13,8 @@ from otwnet._quiet import quiet
 from otwnet.data.modules._series_module import SeriesDataModule
 from otwnet.distances._arguments import count
 from otwnet.models._config import Config
-from otwnet.models._lightning_module import OTWNetModule
 from otwnet.models._predictor import Predictor
+from otwnet.models.training._lightning_module import OTWNetModule
 
 
 def fit(

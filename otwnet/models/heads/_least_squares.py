@@ -5,10 +5,10 @@ from typing import NamedTuple
 import torch
 from torch import Tensor
 
-from otwnet.models._calibration import offsets_and_sharpness, sharpness, untested_sharpness
-from otwnet.models._discriminant import better_discriminant
 from otwnet.models._network import HeldOut, TrainingSet
-from otwnet.models._ridge import Problem, Solution
+from otwnet.models.heads._calibration import offsets_and_sharpness, sharpness, untested_sharpness
+from otwnet.models.heads._discriminant import better_discriminant
+from otwnet.models.heads._ridge import Problem, Solution
 from otwnet.models.tasks._classification import Classification
 
 TINY = 1e-30

@@ -15,12 +15,12 @@ from otwnet.models._config import Config
 from otwnet.models._custom_network import Custom
 from otwnet.models._network import Network
 from otwnet.models._predictor import Predictor, load
-from otwnet.models._preparation import training_set
 from otwnet.models.ensemble._network import EnsembleNetwork
 from otwnet.models.tasks._classification import Classification
 from otwnet.models.tasks._regression import Regression
 from otwnet.models.tasks._task import Task
 from otwnet.models.tasks._task_table import task_of
+from otwnet.models.training._preparation import training_set
 
 logger = logging.getLogger(__name__)
 

@@ -1,0 +1,1 @@
+"""The parts of Sliding OTW-Net around its layer."""

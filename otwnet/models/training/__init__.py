@@ -1,0 +1,1 @@
+"""From data to a trained network: the LightningModule, optimisers and fine-tuning."""
