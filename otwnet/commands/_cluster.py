@@ -123,7 +123,8 @@ def _sample(cfg: DictConfig) -> _Sample:
     rows = np.sort(np.random.default_rng(cfg.seed).permutation(len(table))[:most])
     if len(rows) < len(table):
         log.info("Clustering %d of the %d series; max_series=null takes all.", most, len(table))
-    x = np.concatenate([preprocessor.transform(series.values) for series in splits.values()])
+    parts = [preprocessor.transform(series.values, may_widen=True) for series in splits.values()]
+    x = np.concatenate(parts)
     table = table.iloc[rows]
     classes = sorted_classes(table.label[table.label != ""].to_numpy())
     y = encode(table.label.tolist(), classes)

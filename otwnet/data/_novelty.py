@@ -96,6 +96,10 @@ def _joined(aspects: list[np.ndarray]) -> np.ndarray:
 
 @np.errstate(invalid="ignore")
 def _distances(a: np.ndarray, b: np.ndarray) -> np.ndarray:
+    import torch
+
     a, b = a.astype(np.float64), b.astype(np.float64)
-    squares = np.square(a).sum(1)[:, None] + np.square(b).sum(1) - 2 * a @ b.T
+    # After a product of NumPy's own, its threads would spin for a while, in the way of torch's.
+    products = (torch.from_numpy(a) @ torch.from_numpy(b).T).numpy()
+    squares = np.square(a).sum(1)[:, None] + np.square(b).sum(1) - 2 * products
     return np.sqrt(squares.clip(min=0))

@@ -22,7 +22,7 @@ from otwnet.distances._operator import operator
 BACKENDS = {
     "torch": "otwnet.distances._dtw_plain",
     "numba": "otwnet.kernels.dtw_cpu",
-    "triton": "otwnet.kernels.dtw_triton",
+    "triton": "otwnet.kernels.cuda.dtw_triton",
 }
 # Up to this many bytes, every pair's gradients are found along with its distance and kept. Beyond
 # it the backward pass solves the pairs again, a chunk at a time.

@@ -36,7 +36,7 @@ def _otw_backward(
 def _otw_triton_forward(
     a: Tensor, b: Tensor, window: int, waste_cost: float, beta: float
 ) -> Tensor:
-    from otwnet.kernels import otw_triton
+    from otwnet.kernels.cuda import otw_triton
 
     return otw_triton.forward(a, b, beta, waste_cost)
 
@@ -45,7 +45,7 @@ def _otw_triton_forward(
 def _otw_triton_backward(
     a: Tensor, b: Tensor, grad: Tensor, window: int, waste_cost: float, beta: float
 ) -> Tensor:
-    from otwnet.kernels import otw_triton
+    from otwnet.kernels.cuda import otw_triton
 
     return otw_triton.backward(a, b, grad, beta, waste_cost)
 

@@ -16,7 +16,7 @@ from otwnet.distances._sliding_views import running_sums, views
 def _kernel(backend: str, name: str, *inputs: Tensor, **options: bool) -> Tensor:
     """Call `forward` or `backward` of a backend."""
     if backend == "triton":
-        from otwnet.kernels import sliding_triton
+        from otwnet.kernels.cuda import sliding_triton
 
         return getattr(sliding_triton, name)(*inputs, **options)
     from otwnet.kernels import sliding_cpu

@@ -74,7 +74,7 @@ class SeriesEstimator(BaseEstimator):
         is_whole = values.shape[2] == self._preprocessor.length and not np.isnan(values.max())
         if is_whole and self._preprocessor.scale == "none":
             return values
-        return self._preprocessor.transform(values)
+        return self._preprocessor.transform(values, may_widen=True)
 
     def _encoded(self, y: Any, values: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
         """The classes in `y`, and the index of each series' class."""

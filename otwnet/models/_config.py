@@ -2,6 +2,7 @@
 
 from collections.abc import Mapping
 from difflib import get_close_matches
+from functools import cache
 from typing import Any
 
 import numpy as np
@@ -11,6 +12,8 @@ from otwnet._conf import CONF_DIR
 from otwnet._errors import InputError
 
 Config = dict[str, Any]
+
+_parsed = cache(yaml.safe_load)  # parsing would be a twentieth of a small fit
 
 
 def model_names() -> list[str]:
@@ -22,7 +25,7 @@ def model_config(name: str, /, **overrides: Any) -> Config:
     """The settings of the model `name`, with some of them replaced."""
     if name not in model_names():
         raise InputError(f"model must be one of {', '.join(model_names())}, not {name!r}.")
-    config = yaml.safe_load((CONF_DIR / "model" / f"{name}.yaml").read_text(encoding="utf-8"))
+    config = _parsed((CONF_DIR / "model" / f"{name}.yaml").read_text(encoding="utf-8"))
     for key in overrides:
         if key not in config:
             near = get_close_matches(key, config, 1)

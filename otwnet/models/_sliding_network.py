@@ -214,7 +214,8 @@ class SlidingNetwork(Network):
         )
         weights = (draws < kept).repeat(1, len(KINDS)).to(features) / kept
         weights = functional.pad(weights, (0, features.shape[1] - weights.shape[1]), value=1.0)
-        return self.head.outputs(self.head.clipped(features) * weights, self.head.gate(features))
+        clipped, gate = self.head.screened(features)
+        return self.head.outputs(clipped * weights, gate)
 
     def parameter_groups(self) -> list[dict[str, Any]]:
         # Adam moves every weight by about `lr`, and a logit sums thousands of them.
@@ -234,8 +235,7 @@ class SlidingNetwork(Network):
         layers they are gradient times feature. A numeric target's parts are those of the output.
         """
         with torch.no_grad():
-            features = self.features(series[None])
-            clipped, gate = self.head.clipped(features), self.head.gate(features)
+            clipped, gate = self.head.screened(self.features(series[None]))
         with torch.enable_grad():
             outputs = self.head.outputs(clipped.requires_grad_(), gate)[0]
             lead = outputs[label] - outputs.mean() if len(outputs) > 1 else outputs[0]

@@ -91,7 +91,7 @@ def _distance_matrix() -> Iterator[Ratio]:
     for dtype in ("float64", "float32"):
         dtw, otw = seconds[f"dtw {dtype}"], seconds[f"otw {dtype}"]
         size = f"100 × 100, length 512, {dtype}"
-        yield Ratio(f"pairwise_dtw, {size}", full, dtw, seconds["full"], at_least=5)
+        yield Ratio(f"pairwise_dtw, {size}", full, dtw, seconds["full"], at_least=15)
         yield Ratio(f"pairwise_otw, {size}", full, otw, seconds["full"], at_least=5000)
         yield Ratio(f"pairwise_otw, {size}", banded, otw, seconds["banded"])
         yield Ratio(f"pairwise_otw, {size}", "our own pairwise_dtw", otw, dtw)
@@ -121,7 +121,7 @@ def _soft_dtw() -> Iterator[Ratio]:
     name = _fastest(peers, x[:5], y, expected=ours(x[:5].clone(), y))
     seconds = side_by_side(partial(ours, x, y), partial(peers[name], x, y), rounds=5)
     work = "pairwise_soft_dtw, forward and backward, 20 × 100, length 84, float32"
-    yield Ratio(work, f"{name}, the faster of pysdtw and tslearn", *seconds, at_least=10)
+    yield Ratio(work, f"{name}, the faster of pysdtw and tslearn", *seconds, at_least=36)
 
 
 def _memory(threads: int) -> Iterator[Ratio]:

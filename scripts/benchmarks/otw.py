@@ -66,7 +66,7 @@ def layer() -> Iterator[Ratio]:
             step(SumsThenCdist(length, PROTOTYPES, window=WINDOW), BATCH, length),
             rounds=11,
         )
-        yield Ratio(work, "nn.Linear", ours, linear, at_most=2)
+        yield Ratio(work, "nn.Linear", ours, linear, at_most=1.5)
         yield Ratio(f"{work}, beta=1", "nn.Linear", smooth, linear)
         yield Ratio(work, "windowed sums and torch.cdist", ours, parts, at_least=4)
 

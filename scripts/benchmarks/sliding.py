@@ -45,7 +45,7 @@ def against_peers(name: str) -> Iterator[Ratio]:
     sliding, rocket, rdst = side_by_side(*calls, rounds=3)
     work = f"sliding_otwnet, fit and predict, {sizes}"
     yield Ratio(work, "aeon's RDST", sliding, rdst, at_least=15)
-    yield Ratio(work, "aeon's MiniRocket", sliding, rocket, at_most=1.5)
+    yield Ratio(work, "aeon's MiniRocket", sliding, rocket, at_most=0.2)
 
     fitters = (ours("sliding_otwnet_compact"), peer(MiniRocketClassifier))
     calls = (partial(fitter(*data[:2]).predict, data[2]) for fitter in fitters)
@@ -63,19 +63,9 @@ def memory(name: str) -> Ratio:
     return Ratio(work, "4 GB", peak, 4.0, at_most=1, unit="GB")
 
 
-def growth() -> Ratio:
-    train, _ = load_archive("ElectricDevices")
-    order = np.random.default_rng(0).permutation(len(train.labels))
-    subsets = (order, order[: len(order) // 3])
-    calls = (partial(ours("sliding_otwnet"), train.values[i], train.labels[i]) for i in subsets)
-    whole, third = side_by_side(*calls, rounds=1)
-    return Ratio("sliding_otwnet, fit, ElectricDevices", "a third of its series", whole, third)
-
-
 def measure() -> Iterator[Ratio]:
     warnings.filterwarnings("ignore", "Some invalid values")  # RDST, on flat stretches
     for name in DATASETS:
         yield from against_peers(name)
-    yield growth()
     if sys.platform != "win32":
         yield from map(memory, LARGE_DATASETS)

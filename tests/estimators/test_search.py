@@ -68,6 +68,16 @@ def test_float32_keeps_its_digits_under_an_offset():
     np.testing.assert_allclose(distances[:, 0], all_distances(x, y, OTW(200)).min(1), 1e-4)
 
 
+def test_series_with_gaps_keep_their_digits_under_an_offset():
+    x = walks(0, 30, 1, 50).astype(float)
+    x[:, :, 7] = np.nan
+    model = KNeighborsOTWClassifier(window=5, waste_cost=1, beta=0, split_sign=False)
+    plain, raised = (
+        model.fit(z[:20], np.arange(20) % 2).kneighbors(z[20:])[0] for z in (x, x + 1e9)
+    )
+    np.testing.assert_allclose(raised, plain, rtol=1e-4)
+
+
 @pytest.mark.parametrize(("measure", "metric"), [(OTW(1), "cityblock"), (DTW(0), "euclidean")])
 def test_ties_go_to_the_earlier_series_across_blocks(monkeypatch, measure, metric):
     monkeypatch.setattr(_measures, "QUERIES", 16)

@@ -12,7 +12,7 @@ import torch
 import triton
 from triton.backends.compiler import GPUTarget
 
-from otwnet.kernels import dtw_triton, otw_triton, sliding_triton
+from otwnet.kernels.cuda import dtw_triton, otw_triton, sliding_triton
 from otwnet.kernels.sliding_constants import STARTS
 
 

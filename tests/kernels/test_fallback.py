@@ -35,7 +35,7 @@ def install_kernel(monkeypatch, spoiled=None):
         return [part * 1.01 if place == spoiled else part for place, part in enumerate(results)]
 
     kernel = SimpleNamespace(solve=solve, pairs_at_once=_dtw_plain.pairs_at_once)
-    monkeypatch.setitem(sys.modules, "otwnet.kernels.dtw_triton", kernel)
+    monkeypatch.setitem(sys.modules, "otwnet.kernels.cuda.dtw_triton", kernel)
     return calls
 
 
@@ -86,8 +86,8 @@ def test_rounding_cannot_fail_the_check_of_the_sliding_kernel(dtype):
 def test_without_triton_the_plain_path_serves(function, monkeypatch):
     monkeypatch.setitem(sys.modules, "triton", None)
     for name in ("dtw_triton", "otw_triton", "sliding_triton"):
-        monkeypatch.delitem(sys.modules, f"otwnet.kernels.{name}", raising=False)
-        monkeypatch.delattr(f"otwnet.kernels.{name}", raising=False)
+        monkeypatch.delitem(sys.modules, f"otwnet.kernels.cuda.{name}", raising=False)
+        monkeypatch.delattr(f"otwnet.kernels.cuda.{name}", raising=False)
     assert_falls_back(function, "ModuleNotFoundError")
 
 

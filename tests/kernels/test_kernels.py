@@ -65,7 +65,7 @@ def test_dtw_matches_the_enumeration(gamma, n, m, band):
 @both
 @dtypes
 def test_diagonals_that_cross_the_edge_of_a_block(function, dtype, monkeypatch):
-    from otwnet.kernels import dtw_triton
+    from otwnet.kernels.cuda import dtw_triton
 
     if INTERPRETED:
         monkeypatch.setattr(dtw_triton, "WARP", 4)
@@ -76,7 +76,7 @@ def test_diagonals_that_cross_the_edge_of_a_block(function, dtype, monkeypatch):
 
 @pytest.mark.parametrize("function", [pairwise_dtw, pairwise_soft_dtw])
 def test_padded_series_in_a_band_and_in_chunks(function, monkeypatch):
-    from otwnet.kernels import dtw_triton
+    from otwnet.kernels.cuda import dtw_triton
 
     monkeypatch.setattr(_dtw_pairs, "KEPT_BYTES", 0)
     monkeypatch.setattr(dtw_triton, "BUDGET", 4000)
@@ -135,7 +135,7 @@ def sliding(length, groups, **options):
     ],
 )
 def test_sliding_prototypes(dtype, count, length, groups, options, monkeypatch):
-    from otwnet.kernels import sliding_triton
+    from otwnet.kernels.cuda import sliding_triton
 
     monkeypatch.setattr(sliding_triton, "SHARES", 2)
     function, prototypes = sliding(length, groups, **options)

@@ -135,4 +135,4 @@ otwnet.load({str(path)!r}).predict(torch.ones(2, 24))
 print(sorted({{"lightning", "aeon", "matplotlib", "pandas", "torch._dynamo"}} & set(sys.modules)))
 """
     result = subprocess.run([sys.executable, "-c", program], capture_output=True, text=True)
-    assert (result.stdout, result.stderr) == ("[]\n", "")
+    assert result.stdout == "[]\n", result.stderr

@@ -46,7 +46,9 @@ def test_the_sturdy_ridge_takes_over_for_noisy_series():
     assert accuracy(robust, new, truth) == accuracy(plain, new, truth) == 1
     assert accuracy(robust, noisy, truth) > 0.95 > 0.8 > accuracy(plain, noisy, truth)
     network = robust.network
-    shut, opened = (network.head.gate(network.features(robust.prepared(z))) for z in (new, noisy))
+    shut, opened = (
+        network.head.screened(network.features(robust.prepared(z)))[1] for z in (new, noisy)
+    )
     assert shut.mean() < 0.15 and opened.mean() > 0.95
 
 

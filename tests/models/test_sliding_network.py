@@ -117,7 +117,7 @@ def test_contributions_add_up_to_the_logit():
     network, x = trained(x, y).network, torch.from_numpy(x).float()
     for series in (x[3], 3 * x[3]):  # the gate is shut, then open
         features = network.features(series[None])
-        gate = network.head.gate(features)
+        _, gate = network.head.screened(features)
         logits = network.head(features) - network.head.outputs(0 * features, gate)
         total = network.contributions(series, 1).sum()
         torch.testing.assert_close(total, logits[0, 1] - logits.mean(), atol=1e-4, rtol=0)

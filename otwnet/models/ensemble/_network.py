@@ -110,26 +110,17 @@ class Vote(nn.Module):
         self.matrix, self.bias = factor * better.matrix, factor * better.offset + offset
         return held_out
 
-    def members(self, features: Tensor, gate: Tensor | None = None) -> Tensor:
-        """The outputs of every member, `(N, outputs, members)`; a known `gate` saves work."""
-        gate = self.gate(features) if gate is None else gate
+    def members(self, features: Tensor) -> tuple[Tensor, Tensor]:
+        """The outputs of every member, `(N, outputs, members)`, and the sliding head's gate."""
         distances, _, *quantiles = features.split(self.widths, 1)
         blocks = zip(self.blocks.values(), [distances, *quantiles], strict=True)
-        clipped = self.sliding.clipped(self._for_sliding(features))
+        clipped, gate = self.sliding.screened(features[:, : sum(self.widths[:2])])
         scores = [self.sliding.outputs(clipped, gate)[..., None]]
         scores += [block(part) for block, part in blocks]
-        return torch.cat(scores, 2) * self.factors + self.offsets
-
-    def gate(self, features: Tensor) -> Tensor:
-        """How dirty each series looks, `(N, 1)`, from 0 to 1."""
-        return self.sliding.gate(self._for_sliding(features))
-
-    def _for_sliding(self, features: Tensor) -> Tensor:
-        return features[:, : sum(self.widths[:2])]
+        return torch.cat(scores, 2) * self.factors + self.offsets, gate
 
     def forward(self, features: Tensor) -> Tensor:
-        gate = self.gate(features)
-        members = self.members(features, gate)
+        members, gate = self.members(features)
         joint = (members * self.weights).sum(2) @ self.matrix + self.bias
         return (1 - gate) * joint + gate * members[..., 0]
 

@@ -45,13 +45,13 @@ def _for_classes(parts: list[np.ndarray], prior: np.ndarray) -> np.ndarray:
     logits, truth, weights = parts
     doubt = 1 / (len(truth) + 2)
     truth = (1 - doubt) * truth + doubt / truth.shape[1]
-    flat, weights = logits.reshape(-1, len(prior)), weights[:, None] / weights.mean()
+    weights = weights[:, None] / weights.mean()
 
     def loss(shares: np.ndarray) -> tuple[float, np.ndarray]:
-        joint = (flat @ shares).reshape(truth.shape)
+        joint = np.einsum("nom,m", logits, shares)  # `@` would start threads that fight torch's
         joint -= joint.max(1, keepdims=True)
         joint -= np.log(np.exp(joint).sum(1, keepdims=True))
-        slope = (weights * (np.exp(joint) - truth)).ravel() @ flat
+        slope = np.einsum("no,nom", weights * (np.exp(joint) - truth), logits)
         away = shares - prior
         value = PULL_OF_CLASSES * away @ away - (weights * truth * joint).sum()
         return value, slope + 2 * PULL_OF_CLASSES * away

@@ -98,8 +98,9 @@ def _finish(
 
 def lower_gram(features: Tensor, metric: Tensor | float, gram: Tensor) -> Tensor:
     """Fill the lower triangle of `gram`, which is all that Cholesky reads, with the kernel."""
-    for first in range(0, len(features), BLOCK):
-        block = slice(first, first + BLOCK)
+    size = BLOCK if len(features) > 4 * BLOCK else BLOCK // 2  # less of the upper triangle
+    for first in range(0, len(features), size):
+        block = slice(first, first + size)
         gram[block, : block.stop] = (features[block] * metric) @ features[: block.stop].T
     return gram
 

@@ -16,26 +16,22 @@ class Extremes:
     def __init__(self, features: int) -> None:
         self.furthest = torch.full((2, features), -torch.inf, dtype=torch.float32)
         self.others = self.furthest.clone()
-        self.group = torch.full((2, features), -1)
+        self.group = torch.full((2, features), -1, dtype=torch.int32)
 
     def add(self, features: Tensor, groups: Tensor) -> None:
-        for side, ends in enumerate((features.amax(0), -features.amin(0))):
-            # After the first blocks, few features go further than two groups have.
-            columns = (ends > self.others[side]).nonzero()[:, 0]
-            values = SIGNS[side] * features.T[columns]
-            furthest, row = values.max(1)
-            others = values.masked_fill_(groups[row, None] == groups, -torch.inf).amax(1)
-            self._merge((side, columns), furthest, groups[row], others)
+        """Take in series `(N, F)`, whose `groups` are `(N,)`."""
+        from otwnet.kernels import extremes
+
+        series = features.contiguous().numpy(), groups.int().numpy()
+        for sign, *found in zip(SIGNS, self.furthest, self.group, self.others, strict=True):
+            extremes.add(*series, sign, *(row.numpy() for row in found))
 
     def merge(self, other: "Extremes") -> None:
-        self._merge((slice(None),), other.furthest, other.group, other.others)
-
-    def _merge(self, at: tuple, furthest: Tensor, group: Tensor, others: Tensor) -> None:
-        own, own_group = self.furthest[at], self.group[at]
-        beaten = own.minimum(furthest).masked_fill(group == own_group, -torch.inf)
-        self.others[at] = self.others[at].maximum(others).maximum(beaten)
-        self.group[at] = group.where(furthest > own, own_group)
-        self.furthest[at] = own.maximum(furthest)
+        beaten = self.furthest.minimum(other.furthest)
+        beaten = beaten.masked_fill(other.group == self.group, -torch.inf)
+        self.others = self.others.maximum(other.others).maximum(beaten)
+        self.group = other.group.where(other.furthest > self.furthest, self.group)
+        self.furthest = self.furthest.maximum(other.furthest)
 
     def standardise(self, mean: Tensor, scale: Tensor) -> None:
         """Become the extremes of `(features - mean) * scale`."""

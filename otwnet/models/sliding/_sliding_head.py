@@ -8,7 +8,7 @@ from torch import Tensor, nn
 
 from otwnet.models._network import HeldOut, TrainingSet, perceptron
 from otwnet.models.heads._least_squares import LeastSquares, LinearHead
-from otwnet.models.heads._ridge import BLOCK, FIRST_PENALTY, Solution, solve_ridge, tune_ridge
+from otwnet.models.heads._ridge import FIRST_PENALTY, Solution, solve_ridge, tune_ridge
 from otwnet.models.large._extremes import SIGNS, Extremes
 from otwnet.models.large._solver import Rows, extended
 from otwnet.models.large._sums import Sums
@@ -17,6 +17,7 @@ DAMPING = 5.0  # times a feature's mean squared change under faults is added to 
 USUAL = 0.9  # the share of clean series for which the gate stays shut
 LEAST_SHARE = 0.25  # of the sturdy ridge, for faults too slight to open the gate
 LEAST_EXCESS = 1e-6
+CACHED_ROWS = 16
 
 
 class Seen(NamedTuple):
@@ -55,20 +56,16 @@ class Head(nn.Module):
             solution = extended(solution, seen.sums)
         return solution, _load(self.linear, squares.head(solution))
 
-    def clipped(self, features: Tensor) -> Tensor:
-        """What the head uses of `features`."""
-        return features
-
-    def gate(self, features: Tensor) -> Tensor:
-        """How dirty each series looks, `(N, 1)`, from 0 to 1."""
-        return torch.zeros_like(features[:, :1])
+    def screened(self, features: Tensor) -> tuple[Tensor, Tensor]:
+        """What the head uses of `features`, and a gate `(N, 1)`: how dirty each looks, 0 to 1."""
+        return features, torch.zeros_like(features[:, :1])
 
     def outputs(self, clipped: Tensor, gate: Tensor) -> Tensor:
         outputs = self.linear(clipped)
         return outputs if self.hidden is None else outputs + self.hidden(clipped)
 
     def forward(self, features: Tensor) -> Tensor:
-        return self.outputs(self.clipped(features), self.gate(features))
+        return self.outputs(*self.screened(features))
 
 
 class RobustHead(Head):
@@ -139,21 +136,20 @@ class RobustHead(Head):
             )
         else:
             extremes = sums.extremes
-        excess, watched = features.new_zeros(len(features)), slice(self.watched)
-        sides = zip(SIGNS, (self.high, self.low), extremes.furthest, extremes.others, strict=True)
-        for sign, bound, furthest, others in sides:
-            bound[watched] = sign * furthest[watched]
-            others = others.where(others.isfinite(), furthest)[watched]  # a lone series has none
-            for block, ends in zip(features.split(BLOCK, 1), others.split(BLOCK), strict=True):
-                excess += (sign * block).sub_(ends).relu_().sum(1)
+        watched = slice(self.watched)
+        signs = features.new_tensor(SIGNS)[:, None]
+        self.high[watched], self.low[watched] = signs * extremes.furthest[:, watched]
+        # A lone series has no others.
+        others = extremes.others.where(extremes.others.isfinite(), extremes.furthest)
+        high, low = signs * others[:, watched]
+        blocks = features.split(CACHED_ROWS)
+        excess = torch.cat([((x - high).relu_() + (low - x).relu_()).sum(1) for x in blocks])
         self.usual_excess.copy_((excess / self.watched).quantile(USUAL).clamp(min=LEAST_EXCESS))
 
-    def clipped(self, features: Tensor) -> Tensor:
-        return features.maximum(self.low).minimum(self.high)
-
-    def gate(self, features: Tensor) -> Tensor:
-        excess = (features - self.clipped(features)).abs().sum(1, keepdim=True) / self.watched
-        return (excess.detach() / self.usual_excess - 1).clamp(0, 1)
+    def screened(self, features: Tensor) -> tuple[Tensor, Tensor]:
+        clipped = features.clamp(self.low, self.high)
+        excess = (features - clipped).detach().abs_().sum(1, keepdim=True) / self.watched
+        return clipped, (excess / self.usual_excess - 1).clamp(0, 1)
 
     def outputs(self, clipped: Tensor, gate: Tensor) -> Tensor:
         share = LEAST_SHARE + (1 - LEAST_SHARE) * gate

@@ -60,8 +60,8 @@ def answers(folder, X):
 def test_the_streamed_sums_give_the_model_of_those_in_memory(run, small):
     X = write(600)
     settings = (*SLIDING, "class_weight={0:3}", "data.group_column=who", "data.val_fraction=0.2")
-    assert "streamed" in run("disk", *settings, "data.stream=true").succeeded().err
-    assert "streamed" not in run("memory", *settings).succeeded().err
+    assert "streamed" in run("disk", *settings, "data.stream=true").succeeded().out
+    assert "streamed" not in run("memory", *settings).succeeded().out
     np.testing.assert_allclose(answers("disk", X), answers("memory", X), atol=0.01)
     assert metrics("disk")["val_series"] == metrics("memory")["val_series"]
     assert {p.name for p in Path("disk").iterdir()} == {p.name for p in Path("memory").iterdir()}
@@ -101,7 +101,7 @@ def test_the_ensemble_says_that_it_takes_a_sample_and_fine_tuning_streams(run, s
     monkeypatch.setattr(_spool, "SAMPLE_SERIES", 200)
     write(600)
     settings = ("model=otw_ensemble", "model.hidden_sizes=[32]", "model.trees=5")
-    assert "from a sample of 20" in run("first", *settings, "data.stream=true").succeeded().err
+    assert "from a sample of 20" in run("first", *settings, "data.stream=true").succeeded().out
     run("second", *settings, "data.stream=true", "init_from=first/model.ckpt").succeeded()
     assert min(metrics(folder)["test_accuracy"] for folder in ("first", "second")) > 0.75
 
@@ -124,5 +124,4 @@ def test_two_processes_fit_the_model_of_one(run):
     run("two", *settings, "trainer.devices=2").succeeded()
     assert metrics("two")["devices"] == 2 and not list(Path("two").glob("sums*"))
     one, two = answers("one", X), answers("two", X)
-    print("largest difference", abs(one - two).max())
     np.testing.assert_allclose(two, one, atol=5e-3)

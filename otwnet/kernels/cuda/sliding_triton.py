@@ -11,7 +11,7 @@ import triton.language as tl
 from torch import Tensor
 
 from otwnet.kernels import sliding_constants as constants
-from otwnet.kernels.sliding_triton_frames import (
+from otwnet.kernels.cuda.sliding_triton_frames import (
     GROUP,
     POSITIONS,
     STARTS,
