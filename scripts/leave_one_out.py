@@ -26,7 +26,7 @@ def compare(data: UCRDataModule) -> dict[str, float]:
     model = fit(config, data)
     answers = {"loo": model.task.answers(model.network.held_out.outputs.double()).numpy()}
     answers["cv"] = np.empty_like(answers["loo"])
-    for rows, fold in data.folds(FOLDS):
+    for rows, fold in data._folds(FOLDS):
         fold_model = fit(config, fold)
         answers["cv"][rows] = fold_model.answers(fold.test.x, warn=False)
     return {

@@ -109,7 +109,7 @@ def _sample(cfg: DictConfig) -> _Sample:
     if cfg.data.get("val_fraction"):
         raise InputError("Clustering has no use for a validation set. Set data.val_fraction=0.")
     data = data_module(cfg)
-    splits, preprocessor = data.with_any_labels()
+    splits, preprocessor = data._with_any_labels()
     tables = []
     for name, series in splits.items():
         spans = (

@@ -31,7 +31,7 @@ def cross_validate(cfg: DictConfig, data: SeriesDataModule, options: dict[str, A
     y = task.encode(series.labels.tolist())
     answers, fold_of = np.empty((len(y), task.size)), np.empty(len(y), int)
     by_fold = []
-    for number, (rows, fold) in enumerate(data.folds(cfg.cv), start=1):
+    for number, (rows, fold) in enumerate(data._folds(cfg.cv), start=1):
         answers[rows] = _answers(cfg, fold, options, folder / FOLDS / str(number))
         fold_of[rows] = number
         by_fold.append(Assessment("cv", task, y[rows], answers[rows]).scores)

@@ -78,7 +78,7 @@ class Run:
         """The fitted model on "test", "val" or "loo"; None where there is no such thing."""
         module = self.module
         if split == "loo":
-            answered = module.left_out(self.data)
+            answered = module._left_out(self.data)
         elif getattr(self.data, split) is None:
             return None
         else:

@@ -129,7 +129,7 @@ class SeriesDataModule(LightningDataModule):
                     *(len(unseen), name_some(unseen)),
                 )
 
-    def with_any_labels(self) -> tuple[dict[str, SeriesSet], Preprocessor]:
+    def _with_any_labels(self) -> tuple[dict[str, SeriesSet], Preprocessor]:
         """The training and the test source, labelled or not, and their preprocessing."""
         self._needs_labels = False
         train, test = self._load()
@@ -137,7 +137,7 @@ class SeriesDataModule(LightningDataModule):
         fitted = Preprocessor.fit(train.values, channel_names=train.channel_names, **options)
         return {"train": train} | ({} if test is None else {"test": test}), fitted
 
-    def preprocess(self, **options: Any) -> None:
+    def _preprocess(self, **options: Any) -> None:
         """Make the splits, by a `Preprocessor` with these further `options`.
 
         An option that is an array has an entry for each training series.
@@ -151,9 +151,9 @@ class SeriesDataModule(LightningDataModule):
             channel_names=train.channel_names,
             **options,
         )
-        self.preprocess_with(fitted)
+        self._preprocess_with(fitted)
 
-    def preprocess_with(self, fitted: Preprocessor) -> None:
+    def _preprocess_with(self, fitted: Preprocessor) -> None:
         """Make the splits by `fitted`, which may come from another training set."""
         fitted = replace(fitted, reading=self.series["train"].reading or None)
         if self.train is not None and fitted == self.preprocessor:
@@ -169,7 +169,7 @@ class SeriesDataModule(LightningDataModule):
             splits[name] = Split(x, torch.from_numpy(self._encoded(series, name)))
         self.train, self.val, self.test = map(splits.get, ("train", "val", "test"))
 
-    def report_on_preprocessing(self) -> None:
+    def _report_on_preprocessing(self) -> None:
         """Say what it does to the series that their owner may not expect."""
         for split, series in self.series.items():
             values = self._at_hand(split)
@@ -182,7 +182,7 @@ class SeriesDataModule(LightningDataModule):
         series = self.series[split]
         return series.read(self.samples[split]) if isinstance(series, SpooledSet) else series.values
 
-    def folds(self, count: int) -> Iterator[tuple[np.ndarray, Self]]:
+    def _folds(self, count: int) -> Iterator[tuple[np.ndarray, Self]]:
         """For each fold of the training file, its rows, and a copy that has them as its test set.
 
         A copy takes its preprocessing, its weights and its validation split from the other rows.
@@ -220,7 +220,7 @@ class SeriesDataModule(LightningDataModule):
         self.groups = None if self._groups is None else torch.tensor(self._groups[rows["train"]])
         self.weights = self._weights(rows)
         self.train = None
-        self.preprocess()
+        self._preprocess()
 
     def _hold_out(self, usable: np.ndarray) -> np.ndarray:
         groups = None if self._groups is None else self._groups[usable]

@@ -42,8 +42,8 @@ def fine_tuned(
     """The network to train, and its task. `data` takes on the checkpoint's preprocessing."""
     source = load(path, custom=custom)
     config = _merged(config, {"robust": False} | source.network.config, path)  # format 1 lacks it
-    data.preprocess_with(_preprocessor(source.preprocessor, data.preprocessor, path))
-    data.report_on_preprocessing()
+    data._preprocess_with(_preprocessor(source.preprocessor, data.preprocessor, path))
+    data._report_on_preprocessing()
     task = task_of(data)
     kept_task = _continued(source.task, task)
     goes_on = kept_task is not None and _head_sizes(config) == _head_sizes(source.network.config)

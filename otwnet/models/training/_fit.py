@@ -34,7 +34,7 @@ def fit(
                 limit_val_batches=0,
                 plugins=[LightningEnvironment()],  # one process, even inside a Slurm job
             ).fit(module, data)
-    if left_out := module.left_out(data):
+    if left_out := module._left_out(data):
         module.task = module.task.calibrated(*left_out)
     return module.predictor()
 

@@ -114,7 +114,7 @@ class OTWNetModule(LightningModule):
         """The network as it is now, moved to the CPU, with its preprocessing and its task."""
         return Predictor(self.network, self.preprocessor, self.task)
 
-    def left_out(self, data: SeriesDataModule) -> tuple[np.ndarray, np.ndarray] | None:
+    def _left_out(self, data: SeriesDataModule) -> tuple[np.ndarray, np.ndarray] | None:
         """`y` and the leave-one-out answers, if the network has any and has taken no step since."""
         assert data.train is not None
         if self.network.held_out is None or self.global_step:

@@ -17,8 +17,8 @@ def prepare(config: Config, data: SeriesDataModule) -> Config:
     assert data.train is not None
     robust = flag("robust", config.get("robust", False))
     y = data.train.y.numpy()
-    data.preprocess(strata=strata_of(y) if robust else None, targets=None if data.classes else y)
-    data.report_on_preprocessing()
+    data._preprocess(strata=strata_of(y) if robust else None, targets=None if data.classes else y)
+    data._report_on_preprocessing()
     config = {key: value for key, value in config.items() if key != "length_channel"}
     return config | ({"length_channel": True} if data.preprocessor.length_channel else {})
 

@@ -120,8 +120,10 @@ def test_what_cannot_fit_is_refused_with_the_key_that_helps(run, monkeypatch):
 def test_two_processes_fit_the_model_of_one(run):
     X = write(2700)
     settings = (*SLIDING, "data.stream=true", "data.group_column=who", "checkpoint_seconds=0")
+    settings += ("cv=2",)
     run("one", *settings).succeeded()
     run("two", *settings, "trainer.devices=2").succeeded()
     assert metrics("two")["devices"] == 2 and not list(Path("two").glob("sums*"))
+    assert metrics("two")["cv_accuracy"] == pytest.approx(metrics("one")["cv_accuracy"], abs=0.003)
     one, two = answers("one", X), answers("two", X)
     np.testing.assert_allclose(two, one, atol=5e-3)

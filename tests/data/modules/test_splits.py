@@ -76,7 +76,7 @@ def test_a_fold_takes_its_preprocessing_weights_and_validation_from_the_other_ro
     x, y = np.arange(30.0)[:, None] ** 2 * np.ones(4), np.arange(30) % 5 == 0
     data = ArrayDataModule(x, y * 1, scale="standard", val_fraction=0.2, class_weight="balanced")
     seen = []
-    for rows, fold in data.folds(3):
+    for rows, fold in data._folds(3):
         parts = [fold.series[name].values[:, 0, 0] for name in ("train", "val", "test")]
         assert sorted(np.concatenate(parts)) == x[:, 0].tolist()
         assert parts[2].tolist() == x[rows, 0].tolist()
