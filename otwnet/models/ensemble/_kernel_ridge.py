@@ -1,27 +1,16 @@
 """Two members that compare a series with stored ones: by a linear and by a Gaussian kernel."""
 
 from collections.abc import Iterable
-from typing import NamedTuple
 
 import torch
 from torch import Tensor
 
 from otwnet.models.ensemble._fitted import Fitted
-from otwnet.models.heads._ridge import Problem, held_out_residuals
+from otwnet.models.heads._ridge import Problem, Trial, solve_kernel
 
 FIRST_PENALTY, STEP, MOST_STEPS = 0.1, 4.0, 5
 LEAST_GAIN = 0.002  # of the error, for which one more step is taken
-# Added to a kernel, this gives an intercept that no penalty holds back. Calibration counts on
-# that: it expects a class to lose its share when one of its series is left out.
-INTERCEPT = 1e4
 JITTER = 1e-9  # of the mean diagonal; landmarks that are alike make a system singular
-
-
-class _Trial(NamedTuple):
-    error: float
-    penalty: float
-    dual: Tensor
-    residuals: Tensor
 
 
 class KernelRidges(Fitted):
@@ -45,12 +34,11 @@ class KernelRidges(Fitted):
         self.landmarks = features.half()
         features = self.landmarks.float()
         self.squares = features.square().sum(1)
-        kernels = [kernel.double() + INTERCEPT for kernel in self._kernels(features)]
-        trials = [_tune(kernel, problem) for kernel in kernels]
+        trials = [_tune(kernel, problem) for kernel in self._kernels(features)]
         self._penalties = [trial.penalty for trial in trials]
-        self.duals = torch.stack([trial.dual.float() for trial in trials])
-        self.biases = INTERCEPT * torch.stack([one.dual.sum(0) for one in trials]).float()
-        return torch.stack([problem.targets - trial.residuals.float() for trial in trials], 2)
+        self.duals = torch.stack([trial.dual for trial in trials])
+        self.biases = torch.stack([trial.intercept for trial in trials])
+        return torch.stack([problem.targets - trial.residuals for trial in trials], 2)
 
     def extend(self, batches: Iterable[Tensor], problem: Problem, which: list[int]) -> None:
         """Solve the kernels `which` again for all series, of which the landmarks were a sample.
@@ -84,27 +72,12 @@ class KernelRidges(Fitted):
         return torch.stack([kernel @ dual + bias for kernel, dual, bias in parts], 2)
 
 
-def _tune(kernel: Tensor, problem: Problem) -> _Trial:
+def _tune(kernel: Tensor, problem: Problem) -> Trial:
     """Walk the penalty downhill, by the error on series or groups that are left out."""
-    targets, diagonal = problem.targets.double(), kernel.diagonal().clone()
-
-    def trial(penalty: float) -> _Trial:
-        while True:
-            kernel.diagonal().copy_(diagonal + penalty / problem.weights.double())
-            factor, failed = torch.linalg.cholesky_ex(kernel)
-            if not failed or not kernel.isfinite().all():
-                break
-            penalty *= STEP  # for heavy series it was smaller than the kernel's rounding
-        inverse = torch.cholesky_inverse(factor)
-        dual = inverse @ targets
-        residuals = held_out_residuals(inverse, dual, problem.groups)
-        errors = problem.weights * residuals.square().mean(1)
-        return _Trial(float(errors[problem.judged].mean()), penalty, dual, residuals)
-
-    best = first = trial(FIRST_PENALTY)
+    best = first = solve_kernel(kernel, problem, FIRST_PENALTY)
     for step in (1 / STEP, STEP):
         for _ in range(MOST_STEPS):
-            other = trial(best.penalty * step)
+            other = solve_kernel(kernel, problem, best.penalty * step)
             if not other.error < (1 - LEAST_GAIN) * best.error:
                 break
             best = other

@@ -27,8 +27,10 @@ QUANTILES = [recipe.features for recipe in RECIPES.values() if recipe.features i
 class Vote(nn.Module):
     """A weighted sum of the members' outputs, which gives way to the sliding head on dirty series.
 
-    Only that head has been taught to withstand faults. Features come in parts of `widths`: the
-    pooled distances, whatever else the sliding head takes, and those of each of `QUANTILES`.
+    Only that head has been taught to withstand faults. For numeric targets the sum always answers:
+    the series that look dirty are mostly those with extreme targets, where one member errs most.
+    Features come in parts of `widths`: the pooled distances, whatever else the sliding head takes,
+    and those of each of `QUANTILES`.
     """
 
     weights: Tensor  # of the sliding head, then of the members of each block
@@ -122,7 +124,7 @@ class Vote(nn.Module):
     def forward(self, features: Tensor) -> Tensor:
         members, gate = self.members(features)
         joint = (members * self.weights).sum(2) @ self.matrix + self.bias
-        return (1 - gate) * joint + gate * members[..., 0]
+        return (1 - gate) * joint + gate * members[..., 0] if self.classify else joint
 
 
 class EnsembleNetwork(Network):

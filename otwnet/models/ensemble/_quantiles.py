@@ -79,10 +79,10 @@ def samples(x: Tensor) -> Tensor:
     return ((sums[..., 1:] - sums[..., :-1]) / x.new_tensor(np.diff(edges).tolist())).flatten(1)
 
 
-def _spaced(last: int, most: int) -> list[int]:
+def _spaced(last: int, most: int) -> np.ndarray:
     """Up to `most` whole numbers, spread evenly from 0 to `last`."""
     count = min(most, last + 1)
-    return [round(last * step / max(1, count - 1)) for step in range(count)]
+    return (last * np.arange(count) / max(1, count - 1)).round().astype(int)
 
 
 def _at(x: Tensor, places: Sequence[int] | np.ndarray) -> Tensor:

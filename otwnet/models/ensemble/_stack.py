@@ -7,7 +7,7 @@ from torch import Tensor
 from otwnet.models.heads._ridge import Problem
 
 # How firmly weights are held to where they start. Few series cannot move them far.
-PULL_OF_CLASSES, PULL_OF_NUMBERS = 2.0, 10.0
+PULL_OF_CLASSES, PULL_OF_NUMBERS = 2.0, 30.0
 FOLDS = 5
 MOST_ITERATIONS = 25
 

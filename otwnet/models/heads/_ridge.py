@@ -45,11 +45,13 @@ class Solution(NamedTuple):
     penalty: float
 
 
-class _Trial(NamedTuple):
+class Trial(NamedTuple):
+    """A ridge with one penalty: `outputs = kernel @ dual + intercept`."""
+
     error: float  # mean square, held out
     penalty: float
-    shares: Tensor  # of the kinds, summing to 1
     dual: Tensor  # (N, outputs)
+    intercept: Tensor  # (outputs,)
     residuals: Tensor  # (N, outputs), held out
 
 
@@ -72,10 +74,10 @@ def tune_ridge(
     grams = features.new_zeros(len(kinds), len(rows), len(rows))
     for gram, kind in zip(grams, features.split(sizes, 1), strict=True):
         lower_gram(kind, 1 / kind.shape[1], gram)
-    best = _tune(grams, problem, prior)
+    best, shares = _tune(grams, problem, prior)
     del grams
     counts = torch.tensor(sizes)
-    return _finish(features, problem, rows, (best.shares / counts).repeat_interleave(counts), best)
+    return _finish(features, problem, rows, (shares / counts).repeat_interleave(counts), best)
 
 
 def solve_ridge(
@@ -84,12 +86,11 @@ def solve_ridge(
     """Solve with a given `metric` and `penalty`, for the `rows` that have `features`."""
     problem = problem.take(rows)
     gram = lower_gram(features, metric, features.new_zeros(len(rows), len(rows)))
-    trial = _trial(gram[None], problem, penalty, features.new_ones(1))
-    return _finish(features, problem, rows, metric, trial)
+    return _finish(features, problem, rows, metric, solve_kernel(gram, problem, penalty))
 
 
 def _finish(
-    features: Tensor, problem: Problem, rows: Tensor, metric: Tensor, trial: _Trial
+    features: Tensor, problem: Problem, rows: Tensor, metric: Tensor, trial: Trial
 ) -> Solution:
     weight, shares = (trial.dual.T @ features) * metric, problem.weights / problem.weights.sum()
     bias = shares @ problem.targets - weight @ (shares @ features)
@@ -105,26 +106,28 @@ def lower_gram(features: Tensor, metric: Tensor | float, gram: Tensor) -> Tensor
     return gram
 
 
-def _trial(grams: Tensor, problem: Problem, penalty: float, shares: Tensor) -> _Trial:
-    shares = shares / shares.sum()
+def solve_kernel(kernel: Tensor, problem: Problem, penalty: float) -> Trial:
+    """The ridge with a free intercept, for a `kernel` of which the lower triangle is read."""
+    diagonal = kernel.diagonal().clone()
     while True:
-        kernel = torch.tensordot(shares, grams, 1)
         kernel.diagonal().add_(penalty / problem.weights)
         factor, failed = torch.linalg.cholesky_ex(kernel)
-        if not failed or penalty > PENALTIES[-1]:
+        kernel.diagonal().copy_(diagonal)
+        if not failed or not kernel.isfinite().all():
             break
         penalty *= 10  # heavy series that are alike have made it smaller than the rounding
     inverse = torch.cholesky_inverse(factor)
     # A free intercept makes the dual sum to zero, and is found anew without each group.
     sums = inverse.sum(1)
+    intercept = sums @ problem.targets / sums.sum()
     inverse.addr_(sums, sums / sums.sum(), alpha=-1)
     dual = inverse @ (problem.targets - problem.targets.mean(0))
-    residuals = held_out_residuals(inverse, dual, problem.groups)
+    residuals = _held_out_residuals(inverse, dual, problem.groups)
     errors = problem.weights * residuals.square().mean(1)
-    return _Trial(float(errors[problem.judged].mean()), penalty, shares, dual, residuals)
+    return Trial(float(errors[problem.judged].mean()), penalty, dual, intercept, residuals)
 
 
-def held_out_residuals(inverse: Tensor, dual: Tensor, groups: Tensor) -> Tensor:
+def _held_out_residuals(inverse: Tensor, dual: Tensor, groups: Tensor) -> Tensor:
     """Those of a group are its rows of `dual`, divided by its block of the inverse kernel."""
     residuals = dual / inverse.diagonal()[:, None]
     _, group, sizes = groups.unique(return_inverse=True, return_counts=True)
@@ -138,20 +141,22 @@ def held_out_residuals(inverse: Tensor, dual: Tensor, groups: Tensor) -> Tensor:
     return residuals
 
 
-def _tune(grams: Tensor, problem: Problem, prior: Tensor) -> _Trial:
+def _tune(grams: Tensor, problem: Problem, prior: Tensor) -> tuple[Trial, Tensor]:
     """Walk the penalty downhill, then let each kind gain weight on clear evidence."""
-    start = PENALTIES.index(FIRST_PENALTY)
-    best = first = _trial(grams, problem, FIRST_PENALTY, prior)
+    start, shares = PENALTIES.index(FIRST_PENALTY), prior / prior.sum()
+    kernel = torch.tensordot(shares, grams, 1)
+    best = first = solve_kernel(kernel, problem, FIRST_PENALTY)
     for penalties in (PENALTIES[start + 1 :], PENALTIES[start - 1 :: -1]):
         for penalty in penalties:
-            other = _trial(grams, problem, penalty, prior)
+            other = solve_kernel(kernel, problem, penalty)
             if not other.error < best.error:
                 break
             best = other
         if best is not first:
             break
     for kind in torch.eye(len(prior), dtype=prior.dtype):
-        other = _trial(grams, problem, best.penalty, best.shares + PROMOTION * kind)
+        promoted = (shares + PROMOTION * kind) / (1 + PROMOTION)
+        other = solve_kernel(torch.tensordot(promoted, grams, 1), problem, best.penalty)
         if other.error < EVIDENCE * best.error:
-            best = other
-    return best
+            best, shares = other, promoted
+    return best, shares
