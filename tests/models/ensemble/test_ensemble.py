@@ -130,6 +130,14 @@ def test_a_dirty_series_is_left_to_the_sliding_head():
     torch.testing.assert_close(model(dirty), model.sliding(dirty))
 
 
+def test_a_number_far_outside_the_training_range_is_not_left_to_one_member():
+    level = np.random.default_rng(0).uniform(0, 3, 80)
+    x, y = level[:, None, None] + 0.1 * levels(80, gap=0)[0], np.tanh(level)
+    model, far = estimator(OTWNetRegressor).fit(x, y), x[level.argmax(), None] + 300
+    alone = model.network_.sliding(torch.from_numpy(far).float()).item() * y.std() + y.mean()
+    assert abs(model.predict(far)[0] - 1) < abs(alone - 1) / 2
+
+
 def test_regression_finds_the_wettest_stretch():
     x = np.random.default_rng(0).exponential(size=(300, 48))
     y = 1000 + np.lib.stride_tricks.sliding_window_view(x, 12, 1).sum(2).max(1)
