@@ -41,9 +41,10 @@ def find_header(head: list[Row], source: Source) -> tuple[list[str] | None, int]
     _refuse_blocks(head, start, source)
     source.note("header", "none" if header is None else f"{source.unit} {head[header].line}")
     if (skipped := start - (header is not None)) and not source.number:
-        source.note("skipped", f"{counted(skipped, 'row')} above the data")
+        rows = counted(skipped, "row")
+        source.note("skipped", f"{rows} above the data")
         if not source.report.quiet:
-            logger.info("%s: skipped %d rows of text above the data.", source.name, skipped)
+            logger.info("%s: skipped %s of text above the data.", source.name, rows)
     return (None if header is None else _names(head[header], head[start:])), start
 
 
