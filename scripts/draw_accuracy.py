@@ -1,5 +1,7 @@
 """Draw mean accuracy on the core datasets against time, from the CSVs of `accuracy.py`."""
 
+from itertools import cycle
+
 import pandas as pd
 from accuracy import CORE, RESULTS
 
@@ -23,18 +25,18 @@ def timed_models() -> dict[str, pd.DataFrame]:
 
 
 def main() -> None:
-    with figure(RESULTS.parent / "images" / "accuracy.png", size=(6.6, 4)) as drawing:
+    with figure(RESULTS.parent / "images" / "accuracy.png", size=(8.4, 4)) as drawing:
         axes = drawing.subplots()
         for name, accuracy in PUBLISHED.items():
             axes.axhline(accuracy, color="0.6", linewidth=1, linestyle=":")
             place = {"transform": axes.get_yaxis_transform(), "ha": "right", "va": "bottom"}
             axes.text(1, accuracy, f"{name}, published", color="0.4", size=9, **place)
-        for name, seeds in timed_models().items():
+        models = sorted(timed_models().items(), key=lambda pair: -pair[1].accuracy.mean())
+        for (name, seeds), marker in zip(models, cycle("os^Dv<>")):
             # Only the first seed takes turns with the peer, so only its time compares.
             point = seeds.cpu_seconds.iloc[0], seeds.accuracy.mean()
-            colour, label = ("C1", "MiniRocket (aeon)") if name == "minirocket" else ("C0", name)
-            axes.plot(*point, "o", color=colour)
-            axes.annotate(label, point, (0, 7), textcoords="offset points", ha="center")
+            axes.plot(*point, marker, label="MiniRocket (aeon)" if name == "minirocket" else name)
+        drawing.legend(loc="outside right center", fontsize=9, frameon=True)
         axes.set_xlabel("CPU seconds to fit and predict, mean over datasets")
         axes.set_ylabel(f"mean accuracy on {len(CORE)} UCR datasets")
         axes.margins(0.12)
