@@ -28,7 +28,7 @@ NAVIGATION = {
         "explain",
         "estimators",
     ],
-    "Running experiments": ["configuration", "sweeps", "search", "lightning", "gpu"],
+    "Running experiments": ["configuration", "sweeps", "searching", "lightning", "gpu"],
     "Methods": ["otw", "dtw", "sliding"],
     "Measurements": ["results", "paper", "benchmarks", "results/benchmarks"],
     "Reference": ["reference/keys", "python", "reference/api", "extending"],

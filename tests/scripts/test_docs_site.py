@@ -28,3 +28,8 @@ def test_the_reference_has_every_public_key():
     for folder, key in public:
         group = folder.removesuffix("_base").replace("/", ".")
         assert f"{group}.{key}".lstrip(".") in listed or key == "_target_"
+
+
+def test_no_page_has_a_name_that_sphinx_writes_over():
+    names = {page.stem for page in (CHECKOUT / "docs").glob("*.md")}
+    assert "index" in names and not names & {"search", "genindex", "py-modindex"}
