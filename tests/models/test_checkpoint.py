@@ -131,8 +131,8 @@ import sys, otwnet
 assert "torch" not in sys.modules
 import torch
 otwnet.nn.OTWLayer(4, 2)(torch.ones(3, 4)).sum().backward()
-otwnet.load({str(path)!r}).predict(torch.ones(2, 24))
+otwnet.load({str(path)!r}).predict(torch.tensor({bumps(2)[0].tolist()}))
 print(sorted({{"lightning", "aeon", "matplotlib", "pandas", "torch._dynamo"}} & set(sys.modules)))
 """
     result = subprocess.run([sys.executable, "-c", program], capture_output=True, text=True)
-    assert result.stdout == "[]\n", result.stderr
+    assert (result.stdout, result.stderr) == ("[]\n", "")
