@@ -217,7 +217,6 @@ def test_a_remembered_pattern_finds_no_label_by_accident(write, tmp_path, capsys
     for i, label in enumerate(Y):
         write(text([["u", "v"], *instants(X[i : i + 1])]), f"{label}_{i}.txt")
     checkpoint = trained(tmp_path / "*.txt", label_pattern="([a-z]+)_")
-    assert predict(checkpoint, (tmp_path / "sit_0.txt").rename(tmp_path / "new_take.txt"))[
-        "label"
-    ] == ["sit"]
+    renamed = (tmp_path / "sit_0.txt").rename(tmp_path / "new_take.txt")
+    assert predict(checkpoint, renamed)["label"] == ["sit"]
     assert "no labels" in capsys.readouterr().out

@@ -107,7 +107,11 @@ def lower_gram(features: Tensor, metric: Tensor | float, gram: Tensor) -> Tensor
 
 
 def solve_kernel(kernel: Tensor, problem: Problem, penalty: float) -> Trial:
-    """The ridge with a free intercept, for a `kernel` of which the lower triangle is read."""
+    """The ridge with a free intercept, for a `kernel` of which the lower triangle is read.
+
+    Calibration counts on that intercept: it expects a class to lose its share when one of its
+    series is left out.
+    """
     diagonal = kernel.diagonal().clone()
     while True:
         kernel.diagonal().add_(penalty / problem.weights)
