@@ -14,7 +14,7 @@ import threading
 import time
 import traceback
 from collections.abc import Mapping
-from contextlib import ExitStack
+from contextlib import ExitStack, suppress
 from functools import cache
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
@@ -117,12 +117,13 @@ def run_ranks(config: Mapping[str, Any]) -> None:
     with ExitStack() as stack:
         scratch = Path(stack.enter_context(tempfile.TemporaryDirectory()))
         (scratch / "config.json").write_text(json.dumps(config))
+        command = [sys.executable, "-P", "-c", f"import {__name__} as m; m.serve()"]
         ranks = []
         for local in range(count):
             process = subprocess.Popen(
-                [sys.executable, "-P", "-c", f"import {__name__} as m; m.serve()", scratch],
+                [*command, scratch, str(os.getpid())],
                 env={**shared, "LOCAL_RANK": str(local), "RANK": str(first + local)},
-                stdin=subprocess.PIPE,
+                stdin=subprocess.DEVNULL,
                 start_new_session=True,  # Ctrl-C comes here alone, and is reported once
             )
             ranks.append(stack.enter_context(process))
@@ -171,11 +172,7 @@ def serve() -> None:
     from otwnet._atomic import write_text
     from otwnet.commands.config._commands import COMMANDS
 
-    def end_with_parent() -> None:
-        os.read(0, 1)  # returns when the parent's end of the pipe closes, even after SIGKILL
-        os._exit(1)
-
-    threading.Thread(target=end_with_parent, daemon=True).start()
+    threading.Thread(target=_end_with, args=[int(sys.argv[2])], daemon=True).start()
     scratch = Path(sys.argv[1])
     cfg = OmegaConf.create(json.loads((scratch / "config.json").read_text()))
     with console(logging.INFO if os.environ["RANK"] == "0" else logging.ERROR):
@@ -188,6 +185,20 @@ def serve() -> None:
             report = {"message": user_message(error), "trace": traceback.format_exc()}
             write_text(scratch / f"{time.time_ns()}.failure", json.dumps(report))
             sys.exit(_REPORTED)
+
+
+def _end_with(parent_id: int) -> None:
+    """Exit when that process has gone, even by SIGKILL.
+
+    This polls: on Windows, a thread that waits on a pipe keeps NumPy and SciPy from loading.
+    """
+    import psutil
+
+    with suppress(psutil.NoSuchProcess):
+        parent = psutil.Process(parent_id)
+        while parent.is_running() and parent.status() != psutil.STATUS_ZOMBIE:
+            time.sleep(_POLL_SECONDS)
+    os._exit(1)
 
 
 def _join(file: Path, trainer: Mapping[str, Any]) -> None:
