@@ -18,7 +18,7 @@ _CONTROLLERS = {
 
 
 def free_memory() -> float:
-    """Bytes, within the limits of a container, a batch job or `ulimit -v`; infinite if unknown.
+    """Bytes, within the limits of a container, a batch job or `ulimit -v`.
 
     The processes of one run that share a machine get equal parts of it.
     """
@@ -30,13 +30,10 @@ def has_disk_for(size: int, folder: Path) -> bool:
     return shutil.disk_usage(folder).free >= size + SPARE_DISK
 
 
-def _of_machine() -> float:
-    if available := _numbers(_PROC / "meminfo", "MemAvailable:"):
-        return 1024 * available[0]
-    try:  # other systems tell only how much there is
-        return os.sysconf("SC_PAGE_SIZE") * os.sysconf("SC_PHYS_PAGES") / 2
-    except (AttributeError, ValueError, OSError):
-        return math.inf
+def _of_machine() -> int:
+    import psutil
+
+    return int(psutil.virtual_memory().available)
 
 
 def _of_cgroups() -> Iterator[int]:

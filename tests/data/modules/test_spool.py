@@ -1,4 +1,5 @@
 import numpy as np
+import psutil
 import pytest
 import torch
 
@@ -86,9 +87,11 @@ ULIMIT = {
 
 @pytest.mark.parametrize(("files", "free"), [({}, 8192), (V2, 500), (V1, 700), (ULIMIT, 3976)])
 def test_free_memory_is_within_every_limit(tmp_path, monkeypatch, files, free):
-    for name, text in ({"proc/meminfo": "MemFree: 1 kB\nMemAvailable:   8 kB\n"} | files).items():
+    for name, text in files.items():
         (tmp_path / name).parent.mkdir(parents=True, exist_ok=True)
         (tmp_path / name).write_text(text)
+    machine = psutil.virtual_memory()._replace(available=8192)
+    monkeypatch.setattr(psutil, "virtual_memory", lambda: machine)
     monkeypatch.setattr(_room, "_PROC", tmp_path / "proc")
     monkeypatch.setattr(_room, "_CGROUPS", tmp_path)
     assert _room.free_memory() == free
