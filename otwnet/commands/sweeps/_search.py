@@ -8,7 +8,6 @@ from typing import Any
 from omegaconf import DictConfig, OmegaConf
 
 from otwnet._errors import InputError
-from otwnet._quiet import quiet
 from otwnet.commands.config._checks import check, suggest
 from otwnet.commands.config._compose import Composer
 from otwnet.commands.config._overrides import as_shown, key_of
@@ -16,7 +15,8 @@ from otwnet.commands.config._stored import Config
 from otwnet.commands.sweeps._jobs import assign_folders, job_folders, run_jobs
 from otwnet.commands.sweeps._launchers import jobs_at_once, launcher_session
 from otwnet.commands.sweeps._plan import Job, overrides_by_key
-from otwnet.commands.sweeps._space import Values, propose, split_space
+from otwnet.commands.sweeps._space import Values, split_space
+from otwnet.commands.sweeps._study import Study
 from otwnet.reporting._ranking import lower_is_better
 from otwnet.reporting._search import Search, Trial, trial_folder
 from otwnet.reporting._settings import is_setting
@@ -68,6 +68,7 @@ class Searcher:
         search, command = self._resumed(root), self._composer.command
         total = self._options["n_trials"]
         together = self._options["n_jobs"] or jobs_at_once(self._sweep_config, total) or 4
+        study = Study(self._space, self._options["sampler"], together)
         places: dict[Path, Job] = {}
         failures: dict[Path, str] = {}
         log.info("Search of %d trials in %s", total, root)
@@ -81,7 +82,7 @@ class Searcher:
                 places |= batch
                 trials = self._scored(root)
                 count = min(together, total - len(trials))
-                if not (new := self._propose(trials, count)):
+                if not (new := study.propose(trials, count, search.direction)):
                     break
                 search.values += new
         if count > 0:
@@ -96,7 +97,8 @@ class Searcher:
                 f"hydra.sweeper.metric={metric} is not a score on held-out training series, and "
                 "the test set must choose nothing. Use one that starts with cv_, val_ or loo_."
             )
-        for values in self._propose([], _CHECKED):
+        study = Study(self._space, self._options["sampler"], _CHECKED)
+        for values in study.propose([], _CHECKED, None):
             job = self._job(0, values)
             if job.config and _can_give(job.config, metric):
                 return job.config
@@ -137,11 +139,6 @@ class Searcher:
             search.direction = search.direction or usually
             search.write(root)
         return search.trials(root)
-
-    def _propose(self, trials: list[Trial], count: int) -> list[Values]:
-        with quiet("optuna", below=logging.WARNING):
-            sampler = self._options["sampler"]
-            return propose(self._space, trials, count, sampler, self._search.direction)
 
     def _job(self, number: int, values: Values) -> Job:
         own = [f"{key}={value}" for key, value in values.items()]

@@ -3,6 +3,7 @@
 import json
 import re
 import shlex
+import sys
 from pathlib import Path
 
 import pytest
@@ -10,7 +11,7 @@ import yaml
 
 from tests.commands.support import finished, metrics, snapshot
 
-pytest.importorskip("optuna")
+optuna = pytest.importorskip("optuna")
 
 SEARCH = ("-m", "hydra/sweeper=optuna", "trainer.max_epochs=1", "data.val_fraction=0.3")
 RATE = "model.lr=tag(log,interval(0.0001,0.1))"
@@ -62,17 +63,75 @@ def test_it_survives_failed_trials_and_repeats_no_setting(train):
     assert "val_accuracy" in outcome.out
 
 
-@pytest.mark.parametrize(("direction", "low"), [("minimize", True), ("maximize", False)])
-def test_proposals_follow_the_scores(direction, low):
-    from optuna.distributions import FloatDistribution
-
-    from otwnet.commands.sweeps._space import propose
+def searched(sampler, count, *, space=None, earlier=(), together=1, direction="minimize"):
+    """The trials of a search whose score is `x`, with no training behind it."""
+    from otwnet.commands.sweeps._study import Study
     from otwnet.reporting._search import Trial
 
-    trials = [Trial("", {"x": step / 30}, {}, step / 30) for step in range(31)]
-    sampler = {"_target_": "optuna.samplers.TPESampler", "seed": 0}
-    proposed = propose({"x": FloatDistribution(0, 1)}, trials, 5, sampler, direction)
-    assert [values["x"] < 0.5 for values in proposed] == [low] * 5
+    space = space or {"x": optuna.distributions.FloatDistribution(0, 1)}
+    section = {"seed": 0, **sampler, "_target_": f"optuna.samplers.{sampler['_target_']}"}
+    study, trials = Study(space, section, together), list(earlier)
+    while new := study.propose(trials, min(together, count - len(trials)), direction):
+        trials += [Trial("a trial", values, {}, values["x"]) for values in new]
+    return trials
+
+
+@pytest.mark.parametrize(("direction", "low"), [("minimize", True), ("maximize", False)])
+def test_proposals_follow_the_scores(direction, low):
+    trials = searched({"_target_": "TPESampler"}, 25, direction=direction)
+    assert [trial.score < 0.5 for trial in trials[-5:]] == [low] * 5
+
+
+@pytest.mark.parametrize("together", [1, 3])
+@pytest.mark.parametrize(
+    "sampler",
+    [
+        {"_target_": "TPESampler", "n_startup_trials": 3},
+        {"_target_": "QMCSampler", "scramble": True},
+        {"_target_": "NSGAIISampler", "population_size": 3},
+    ],
+    ids=lambda sampler: sampler["_target_"],
+)
+def test_a_resumed_sampler_has_the_state_that_it_had(sampler, together, caplog):
+    whole = searched(sampler, 12, together=together)
+    assert len({trial.score for trial in whole}) == 12
+    assert searched(sampler, 12, earlier=whole[:6], together=together) == whole
+    assert "earlier state" not in caplog.text
+
+
+def test_a_sampler_that_cannot_get_its_state_back_says_so_and_learns_from_the_scores(caplog):
+    earlier = searched({"_target_": "RandomSampler", "seed": 1}, 20)
+    trials = searched({"_target_": "TPESampler"}, 24, earlier=earlier)
+    assert caplog.text.count("not its earlier state") == 1
+    assert all(trial.score < 0.5 for trial in trials[20:])
+
+
+@pytest.mark.parametrize(
+    "sampler",
+    [{"_target_": "BruteForceSampler"}, {"_target_": "GridSampler", "search_space": {"x": [1, 2]}}],
+    ids=lambda sampler: sampler["_target_"],
+)
+def test_an_exhaustive_sampler_ends_at_its_last_setting(sampler):
+    trials = searched(sampler, 5, space={"x": optuna.distributions.IntDistribution(1, 2)})
+    assert sorted(trial.score for trial in trials) == [1, 2]
+
+
+def test_a_sampler_that_lacks_a_package_names_it(monkeypatch):
+    monkeypatch.setitem(sys.modules, "cmaes", None)
+    space = dict.fromkeys("xy", optuna.distributions.FloatDistribution(0, 1))
+    with pytest.raises(ValueError, match=r"package that is missing.*cmaes"):
+        searched({"_target_": "CmaEsSampler"}, 4, space=space)
+
+
+@pytest.mark.slow
+def test_a_quasi_random_search_follows_its_sequence_across_a_resumption(train):
+    search = (*SEARCH, "model.label_smoothing=interval(0,0.8)")
+    search += ("hydra.sweeper.sampler._target_=optuna.samplers.QMCSampler",)
+    train(*search, "hydra.sweeper.n_trials=3").succeeded()
+    outcome = train(*search, "hydra.sweeper.n_trials=5", "resume=true").succeeded()
+    # Optuna draws the first at random, to learn the space. The others are Sobol's points.
+    assert [values["model.label_smoothing"] for values in drawn("run")[1:]] == [0, 0.4, 0.6, 0.2]
+    assert "earlier state" not in outcome.err
 
 
 @pytest.mark.parametrize(
