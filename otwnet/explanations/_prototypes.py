@@ -13,8 +13,8 @@ from otwnet.distances._otw_plain import windowed_sums
 from otwnet.models._network import Network
 from otwnet.models._prototype_network import PrototypeNetwork
 from otwnet.models._sliding_network import SlidingNetwork
-from otwnet.nn import OTWLayer
-from otwnet.reporting._prototype_panels import Panel, Stretch, Transport, Warping
+from otwnet.nn import DTWLayer, OTWLayer, SoftDTWLayer
+from otwnet.reporting._prototype_panels import Overlay, Panel, Stretch, Transport, Warping
 
 PATH_STEPS = 256  # of the integral of the gradient
 
@@ -76,9 +76,11 @@ def explain_whole(
             f"{_heading(index, parts)}\ndistance {distances[0, index]:.4g}: {verdict} than usual"
         )
         curves = series.numpy(), (prototype * standardize.std + standardize.mean).numpy()
-        if not isinstance(layer, OTWLayer):
+        if isinstance(layer, DTWLayer | SoftDTWLayer):
             path = dtw_path(seen, prototype, band=network.config["band"])[0].numpy()
             return Warping(title, names, *curves, path)
+        if not isinstance(layer, OTWLayer):
+            return Overlay(title, names, *curves)
         window = int(np.repeat(layer.windows, layer._run_sizes())[index])
         sums = (_signed_sums(one, window, layer.split_sign) for one in (seen, prototype))
         return Transport(title, names, *curves, window, *sums)

@@ -54,6 +54,26 @@ class Stretch:
 
 
 @dataclass(frozen=True)
+class Overlay:
+    """A full-length prototype over the series, for a distance with no picture of its own."""
+
+    title: str
+    names: Sequence[str]
+    series: np.ndarray
+    prototype: np.ndarray
+
+    @property
+    def height(self) -> float:
+        return _inches(2.7, self.names)
+
+    def draw(self, place: Any) -> None:
+        axes = place.subplots()
+        _overlay(axes, self.names, self.series, self.prototype)
+        axes.set(xlabel="time")
+        axes.set_title(self.title, fontsize=10)
+
+
+@dataclass(frozen=True)
 class Transport:
     """A full-length prototype, and the windowed sums that OTW compares."""
 
@@ -71,9 +91,7 @@ class Transport:
 
     def draw(self, place: Any) -> None:
         top, bottom = place.subplots(2, sharex=True)
-        for channel, offset in enumerate(stack(top, self.names, self.series, self.prototype)):
-            top.plot(self.series[channel] + offset, color=SERIES, label="series")
-            top.plot(self.prototype[channel] + offset, color=PROTOTYPE, lw=1, label="prototype")
+        _overlay(top, self.names, self.series, self.prototype)
         shade = {"color": GAP, "alpha": 0.45, "linewidth": 0}
         # For the legend, which before matplotlib 3.11 cannot take a subfigure's `fill_between`.
         bottom.fill([], [], label="gap that makes up the distance", **shade)
@@ -122,7 +140,13 @@ class Warping:
         bottom.set(xlabel="time in the series", ylabel="shift to the prototype")
 
 
-Panel = Stretch | Transport | Warping
+Panel = Stretch | Overlay | Transport | Warping
+
+
+def _overlay(axes: "Axes", names: Sequence[str], series: np.ndarray, prototype: np.ndarray) -> None:
+    for channel, offset in enumerate(stack(axes, names, series, prototype)):
+        axes.plot(series[channel] + offset, color=SERIES, label="series")
+        axes.plot(prototype[channel] + offset, color=PROTOTYPE, lw=1, label="prototype")
 
 
 def _inches(for_one: float, names: Sequence[str]) -> float:
