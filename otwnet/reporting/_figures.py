@@ -2,7 +2,7 @@
 
 import os
 import warnings
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from contextlib import contextmanager
 from functools import partial
 from typing import TYPE_CHECKING, Any
@@ -67,6 +67,11 @@ def _minor_label(axis: Any, value: float, position: int) -> str:
     low, high = sorted(axis.get_view_interval())
     is_shown = high < 3 * low or (high < 50 * low and f"{value:e}"[0] in "25")
     return f"{value:g}" if is_shown else ""
+
+
+def channel_names(names: Sequence[str] | None, count: int) -> list[str]:
+    """What a picture calls each of `count` channels: its name, or else its number from 1."""
+    return list(names or (f"channel {number}" for number in range(1, count + 1)))
 
 
 def shorten(label: object, width: int = 24) -> str:
