@@ -50,8 +50,14 @@ def figure(path: str | os.PathLike[str], *, size: tuple[float, float]) -> Iterat
 
 def save(drawing: "Figure", path: str | os.PathLike[str], **options: Any) -> None:
     """Write a figure atomically. Call this within `style()`."""
+    from matplotlib.text import Text
     from matplotlib.ticker import FuncFormatter, LogFormatterSciNotation, StrMethodFormatter
 
+    # To wrap a text, matplotlib measures it as mathematics whatever the style says. Escaped signs
+    # are safe from that, and are drawn as plain ones only where mathematics is on.
+    for text in drawing.findobj(Text):
+        if text.get_wrap() and not text.get_parse_math():
+            text.set(text=text.get_text().replace("$", r"\$"), parse_math=True)
     # Logarithmic axes write their labels as mathematics, which the style has switched off.
     for axis in (axis for axes in drawing.axes for axis in (axes.xaxis, axes.yaxis)):
         if isinstance(axis.get_major_formatter(), LogFormatterSciNotation):
