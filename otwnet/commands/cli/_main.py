@@ -2,8 +2,11 @@
 
 import logging
 import os
+import signal
 import sys
-from collections.abc import Sequence
+import threading
+from collections.abc import Iterator, Sequence
+from contextlib import contextmanager
 
 from otwnet._errors import InputError
 from otwnet._version import __version__
@@ -18,7 +21,7 @@ INTERRUPTED = 130  # what a shell reports after Ctrl-C
 
 def main(arguments: Sequence[str] | None = None) -> int:
     """Run `otwnet <arguments>` in this process and return the exit code."""
-    with console():
+    with console(), _sigterm_as_ctrl_c():
         try:
             return _dispatch(list(sys.argv[1:] if arguments is None else arguments))
         except KeyboardInterrupt as interrupt:
@@ -33,6 +36,29 @@ def main(arguments: Sequence[str] | None = None) -> int:
                 raise
             log.error("Error: %s", message)
             return 1
+
+
+@contextmanager
+def _sigterm_as_ctrl_c() -> Iterator[None]:
+    """By default SIGTERM ends Python at once, which leaves partial files and child processes.
+
+    A program that calls `main` and has made its own arrangements keeps them.
+    """
+
+    def interrupt(*_: object) -> None:
+        # Some senders, such as `timeout`, signal twice; the second must not cut the cleaning short.
+        if not isinstance(sys.exc_info()[1], KeyboardInterrupt):
+            raise KeyboardInterrupt
+
+    is_main = threading.current_thread() is threading.main_thread()
+    if not is_main or signal.getsignal(signal.SIGTERM) != signal.SIG_DFL:
+        yield
+        return
+    signal.signal(signal.SIGTERM, interrupt)
+    try:
+        yield
+    finally:
+        signal.signal(signal.SIGTERM, signal.SIG_DFL)
 
 
 def _dispatch(arguments: list[str]) -> int:

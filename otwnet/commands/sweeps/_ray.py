@@ -4,6 +4,7 @@ import importlib
 import inspect
 import os
 import secrets
+import signal
 from collections.abc import Iterator
 from contextlib import ExitStack, contextmanager
 from typing import Any
@@ -32,6 +33,7 @@ def ray_session(init: DictConfig) -> Iterator[None]:
     if ray.is_initialized():
         yield
         return
+    on_sigterm = signal.getsignal(signal.SIGTERM)
     with ExitStack() as stack:
         if address in (None, "local"):
             stack.enter_context(_environment(_PRIVATE))
@@ -45,6 +47,8 @@ def ray_session(init: DictConfig) -> Iterator[None]:
                 "address to run on this machine."
             ) from None
         stack.callback(ray.shutdown)
+        if signal.getsignal(signal.SIGTERM) != on_sigterm:  # Ray's own exits without a word
+            signal.signal(signal.SIGTERM, on_sigterm)
         yield
 
 
