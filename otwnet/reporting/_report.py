@@ -99,10 +99,7 @@ def _setting_keys(groups: Sequence[Group]) -> list[str]:
 
 def _results(groups: Sequence[Group], metric: str) -> Section:
     def text(estimate: Estimate | None, digits: int) -> str | None:
-        if estimate is None:
-            return None
-        interval = "" if estimate.ci95 is None else f" ± {estimate.ci95:.{digits}f}"
-        return f"{estimate.mean:.{digits}f}{interval}"
+        return None if estimate is None else estimate.text(digits)
 
     keys = _setting_keys(groups)
     rows = [
@@ -115,7 +112,10 @@ def _results(groups: Sequence[Group], metric: str) -> Section:
         ]
         for group in groups
     ]
-    note = "Mean over seeds ± half the width of the 95% interval (Student's t)."
+    note = (
+        "Mean over seeds ± half the width of the 95% interval (Student's t), or in brackets the "
+        "lowest and the highest, where the seeds are too few for that."
+    )
     return Section("Results", note, Table(["dataset", *keys, "seeds", metric, TIME], rows))
 
 

@@ -11,6 +11,7 @@ from otwnet._atomic import write_text
 from otwnet._errors import InputError
 from otwnet.reporting._figures import figure, shorten
 from otwnet.reporting._runs import METRICS, read_mapping
+from otwnet.reporting._summary import is_number
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
@@ -52,7 +53,7 @@ class Search:
         for number, values in enumerate(self.values):
             metrics = read_mapping(root / trial_folder(number) / METRICS)
             score = metrics.get(self.metric or "")
-            score = score if isinstance(score, int | float) else None
+            score = score if is_number(score) else None
             trials.append(Trial(trial_folder(number), values, metrics, score))
         return trials
 

@@ -17,6 +17,7 @@ SCORES = (
     *("val_accuracy", "val_rmse", "loo_accuracy", "loo_rmse", "rand_index", "adjusted_rand_index"),
 )
 TIME = "fit_seconds"
+FEWEST_FOR_INTERVAL = 4  # seeds; for two or three, Student's t is 12.7 or 4.3
 _NAMING_KEYS = ("model", "distance")  # these name a method even where they do not vary
 
 
@@ -24,6 +25,23 @@ _NAMING_KEYS = ("model", "distance")  # these name a method even where they do n
 class Estimate:
     mean: float
     ci95: float | None  # half the width of Student's interval; None for one seed
+    lowest: float
+    highest: float
+
+    count: int
+
+    def text(self, digits: int) -> str:
+        """The mean with its interval, or with the range where an interval would make no sense."""
+        mean = f"{self.mean:.{digits}f}"
+        if self.ci95 is None:
+            return mean
+        # Every score that has limits has them at 0 or 1. The range is true of any other as well.
+        is_impossible = (
+            self.mean - self.ci95 < 0 <= self.lowest or self.highest <= 1 < self.mean + self.ci95
+        )
+        if self.count < FEWEST_FOR_INTERVAL or is_impossible:
+            return f"{mean} ({self.lowest:.{digits}f} to {self.highest:.{digits}f})"
+        return f"{mean} ± {self.ci95:.{digits}f}"
 
 
 @dataclass(frozen=True)
@@ -62,12 +80,13 @@ class Group:
 
 
 def mean_and_interval(values: Sequence[float]) -> Estimate:
-    if len(values) == 1:
-        return Estimate(values[0], None)
-    from scipy.special import stdtrit
+    half = None
+    if len(values) > 1:
+        from scipy.special import stdtrit
 
-    error = statistics.stdev(values) / math.sqrt(len(values))
-    return Estimate(statistics.fmean(values), float(stdtrit(len(values) - 1, 0.975)) * error)
+        error = statistics.stdev(values) / math.sqrt(len(values))
+        half = float(stdtrit(len(values) - 1, 0.975)) * error
+    return Estimate(statistics.fmean(values), half, min(values), max(values), len(values))
 
 
 def is_number(value: Any) -> bool:

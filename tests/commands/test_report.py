@@ -56,6 +56,36 @@ def test_the_interval_is_students_and_a_repeated_seed_counts_once(report, no_plo
     assert (mlp["test_accuracy_mean"], mlp["test_accuracy_ci95"]) == ("0.5", "")
 
 
+@pytest.mark.parametrize(
+    ("accuracies", "shown"),
+    [
+        ([0.7], "0.7000"),
+        ([0.69, 0.85], "0.7700 (0.6900 to 0.8500)"),
+        ([0.5, 0.51, 0.52], "0.5100 (0.5000 to 0.5200)"),
+        ([0.5, 0.5, 0.6, 0.6], "0.5500 ± 0.0919"),
+        ([1.0, 1.0, 1.0, 0.8], "0.9500 (0.8000 to 1.0000)"),
+        ([0.0, 0.0, 0.0, 0.2], "0.0500 (0.0000 to 0.2000)"),
+    ],
+)
+def test_a_range_stands_for_an_interval_that_makes_no_sense(report, no_plots, accuracies, shown):
+    for seed, accuracy in enumerate(accuracies):
+        write_run(accuracy, seed=seed)
+    assert f"  {shown}  " in report().succeeded().out
+    assert f"| {shown} |" in Path("runs/report.md").read_text(encoding="utf-8")
+
+
+def test_lists_and_mappings_among_the_metrics_are_passed_over(report):
+    for seed, accuracy in enumerate([0.6, 0.8]):
+        path = write_run(accuracy, seed=seed) / "metrics.json"
+        more = {"test_accuracy_ci95": [0.4, 0.9], "members": {"sliding": 1.0}}
+        path.write_text(json.dumps(json.loads(path.read_text()) | more | {"test_error_ci95": 0.1}))
+    report().succeeded()
+    (summary,) = rows("runs/summary.csv")
+    assert float(summary["test_accuracy_ci95"]) == pytest.approx(1.2706, abs=1e-4)  # over seeds
+    for metric in ("test_accuracy_ci95", "members"):
+        report(f"metric={metric}").refused("Choose from", "test_error_ci95")
+
+
 def test_the_columns_are_the_settings_that_varied(report, no_plots):
     write_run(0.5, model=MLP, logger={"name": "csv"})
     for window in (10, 9, 1, 1.0):

@@ -20,6 +20,7 @@ from otwnet.commands.sweeps._study import Study
 from otwnet.reporting._ranking import lower_is_better
 from otwnet.reporting._search import Search, Trial, trial_folder
 from otwnet.reporting._settings import is_setting
+from otwnet.reporting._summary import is_number
 
 log = logging.getLogger(__name__)
 
@@ -126,7 +127,8 @@ class Searcher:
     def _scored(self, root: Path) -> list[Trial]:
         """The trials so far. The first to finish settles a metric that was left open."""
         search = self._search
-        present = [key for trial in search.trials(root) for key in trial.metrics]
+        results = (item for trial in search.trials(root) for item in trial.metrics.items())
+        present = [key for key, value in results if is_number(value)]
         if present:
             scores = [key for key in dict.fromkeys(present) if key.startswith(_SPLITS)]
             usual = [f"{split}{name}" for split in _SPLITS for name in _HEADLINES]

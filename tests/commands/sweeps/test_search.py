@@ -63,6 +63,15 @@ def test_it_survives_failed_trials_and_repeats_no_setting(train):
     assert "val_accuracy" in outcome.out
 
 
+def test_a_search_passes_over_metrics_that_are_no_numbers_and_refuses_to_follow_one(train):
+    train(*SEARCH, RATE, "hydra.sweeper.n_trials=1").succeeded()
+    more = {"val_accuracy_ci95": [0.1, 0.9], "members": {"sliding": 1.0}}
+    Path("run/trial-000/metrics.json").write_text(json.dumps(metrics("run/trial-000") | more))
+    again = (*SEARCH, RATE, "hydra.sweeper.n_trials=2", "resume=true")
+    train(*again, "hydra.sweeper.metric=val_accuracy_ci95").refused("no val_accuracy_ci95 to")
+    assert "Of 2 with a score" in train(*again, "hydra.sweeper.metric=val_accuracy").succeeded().out
+
+
 def searched(sampler, count, *, space=None, earlier=(), together=1, direction="minimize"):
     """The trials of a search whose score is `x`, with no training behind it."""
     from otwnet.commands.sweeps._study import Study

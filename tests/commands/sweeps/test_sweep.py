@@ -21,7 +21,7 @@ def test_a_sweep_has_a_folder_for_each_job_and_ends_in_a_report(train):
     assert [row["model.hidden_sizes"] for row in summary] == ["[4]", "[8,8]"]
     mean = sum(metrics(f"run/{name}")["test_accuracy"] for name in names[2:]) / 2
     assert float(summary[1]["test_accuracy_mean"]) == pytest.approx(mean)
-    assert f"{mean:.4f} ±" in outcome.out
+    assert f"{mean:.4f} (" in outcome.out
 
     train("output_dir=alone", "seed=1").succeeded()
     assert same_weights("alone/model.ckpt", f"run/{names[3]}/model.ckpt")
