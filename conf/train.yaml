@@ -12,6 +12,9 @@ resume: false  # skip what has finished, and continue the rest from last.ckpt
 task: auto  # classification or regression; auto is the first, unless the file declares targets
 cv: null  # cross-validate with this many folds, then fit on everything
 class_weight: null  # balanced, or a mapping such as '{rare: 10}'
+positive: null  # a class that is named by a threshold, set for one of the next two
+sensitivity: null  # the share of that class's series to find, such as 0.95
+specificity: null  # or the share of the other series to leave alone
 init_from: null  # a checkpoint to fine-tune; the model then takes its layer and sizes
 checkpoint_seconds: 5  # the least time between two writes of last.ckpt
 early_stopping:
@@ -20,3 +23,4 @@ early_stopping:
 track_test: false  # record the test error during training; it chooses nothing
 track_test_every: 1  # epochs between two such tests
 callbacks: null  # any of Lightning's by a name of your choice, as in +callbacks.rate._target_=...
+metrics: null  # more scores from TorchMetrics, as in +metrics.kappa._target_=...

@@ -11,7 +11,7 @@ if TYPE_CHECKING:
     from otwnet.distances._otw import otw, pairwise_otw
     from otwnet.explanations._attribution import attribute
     from otwnet.models._predictor import load
-    from otwnet.models.training._lightning_module import OTWNetModule
+    from otwnet.models.fitting._lightning_module import OTWNetModule
 
 __all__ = [
     "OTWNetModule",
@@ -36,7 +36,7 @@ __getattr__, __dir__ = lazy_exports(
         "pairwise_dtw": ".distances._dtw",
         "soft_dtw": ".distances._dtw",
         "pairwise_soft_dtw": ".distances._dtw",
-        "OTWNetModule": ".models.training._lightning_module",
+        "OTWNetModule": ".models.fitting._lightning_module",
         "attribute": ".explanations._attribution",
         "load": ".models._predictor",
         "data": ".data",

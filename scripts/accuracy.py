@@ -21,10 +21,11 @@ import yaml
 from tqdm import tqdm
 
 from otwnet._atomic import write_text
+from otwnet.data import SyntheticDataModule
 from otwnet.data.datasets._archive import load_archive
-from otwnet.data.modules._sources import ArrayDataModule, SyntheticDataModule
+from otwnet.data.sets._dataset import Dataset
 from otwnet.models._config import model_config
-from otwnet.models.training._fit import fit
+from otwnet.models.fitting._fit import fit
 
 RESULTS = Path(__file__).resolve().parents[1] / "docs" / "results"
 # Datasets of equal length without gaps that suit two cores and have published results.
@@ -82,8 +83,10 @@ def measure(name: str, settings: dict[str, Any], dataset: str, seed: int) -> dic
 
         model = MiniRocketClassifier(n_jobs=threads, random_state=seed, **settings).fit(x, y)
     else:
-        data = ArrayDataModule(x, y, seed=seed, task="regression" if numeric else "classification")
-        model = fit(model_config(name, **settings), data, seed=seed)
+        data = Dataset.of_arrays(
+            x, y, seed=seed, task="regression" if numeric else "classification"
+        )
+        model = fit(model_config(name, **settings), data, seed=seed).model
     predicted = model.predict(new)
     seconds = time.process_time() - start
     torch.set_num_threads(threads)  # numba's first parallel call changes it

@@ -13,26 +13,29 @@ from accuracy import CORE, RESULTS
 from tqdm import tqdm
 
 from otwnet._atomic import write_text
-from otwnet.data import UCRDataModule
+from otwnet.data.sets._dataset import Dataset
+from otwnet.data.sets._origins import Archive
 from otwnet.models._config import model_config
-from otwnet.models.training._fit import fit
+from otwnet.models.fitting._fit import fit
+from otwnet.models.tasks._task import Scored
 
 FOLDS = 10
 MOST_VALUES = 50_000  # of a training set; small ones have the most to fear from a leak
 
 
-def compare(data: UCRDataModule) -> dict[str, float]:
-    config, y = model_config("sliding_otwnet"), data.train.y.numpy()
-    model = fit(config, data)
-    answers = {"loo": model.task.answers(model.network.held_out.outputs.double()).numpy()}
-    answers["cv"] = np.empty_like(answers["loo"])
-    for rows, fold in data._folds(FOLDS):
-        fold_model = fit(config, fold)
-        answers["cv"][rows] = fold_model.answers(fold.test.x, warn=False)
+def compare(data: Dataset) -> dict[str, float]:
+    config = model_config("sliding_otwnet")
+    model, held_out = fit(config, data)
+    answers = np.empty((len(data.train), model.task.size))
+    for fold in data.folds(FOLDS):
+        answers[fold.test.rows] = (
+            fit(config, fold).model.answer(fold.test.series, watch=False).values
+        )
+    found = {"loo": held_out["loo"].scored(model.task), "cv": Scored(data.train.y, answers)}
     return {
-        f"{name}_{score}": model.task.scores(y, found)[score]
+        f"{name}_{score}": model.task.scores(scored)[score]
         for score in ("accuracy", "log_loss")
-        for name, found in answers.items()
+        for name, scored in found.items()
     }
 
 
@@ -40,9 +43,8 @@ def main() -> None:
     argparse.ArgumentParser(description=__doc__.splitlines()[0]).parse_args()
     rows = []
     for name in tqdm(CORE, disable=None):
-        data = UCRDataModule(name)
-        data.setup()
-        if data.train.x.numel() <= MOST_VALUES:
+        data = Archive(name)._dataset
+        if data.train.series.values.size <= MOST_VALUES:
             rows.append({"dataset": name, "series": len(data.train.y), **compare(data)})
     table = pd.DataFrame(rows)
     output = RESULTS / "robustness" / "leave_one_out.csv"

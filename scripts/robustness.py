@@ -23,9 +23,9 @@ from tqdm import tqdm
 from otwnet._atomic import write_text
 from otwnet.data._novelty import NOVEL
 from otwnet.data.datasets._archive import load_archive
-from otwnet.data.modules._sources import ArrayDataModule
+from otwnet.data.sets._dataset import Dataset
 from otwnet.models._config import model_config
-from otwnet.models.training._fit import fit
+from otwnet.models.fitting._fit import fit
 
 MOST_TEST_SERIES = 300
 ORDINARY = ["spike", "noise", "stuck", "drift", "gain", "round"]
@@ -88,7 +88,7 @@ def trained(name: str, settings: dict[str, Any], x: np.ndarray, y: np.ndarray, s
         from aeon.classification.convolution_based import MiniRocketClassifier
 
         return MiniRocketClassifier(random_state=seed, **settings).fit(x, y)
-    return fit(model_config(name, **settings), ArrayDataModule(x, y, seed=seed), seed=seed)
+    return fit(model_config(name, **settings), Dataset.of_arrays(x, y, seed=seed), seed=seed).model
 
 
 def measure(args: argparse.Namespace, dataset: str, seed: int) -> dict[str, Any]:

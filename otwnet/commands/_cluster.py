@@ -14,7 +14,7 @@ from tqdm import tqdm
 
 from otwnet._atomic import write_text
 from otwnet._errors import InputError
-from otwnet.commands.config._data_section import data_module
+from otwnet.commands.config._data_section import data_origin
 from otwnet.commands.config._distance_settings import KEYS, candidates, describe, settings_of
 from otwnet.commands.runs._folder import save_metrics
 from otwnet.commands.runs._loggers import run_logger
@@ -25,6 +25,7 @@ from otwnet.estimators._embedding import embed, k_means, scale_classically
 from otwnet.estimators._measures import Measure
 from otwnet.reporting._cluster_plots import plot_map, plot_members
 from otwnet.reporting._distance_plots import plot_dendrogram
+from otwnet.reporting._figures import channel_names
 
 log = logging.getLogger(__name__)
 
@@ -108,7 +109,7 @@ def _sample(cfg: DictConfig) -> _Sample:
         count("max_series", most, least=2)
     if cfg.data.get("val_fraction"):
         raise InputError("Clustering has no use for a validation set. Set data.val_fraction=0.")
-    data = data_module(cfg)
+    data = data_origin(cfg)
     splits, preprocessor = data._with_any_labels()
     tables = []
     for name, series in splits.items():
@@ -133,7 +134,7 @@ def _sample(cfg: DictConfig) -> _Sample:
         x if len(rows) == len(x) else x[rows],
         None if (y == UNSEEN).any() else y,
         list(map(label_text, classes)),
-        preprocessor.channel_names or [f"channel {index}" for index in range(x.shape[1])],
+        channel_names(preprocessor.channel_names, x.shape[1]),
         table.assign(label=table.label.map(spreadsheet_text)),
     )
 

@@ -23,7 +23,7 @@ from otwnet.explanations._attribution import attribution
 from otwnet.explanations._prototypes import prototype_panels
 from otwnet.models._predictor import Predictor, load
 from otwnet.reporting._explanation_plots import Shaded, plot_explanation, plot_summary
-from otwnet.reporting._figures import shorten
+from otwnet.reporting._figures import channel_names, shorten
 
 log = logging.getLogger(__name__)
 
@@ -46,22 +46,22 @@ def explain(cfg: DictConfig) -> None:
     chosen = firsts or _rows(config["series"], data)
     folder = choose_folder("explain", {**config, "resume": False}, [])
 
-    shape = model.preprocessor
-    names = shape.channel_names or [f"channel {index}" for index in range(shape.channels)]
+    fitted = model.preprocessor
+    names = channel_names(fitted.channel_names, fitted.channels)
     needed = sorted({*chosen, *(row for rows in kinds.values() for row in rows)})
     shaded = {
         row: Shaded(data.values[row], *attribution(model, data.values[row]))
         for row in tqdm(needed, "Explaining", leave=False, disable=None, delay=1)
     }
     for row in chosen:
-        x = torch.from_numpy(shape.transform(data.values[[row]]))
-        answer = model.answers(x)[0]
+        x = torch.from_numpy(fitted.transform(data.values[[row]], warn=False))
+        answer = model.answer(data.take(np.array([row]))).values[0]
         title = f"Series {row}" + (f" ({shorten(data.ids[row])})" if data.ids else "")
         title += f": {shorten(model.task.statement(answer), 80)}"
         truth = "" if data.labels is None else label_text(data.labels.tolist()[row])
         title += f" (its label is {shorten(truth)})" if truth not in ("", "nan") else ""
         direction = torch.from_numpy(model.task.direction(answer)).float()
-        seen = [*names, *["length"] * shape.length_channel]
+        seen = [*names, "length"] if fitted.length_channel else names
         panels = prototype_panels(model.network, x[0], direction, cfg.prototypes, seen)
         path = Path(folder) / f"series_{row}.png"
         plot_explanation(path, shaded[row], names, panels, title=title)
@@ -77,8 +77,8 @@ def explain(cfg: DictConfig) -> None:
 def _kinds(model: Predictor, data: SeriesSet) -> dict[str, list[int]]:
     """A few series for each kind of answer, spread over the input, starting with the first."""
     rows = np.unique(np.linspace(0, len(data) - 1, SEARCHED).round().astype(int))
-    x = torch.from_numpy(model.preprocessor.transform(data.values[rows], warn=False))
-    kinds = dict(islice(model.task.kinds(model.answers(x)).items(), MOST_KINDS))
+    answers = model.answer(data.take(rows), tell=False).values
+    kinds = dict(islice(model.task.kinds(answers).items(), MOST_KINDS))
     most = max(2, min(MOST_OF_A_KIND, SUMMARISED // len(kinds)))
     return {
         kind: rows[found[:: max(1, len(found) // most)][:most]].tolist()

@@ -18,10 +18,10 @@ def export(cfg: DictConfig) -> None:
     output = output_file(cfg, ".onnx", checkpoint=checkpoint)
     model = load(checkpoint, custom=handed_over(cfg.custom))
     export_onnx(model, output)
-    shape, dtype = model.preprocessor, str(input_dtype(model)).removeprefix("torch.")
+    fitted, dtype = model.preprocessor, str(input_dtype(model)).removeprefix("torch.")
     logger.info(
         "Wrote %s: %s (batch, %d, %d) %s, without NaN -> %s (batch, %d)",
-        *(output, INPUT, shape.channels, shape.length, dtype, model.task.answer, model.task.size),
+        *(output, INPUT, fitted.channels, fitted.length, dtype, model.task.answer, model.task.size),
     )
-    if not shape.fixed_length:
-        logger.info("The graph takes one length: %s other series to it first.", shape.unequal)
+    if not fitted.fixed_length:
+        logger.info("The graph takes one length: %s other series to it first.", fitted.unequal)

@@ -4,24 +4,33 @@ import logging
 from pathlib import Path
 from typing import Any
 
+import numpy as np
 from omegaconf import DictConfig, OmegaConf
 
+from otwnet._atomic import write_text
 from otwnet._errors import InputError
-from otwnet.commands.config._data_section import data_module
+from otwnet.commands.config._data_section import data_origin
+from otwnet.commands.predicting._assessment import SPLITS, Assessment
 from otwnet.commands.runs._folder import save_metrics
 from otwnet.commands.runs._loggers import RunLogger, run_logger
 from otwnet.commands.runs._ranks import cpu_group, is_follower
-from otwnet.commands.training._assessment import SPLITS, Assessment
-from otwnet.commands.training._cross_validation import cross_validate, remove_folds
+from otwnet.commands.training._cross_validation import (
+    PREDICTIONS,
+    by_fold,
+    cross_validate,
+    remove_folds,
+)
 from otwnet.commands.training._run import Run
-from otwnet.commands.training._trainer import interruptible, trainer_options
+from otwnet.commands.training._setup import Setup
 from otwnet.data._labels import label_text
 from otwnet.data._room import free_memory
-from otwnet.data.modules._series_module import SeriesDataModule
+from otwnet.data.sets._dataset import Dataset
+from otwnet.data.sets._origins import BY_MODULE
 from otwnet.distances._arguments import count
-from otwnet.models.large._gathering import discard_saved
-from otwnet.models.large._work import Work
-from otwnet.models.training._fit import quiet_lightning
+from otwnet.models._work import Work
+from otwnet.models.calibration._threshold import Wanted
+from otwnet.models.fitting._start import task_for
+from otwnet.models.heads.large._gathering import discard_saved
 from otwnet.reporting._settings import as_typed
 from otwnet.reporting._training_plots import plot_curves, plot_misses
 
@@ -34,27 +43,20 @@ Metrics = dict[str, Any]
 
 def train(cfg: DictConfig) -> Metrics:
     """Train in `cfg.output_dir`, going on from its last.ckpt if there is one."""
-    options, folder = trainer_options(cfg), Path(cfg.output_dir)
+    setup, folder = Setup(cfg), Path(cfg.output_dir)
     if cfg.cv is not None:
         count("cv", cfg.cv, least=2)
-    data = data_module(cfg, **_data_options(cfg))
-    # Either all processes stream or none does, so all go by the one that has the least memory.
-    data.streaming.memory = min(Work(cpu_group(cfg)).each(free_memory()))
-    data.streaming.folder = folder
-    data.setup()
-    _check_splits(cfg, data)
+    data = _read(setup)
     if is_follower(cfg):
-        _fit_and_assess(Run(cfg, data, RunLogger(), folder), options)
+        _fit_and_assess(Run(setup, data, RunLogger(), folder))
         return {}
 
     log.info("Training %s on %s.", cfg.model.name, data.name)
-    if cfg.cv and cfg.init_from:
-        log.warning("The cv scores are too good if %s was trained on these series.", cfg.init_from)
-    if cfg.class_weight is None:
+    if cfg.class_weight is None and data.classes:
         _suggest_weights(data)
     with run_logger(cfg) as logger:
-        run = Run(cfg, data, logger, folder)
-        assessments = _fit_and_assess(run, options)
+        run = Run(setup, data, logger, folder)
+        assessments = _fit_and_assess(run)
         scores = {key: value for one in assessments for key, value in one.metrics.items()}
         metrics = {"dataset": data.name, "model": cfg.model.name, **scores, **run.facts()}
         _plot(run, assessments)
@@ -66,28 +68,38 @@ def train(cfg: DictConfig) -> Metrics:
     return metrics
 
 
-def _fit_and_assess(run: Run, options: dict[str, Any]) -> list[Assessment]:
+def _fit_and_assess(run: Run) -> list[Assessment]:
     """Write model.ckpt. Returns all the assessments there are, the most trustworthy first."""
-    with quiet_lightning(), interruptible():
-        found = {"cv": cross_validate(run.cfg, run.data, options) if run.cfg.cv else None}
-        run.fit(options)
-        found |= {split: run.assess(split) for split in ("val", "loo")}
-        # The most series give the best calibration, and the test set must give none.
-        if held_out := found["cv"] or found["loo"] or found["val"]:
-            run.module.task = run.module.task.calibrated(held_out.y, held_out.answers)
-        if run.trainer.is_global_zero:
-            run.module.predictor().save(run.folder / "model.ckpt")
-        found["test"] = run.assess("test")
-    return [one for split in SPLITS if (one := found[split])]
+    cfg, data, writes = run.cfg, run.dataset, not is_follower(run.cfg)
+    wanted = Wanted(cfg.positive, cfg.sensitivity, cfg.specificity)
+    folds = None
+    if cfg.cv:
+        task = task_for(run.setup.model, data, cfg.get("init_from"), run.setup.custom)
+        wanted.check(task.classes)
+        folds, fold_of = cross_validate(run.setup, data, task)
+    run.fit(folds=folds, wanted=wanted)
+    if writes:
+        run.model.save(run.folder / "model.ckpt")
+    found = {split: run.test() if split == "test" else run.assess(split) for split in SPLITS}
+    if found["cv"]:
+        found["cv"] = by_fold(found["cv"], fold_of)
+        if writes:
+            table = found["cv"].table(data.labelled.series, np.arange(len(fold_of)), fold=fold_of)
+            write_text(run.folder / PREDICTIONS, table.as_csv())
+    return list(filter(None, found.values()))
 
 
-def _data_options(cfg: DictConfig) -> dict[str, Any]:
-    """Only those that are set, as a DataModule of the user's own need not take them."""
-    config: Any = OmegaConf.to_container(OmegaConf.masked_copy(cfg, ["task", "class_weight"]))
-    return {key: value for key, value in config.items() if value not in ("auto", None)}
-
-
-def _check_splits(cfg: DictConfig, data: SeriesDataModule) -> None:
+def _read(setup: Setup) -> Dataset:
+    cfg = setup.cfg
+    # Only the keys that are set, as a DataModule of the user's own need not take them.
+    keys: Any = OmegaConf.to_container(OmegaConf.masked_copy(cfg, ["task", "class_weight"]))
+    origin = data_origin(cfg, **{k: v for k, v in keys.items() if v not in ("auto", None)})
+    # Either all processes stream or none does, so all go by the one that has the least memory.
+    origin.streaming.memory = min(Work(group=cpu_group(cfg)).each(free_memory()))
+    origin.streaming.folder = Path(cfg.output_dir)
+    setup.data_module = None if type(origin) in BY_MODULE.values() else origin
+    origin.setup()
+    data = origin._dataset
     if cfg.early_stopping.patience and data.val is None:
         raise InputError(
             "Early stopping needs a validation split, as the test set must choose nothing. "
@@ -95,12 +107,11 @@ def _check_splits(cfg: DictConfig, data: SeriesDataModule) -> None:
         )
     if cfg.track_test and data.test is None:
         raise InputError("track_test=true needs a test set. Add data.test=..., or leave it out.")
+    return data
 
 
-def _suggest_weights(data: SeriesDataModule) -> None:
-    if data.train is None or not data.classes:
-        return
-    sizes = data.train.y.bincount()
+def _suggest_weights(data: Dataset) -> None:
+    sizes = np.bincount(data.train.y)
     if sizes.max() >= UNEVEN * sizes.min():
         log.info(
             "The classes are uneven: %r has %d training series and %r has %d. If the rare ones "
@@ -111,15 +122,15 @@ def _suggest_weights(data: SeriesDataModule) -> None:
 
 
 def _plot(run: Run, assessments: list[Assessment]) -> None:
-    title, path = f"{run.cfg.model.name} on {run.data.name}", run.folder / "curves.png"
-    task = run.module.task
+    title, path = f"{run.cfg.model.name} on {run.dataset.name}", run.folder / "curves.png"
+    task = run.model.task
     if run.history.rows or not assessments:
         tested = next((one.scores for one in assessments if one.split == "test"), {})
         plot_curves(
             path, run.history.rows, title=title, score=task.cost, final=tested.get(task.cost)
         )
     else:
-        misses = {SPLITS[one.split].lower(): task.misses(one.y, one.answers) for one in assessments}
+        misses = {SPLITS[one.split].lower(): task.misses(one.scored) for one in assessments}
         plot_misses(path, misses, title=title, meaning=task.miss)
     if assessments:
         assessments[0].plot(run.folder, title)

@@ -20,7 +20,7 @@ BLOCK_VALUES = 1 << 17
 
 
 @dataclass(frozen=True)
-class Familiar:
+class NoveltyScale:
     """What is kept of the training series, from which they cannot be rebuilt in detail."""
 
     spread: np.ndarray  # (C, 1)
@@ -46,7 +46,7 @@ class Familiar:
         centre = summaries.mean(0)
         known = ((summaries - centre) / unit).astype(np.float32)
         groups = rows if groups is None or not np.ptp(groups[rows]) else groups[rows]
-        apart = np.where(groups[:, None] == groups, np.inf, _distances(known, known))
+        apart = np.where(groups[:, None] == groups, np.inf, distances_between(known, known))
         return cls(spread, centre, unit, known, np.sort(apart.min(1)))
 
     def novelty(self, x: np.ndarray) -> np.ndarray:
@@ -68,7 +68,7 @@ class Familiar:
 
     def _nearest(self, x: np.ndarray) -> np.ndarray:
         summaries = (_joined(_summaries(x, self.spread)) - self.centre) / self.unit
-        return np.nan_to_num(_distances(summaries, self.known).min(1), nan=np.inf)
+        return np.nan_to_num(distances_between(summaries, self.known).min(1), nan=np.inf)
 
 
 @np.errstate(invalid="ignore")  # a series that has overflowed float32 is as novel as can be
@@ -95,7 +95,8 @@ def _joined(aspects: list[np.ndarray]) -> np.ndarray:
 
 
 @np.errstate(invalid="ignore")
-def _distances(a: np.ndarray, b: np.ndarray) -> np.ndarray:
+def distances_between(a: np.ndarray, b: np.ndarray) -> np.ndarray:
+    """Euclidean, from each row of `a` to each of `b`."""
     import torch
 
     a, b = a.astype(np.float64), b.astype(np.float64)

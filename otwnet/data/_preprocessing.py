@@ -29,6 +29,17 @@ def check_choices(scale: str, unequal: str) -> None:
 
 
 @dataclass(frozen=True)
+class Changes:
+    """What preprocessing has done that the owner of the series may not expect."""
+
+    misfits: int = 0  # series that were cut, or padded to a fixed length
+    wild_samples: int = 0
+
+    def __add__(self, other: "Changes") -> "Changes":
+        return Changes(self.misfits + other.misfits, self.wild_samples + other.wild_samples)
+
+
+@dataclass(frozen=True)
 class Preprocessor:
     """Interpolates gaps, scales, and brings every series to one length.
 
@@ -61,6 +72,7 @@ class Preprocessor:
         scale: str = "none",
         unequal: str = "auto",
         channel_names: list[str] | None = None,
+        reading: dict[str, Any] | None = None,
         strata: np.ndarray | None = None,
         targets: np.ndarray | None = None,
     ) -> "Preprocessor":
@@ -73,7 +85,8 @@ class Preprocessor:
         check_values(values)
         lengths = lengths_of(values)
         unequal = resolve_unequal(unequal, values)
-        fitted = cls(values.shape[1], int(lengths.max()), scale, unequal, None, None, channel_names)
+        shape = values.shape[1], int(lengths.max())
+        fitted = cls(*shape, scale, unequal, channel_names=channel_names, reading=reading or None)
         if strata is not None:
             fitted = replace(
                 fitted,
@@ -123,9 +136,8 @@ class Preprocessor:
             f"{self.length}. To allow other lengths, train with data.unequal=resample or pad."
         )
 
-    def misfits(self, values: np.ndarray) -> int:
+    def misfits(self, lengths: np.ndarray) -> int:
         """How many series lose samples to padding, or lack the end that a fixed length needs."""
-        lengths = lengths_of(values)
         if self.unequal == "pad":
             return int((lengths > self.length).sum())
         return int((lengths < self.length).sum()) if self.fixed_length else 0
@@ -148,7 +160,7 @@ class Preprocessor:
                 "Replaced %s of the %s series by medians. model.robust=false keeps them.",
                 *(counted(replaced, "wild sample"), name),
             )
-        lost = lost_signal(values, np.add(self.offset or 0.0, self.mean or 0.0))
+        lost = lost_signal(values, self.affine()[0][:, 0])
         if lost and self.scale != "series":
             logger.warning(
                 "The %s series vary by about %.2g around levels of %.2g, which a model's float32 "
@@ -156,7 +168,6 @@ class Preprocessor:
                 *(name, *lost),
             )
 
-    @np.errstate(over="ignore")  # what overflows float32 is refused by the model
     def transform(
         self, values: np.ndarray, *, warn: bool = True, may_widen: bool = False
     ) -> np.ndarray:
@@ -164,14 +175,23 @@ class Preprocessor:
 
         With `may_widen` it is float64, if the series lie on an offset too large for float32.
         """
+        prepared, changes = self.apply(values, may_widen=may_widen)
+        if warn:
+            self.tell(changes)
+        return prepared
+
+    def tell(self, changes: Changes) -> None:
+        self.warn_of_misfits(changes.misfits)
+        if changes.wild_samples:
+            logger.info("Replaced %s by medians.", counted(changes.wild_samples, "wild sample"))
+
+    @np.errstate(over="ignore")  # what overflows float32 is refused by the model
+    def apply(self, values: np.ndarray, *, may_widen: bool = False) -> tuple[np.ndarray, Changes]:
+        """`transform`, with what it would have said."""
         self.check(values)
         check_shape(len(values), self.channels, self.length, "X")
         lengths = lengths_of(values)
         values, replaced = self._cleaned(values)
-        if warn:
-            self.warn_of_misfits(self.misfits(values))
-        if warn and replaced:
-            logger.info("Replaced %s by medians.", counted(replaced, "wild sample"))
         if self.scale == "standard":
             values = (values - np.array(self.mean)[:, None]) / np.array(self.std)[:, None]
 
@@ -186,7 +206,7 @@ class Preprocessor:
         for index in np.flatnonzero(~regular):
             series = self._to_length(values[index, :, : lengths[index]])
             result[index] = self._scale_each(series)
-        return prepared
+        return prepared, Changes(self.misfits(lengths), replaced)
 
     def _cleaned(self, values: np.ndarray) -> tuple[np.ndarray, int]:
         """`values` less the offset and the wild samples, and the number of those."""
@@ -195,6 +215,13 @@ class Preprocessor:
         if not self.spike_limits:
             return values, 0
         return without_wild_samples(values, self.spike_limits, relative=self.scale == "series")
+
+    def affine(self) -> tuple[np.ndarray, np.ndarray]:
+        """The level and the unit, each `(C, 1)`, that all series lose alike."""
+        if self.scale == "series":  # each then loses its own
+            return np.zeros((self.channels, 1)), np.ones((self.channels, 1))
+        level = np.zeros(self.channels) + (self.offset or 0.0) + (self.mean or 0.0)
+        return level[:, None], (np.ones(self.channels) * (self.std or 1.0))[:, None]
 
     def _to_length(self, series: np.ndarray) -> np.ndarray:
         """(C, t) with gaps -> (C, `length`). `np.interp` holds the end values, which pads."""

@@ -1,7 +1,6 @@
 """What the estimators share: series in any of the package's forms, by scikit-learn's rules."""
 
 import inspect
-from dataclasses import replace
 from numbers import Integral
 from typing import Any
 
@@ -49,16 +48,22 @@ class SeriesEstimator(BaseEstimator):
         for derived in ("_measure", "network_"):  # stored in format 1, and properties since
             self.__dict__.pop(derived, None)
 
+    def _training_series(self, X: Any) -> SeriesSet:
+        series = self._series_in(X)
+        self._check_features(X, series.values, reset=True)
+        return series
+
     def _training_values(self, X: Any) -> np.ndarray:
         """`X` as `(N, C, T)`. Fits the preprocessing."""
-        series = self._series_in(X)
-        values, names = series.values, series.channel_names
-        self._check_features(X, values, reset=True)
-        fitted = Preprocessor.fit(
-            values, scale=self.scale, unequal=self.unequal, channel_names=names
+        series = self._training_series(X)
+        self._preprocessor = Preprocessor.fit(
+            series.values,
+            scale=self.scale,
+            unequal=self.unequal,
+            channel_names=series.channel_names,
+            reading=series.reading,
         )
-        self._preprocessor = replace(fitted, reading=series.reading or None)
-        return values
+        return series.values
 
     def _new_values(self, X: Any) -> np.ndarray:
         """`X` as `(N, C, T)`, if it is like the training series. Named channels go by name."""

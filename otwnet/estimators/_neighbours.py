@@ -1,7 +1,7 @@
 """Nearest neighbours under OTW."""
 
-from dataclasses import astuple
-from functools import partial
+from collections.abc import Sequence
+from dataclasses import astuple, replace
 from typing import Any, Literal, Self
 
 import numpy as np
@@ -10,11 +10,13 @@ from sklearn.utils.validation import check_is_fitted
 
 from otwnet._errors import InputError
 from otwnet._lazy import exported
+from otwnet.data._series import SeriesSet
 from otwnet.data._weights import ClassWeight, class_weights, sample_weights
+from otwnet.data.sets._part import Part
+from otwnet.data.sets._related import Relations
 from otwnet.distances._arguments import Span, count
 from otwnet.estimators._base import SeriesEstimator, as_seed, group_indices
-from otwnet.estimators._copies import merge_copies
-from otwnet.estimators._measures import OTW
+from otwnet.estimators._measures import OTW, Measure
 from otwnet.estimators._selection import (
     check_selection,
     nearest_others,
@@ -97,23 +99,29 @@ class KNeighborsOTWClassifier(ClassifierMixin, SeriesEstimator):
         if self.class_weight is not None:
             by_class = class_weights(self.class_weight, classes.tolist(), labels, counts)
             counts = (by_class / by_class.max())[labels] * (1 if counts is None else counts)
-        settings = self.window, self.waste_cost, self.beta, self.split_sign
-        measure, *others = otw_candidates(x, *settings)
-        if others and len(classes) > 1:
-            rows, weights = merge_copies(x, labels, counts, groups)
-            distinct, together = x[rows], None if groups is None else groups[rows]
-            seed = as_seed(self.random_state) if self.selection == "holdout" else 0
-            options: Any = {"selection": self.selection, "neighbours": neighbours, "seed": seed}
-            options |= {"x": distinct, "y": labels[rows], "weights": weights, "groups": together}
-            if len(distinct) > 1:
-                error = partial(validation_error, **options)
-                measure = min(otw_candidates(distinct, *settings), key=error)
         self.classes_, self._series, self._labels, self._counts = classes, x, labels, counts
-        self.window_, self.waste_cost_, self.beta_, self.split_sign_ = astuple(measure)
+        tried = self._candidates(x)
+        if len(tried) > 1 and len(classes) > 1:
+            part = Part.of(SeriesSet(x, labels, groups=groups), labels, weights=counts)
+            part = replace(part, groups=Relations.of(part).groups).distinct
+            if len(part) > 1:
+                tried = [self._best(self._candidates(part.series.values), part, neighbours)]
+        self._keep(tried[0])
         return self
 
+    def _candidates(self, x: np.ndarray) -> Sequence[Measure]:
+        return otw_candidates(x, self.window, self.waste_cost, self.beta, self.split_sign)
+
+    def _best(self, tried: Sequence[Measure], part: Part, neighbours: int) -> Measure:
+        seed = as_seed(self.random_state) if self.selection == "holdout" else 0
+        options: Any = {"selection": self.selection, "seed": seed, "neighbours": neighbours}
+        return min(tried, key=lambda measure: validation_error(measure, part, **options))
+
+    def _keep(self, measure: Measure) -> None:
+        self.window_, self.waste_cost_, self.beta_, self.split_sign_ = astuple(measure)
+
     @property
-    def _measure(self) -> OTW:
+    def _measure(self) -> Measure:
         return OTW(self.window_, self.waste_cost_, self.beta_, self.split_sign_)
 
     def kneighbors(

@@ -2,6 +2,7 @@
 
 import os
 from collections.abc import Mapping, Sequence
+from dataclasses import replace
 from typing import Any, Self
 
 import numpy as np
@@ -11,13 +12,16 @@ from sklearn.utils.validation import check_is_fitted
 
 from otwnet._errors import InputError
 from otwnet._lazy import exported
+from otwnet.data._labels import encode
+from otwnet.data._series import SeriesSet
 from otwnet.data._weights import ClassWeight, class_weights, sample_weights
+from otwnet.data.sets._dataset import Dataset, Options
 from otwnet.estimators._base import SeriesEstimator, as_seed, group_indices
-from otwnet.estimators._copies import merge_copies
 from otwnet.models._config import model_config
 from otwnet.models._predictor import Predictor
+from otwnet.models.calibration._threshold import Wanted
+from otwnet.models.fitting._fit import fit
 from otwnet.models.tasks._classification import Classification
-from otwnet.models.tasks._regression import Regression
 
 
 class _NetworkEstimator(SeriesEstimator):
@@ -54,8 +58,8 @@ class _NetworkEstimator(SeriesEstimator):
 
     def novelty(self, X: Any) -> np.ndarray:
         """How unlike the training series each is, `(N,)`; about 1% of like ones pass 0.99."""
-        x = self._for_the_network(X)
-        return self._predictor.novelty_of(x)
+        series = self._checked(X)
+        return self._predictor.novelty(series)
 
     def save(self, path: str | os.PathLike[str]) -> None:
         """Write a checkpoint, which `otwnet.load` and the commands read."""
@@ -65,40 +69,24 @@ class _NetworkEstimator(SeriesEstimator):
     def _as_saved(self) -> Predictor:
         return self._predictor
 
-    def _answers(self, X: Any) -> np.ndarray:
-        x = self._for_the_network(X)
-        return self._predictor.answers(x)
-
-    def _for_the_network(self, X: Any) -> torch.Tensor:
-        values = self._new_values(X)
-        return torch.from_numpy(self._predictor.preprocessor.transform(values))
+    def _checked(self, X: Any) -> SeriesSet:
+        return SeriesSet(self._new_values(X))
 
     def _train(
-        self, values: np.ndarray, y: np.ndarray, weights: Any, groups: Any, **options: Any
+        self, series: SeriesSet, y: np.ndarray, weights: Any, groups: Any, task: str, **more: Any
     ) -> None:
-        from otwnet.data.modules._sources import ArrayDataModule
-        from otwnet.models.training._fit import fit
-
         if not isinstance(self.model_params, Mapping | None):
             raise InputError(f"model_params must be a dict or None, not {self.model_params!r}.")
         sizes = {} if self.hidden_sizes is None else {"hidden_sizes": self.hidden_sizes}
         config = model_config(self.model, **{**(self.model_params or {}), **sizes})
         groups, seed = group_indices(groups, len(y)), as_seed(self.random_state)
-        rows, weights = merge_copies(values, y, weights, groups)
-        data = ArrayDataModule(
-            values[rows],
-            y[rows],
-            sample_weight=weights,
-            groups=None if groups is None else groups[rows],
-            channel_names=self._preprocessor.channel_names,
-            reading=self._preprocessor.reading,
-            batch_size=self.batch_size,
-            scale=self.scale,
-            unequal=self.unequal,
-            seed=seed,
-            **options,
-        )
-        self._predictor = fit(config, data, seed=seed, max_epochs=self.max_epochs)
+        series = replace(series, labels=y, groups=groups)
+        if weights is not None and not weights.all():  # their classes too are as if absent
+            series, weights = series.take(np.flatnonzero(weights)), weights[weights > 0]
+        options = Options(self.batch_size, 0.0, self.scale, self.unequal, seed, task)
+        dataset = Dataset.of("X", series, None, options, weights)
+        self._predictor = fit(config, dataset, seed=seed, max_epochs=self.max_epochs, **more).model
+        self._preprocessor = self._predictor.preprocessor
 
 
 @exported("otwnet.estimators")
@@ -112,6 +100,8 @@ class OTWNetClassifier(ClassifierMixin, _NetworkEstimator):
         max_epochs: None trains for the model's own budget of steps.
         batch_size: The most series in a step.
         class_weight: "balanced", or a mapping from class to weight.
+        positive, sensitivity, specificity: A class, and one of the two rates. `predict` then names
+            that class by a threshold, which is chosen on held-out answers to give the rate.
         scale, unequal: The preprocessing, as for the DataModules.
         axes: "NCT" or "NTC", the order of a 3-D `X`.
         random_state: An int acts as `seed` does for `otwnet train`.
@@ -129,6 +119,9 @@ class OTWNetClassifier(ClassifierMixin, _NetworkEstimator):
         max_epochs: int | None = None,
         batch_size: int = 64,
         class_weight: ClassWeight = None,
+        positive: Any = None,
+        sensitivity: float | None = None,
+        specificity: float | None = None,
         scale: str = "none",
         unequal: str = "auto",
         axes: str = "auto",
@@ -146,6 +139,9 @@ class OTWNetClassifier(ClassifierMixin, _NetworkEstimator):
             random_state=random_state,
         )
         self.class_weight = class_weight
+        self.positive = positive
+        self.sensitivity = sensitivity
+        self.specificity = specificity
 
     def fit(self, X: Any, y: Any, sample_weight: Any = None, *, groups: Any = None) -> Self:
         """Train on series `X`, `(N, T)`, `(N, C, T)` or a list, with labels `y`.
@@ -153,35 +149,40 @@ class OTWNetClassifier(ClassifierMixin, _NetworkEstimator):
         `groups` names who or what each series is from; the model's own choices then keep each
         group together.
         """
-        values = self._training_values(X)
-        classes, labels = self._encoded(y, values)
+        series = self._training_series(X)
+        classes, labels = self._encoded(y, series.values)
         weights = sample_weights(sample_weight, len(labels))
         if self.class_weight is not None:
             by_class = class_weights(self.class_weight, classes.tolist(), labels, weights)
             weights = by_class[labels] * (1 if weights is None else weights)
-        self._train(values, labels, weights, groups)
+        wanted = Wanted(self.positive, self.sensitivity, self.specificity)
+        wanted.check(classes.tolist())
+        if wanted:  # the network knows each class by its index
+            wanted = replace(wanted, positive=int(encode([self.positive], classes.tolist())[0]))
+        self._train(series, labels, weights, groups, "classification", wanted=wanted)
         self.classes_ = classes
         return self
 
     def predict_proba(self, X: Any) -> np.ndarray:
         """The probability of each class for each series, `(N, classes)`."""
-        answers = self._answers(X)
+        series = self._checked(X)
+        answers = self._predictor.predict_proba(series)
         # The network does not know a class whose series all had the weight 0.
         probabilities = np.zeros((len(answers), len(self.classes_)))
         probabilities[:, self._predictor.classes_] = answers
         return probabilities
 
     def predict(self, X: Any) -> np.ndarray:
-        """The most likely label of each series, `(N,)`."""
-        best = self.predict_proba(X).argmax(1)
-        return self.classes_[best]
+        """The label of each series, `(N,)`: the most likely, unless there is a threshold."""
+        series = self._checked(X)
+        return self.classes_[self._predictor.predict(series)]
 
     def _as_saved(self) -> Predictor:
         """With the labels in place of their indices."""
         labels = self.classes_[self._predictor.classes_].tolist()
         labels = [one.item() if isinstance(one, np.generic) else one for one in labels]
         plain = [one if isinstance(one, int | float | str) else str(one) for one in labels]
-        return self._predictor.with_task(Classification(plain))
+        return self._predictor.replacing(task=Classification(plain))
 
 
 @exported("otwnet.estimators")
@@ -190,18 +191,18 @@ class OTWNetRegressor(RegressorMixin, _NetworkEstimator):
 
     def fit(self, X: Any, y: Any, sample_weight: Any = None, *, groups: Any = None) -> Self:
         """Train on series `X`, `(N, T)`, `(N, C, T)` or a list, with targets `y`."""
-        values = self._training_values(X)
-        targets = self._column(y, values, dtype=np.float64)
+        series = self._training_series(X)
+        targets = self._column(y, series.values, dtype=np.float64)
         weights = sample_weights(sample_weight, len(targets))
-        self._train(values, targets, weights, groups, task="regression")
+        self._train(series, targets, weights, groups, "regression")
         return self
 
     def predict(self, X: Any) -> np.ndarray:
         """The predicted target of each series, `(N,)`."""
-        return self._answers(X)[:, 0]
+        series = self._checked(X)
+        return self._predictor.predict(series)
 
     def predict_interval(self, X: Any, *, coverage: float = 0.9) -> np.ndarray:
         """Bounds `(N, 2)` that hold the target of about a share `coverage` of new series."""
-        answers, task = self._answers(X), self._predictor.task
-        assert isinstance(task, Regression)
-        return task.interval(answers, coverage)
+        series = self._checked(X)
+        return self._predictor.predict_interval(series, coverage=coverage)

@@ -8,7 +8,8 @@ import numpy as np
 import torch
 
 from otwnet._errors import InputError
-from otwnet.data.modules._splits import folds
+from otwnet.data.sets._part import Part
+from otwnet.data.sets._splits import folds
 from otwnet.distances._arguments import flag, number, samples
 from otwnet.distances._otw_plain import windowed_sums
 from otwnet.estimators._measures import DTW, OTW, Measure
@@ -18,7 +19,7 @@ WINDOWS = (1, 0.02, 0.05, 0.1, 0.2, 0.5, 1.0)
 BANDS = (0, 0.01, 0.02, 0.05, 0.1, 0.2, 1.0)
 SELECTIONS = ("loo", "holdout")
 HELD_OUT = 0.2
-GROUP_FOLDS = 10
+GROUP_FOLDS, SMALL_GROUP = 10, 8
 MOST_QUERIES = 1000  # keeps the time of a choice linear in the number of series
 SAMPLE = 200  # series from which the scale of the smoothing is taken
 
@@ -51,42 +52,41 @@ def dtw_candidates(x: np.ndarray, band: Any = "auto") -> list[DTW]:
 
 def validation_error(
     measure: Measure,
-    x: np.ndarray,
-    y: np.ndarray,
+    part: Part,
     *,
     selection: str,
     seed: int | Sequence[int],
     neighbours: int = 1,
-    weights: np.ndarray | None = None,
-    groups: np.ndarray | None = None,
 ) -> float:
     """The error on training series: each left out in turn, or a fifth that `seed` picks.
 
-    With `groups`, whole groups are left out: a tenth of them in turn, or a fifth.
+    Groups are left out whole: small ones each in turn, else a tenth of them in turn, or a fifth.
     """
+    x, y, groups, weights = part.series.values, part.y, part.groups, part.weights
+    largest = 1 if groups is None else int(np.bincount(groups).max())
+    is_in_turn = selection == "loo" and largest <= min(SMALL_GROUP, len(x) - neighbours)
     random = np.random.default_rng(0 if selection == "loo" else seed)
     order = random.permutation(len(x))
 
     def search(held: np.ndarray, kept: np.ndarray) -> np.ndarray:
         return kept[measure.nearest(x[held], x[kept], min(neighbours, len(kept)))[1]]
 
-    if groups is not None and (count := len(np.unique(groups))) > 1:
+    if groups is not None and not is_in_turn and (count := len(np.unique(groups))) > 1:
         count = min(count, GROUP_FOLDS if selection == "loo" else round(1 / HELD_OUT))
         fold_of = folds(y, groups, count, int(random.integers(2**31)))
-        parts = [
-            order[fold_of[order] == fold] for fold in range(count if selection == "loo" else 1)
-        ]
-        helds = [part[: MOST_QUERIES // len(parts)] for part in parts]
+        used = range(count if selection == "loo" else 1)
+        helds = [order[fold_of[order] == fold][: MOST_QUERIES // len(used)] for fold in used]
         found = [search(held, np.flatnonzero(fold_of != fold_of[held[0]])) for held in helds]
     elif selection == "loo":
         helds = [order[:MOST_QUERIES]]
-        found = [nearest_others(measure, x, min(neighbours, len(x) - 1), helds[0])[1]]
+        together = groups if is_in_turn else None
+        found = [nearest_others(measure, x, min(neighbours, len(x) - 1), helds[0], together)[1]]
     else:
         held, kept = np.split(order, [max(1, round(HELD_OUT * len(x)))])
         helds = [held[:MOST_QUERIES]]
         found = [search(helds[0], kept)]
     held = np.concatenate(helds)
-    predicted = np.concatenate([votes(y[part], y.max() + 1).argmax(1) for part in found])
+    predicted = np.concatenate([votes(y[near], y.max() + 1).argmax(1) for near in found])
     return float(
         np.average(predicted != y[held], weights=None if weights is None else weights[held])
     )
@@ -98,12 +98,17 @@ def check_selection(selection: Any) -> None:
 
 
 def nearest_others(
-    measure: Measure, x: np.ndarray, count: int, rows: np.ndarray | slice = slice(None)
+    measure: Measure,
+    x: np.ndarray,
+    count: int,
+    rows: np.ndarray | slice = slice(None),
+    groups: np.ndarray | None = None,
 ) -> tuple[np.ndarray, np.ndarray]:
-    """`measure.nearest` for the series `x[rows]`, none of which counts as its own neighbour."""
-    distances, indices = measure.nearest(x[rows], x, count + 1)
-    is_other = indices != np.arange(len(x))[rows, None]
-    is_other[is_other.all(1), -1] = False  # copies of the series have crowded it out
+    """`measure.nearest` for the series `x[rows]`, among those outside their own group."""
+    groups = np.arange(len(x)) if groups is None else groups
+    distances, indices = measure.nearest(x[rows], x, count + np.bincount(groups).max())
+    is_other = groups[indices] != groups[rows, None]
+    is_other &= is_other.cumsum(1) <= count
     return distances[is_other].reshape(-1, count), indices[is_other].reshape(-1, count)
 
 

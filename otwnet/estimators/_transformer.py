@@ -15,12 +15,11 @@ from otwnet.distances._arguments import Span, count
 from otwnet.distances._sliding_plain import KINDS
 from otwnet.estimators._base import SeriesEstimator, as_seed
 from otwnet.kernels.sliding_constants import GROUP
-from otwnet.models._chance import DrawingFrom
-from otwnet.models._sliding_network import CONSTANT, PRIOR
-from otwnet.nn import SlidingOTWLayer
+from otwnet.models._seeding import DrawingFrom
+from otwnet.models.features._sliding import CONSTANT, SlidingFeatures
 
 SAMPLE = 2048  # training series from which the scale of the features is taken
-BLOCK_VALUES, BLOCK_SERIES = 1 << 17, 256
+BLOCK = 256  # series whose features are held at once
 VARIANCE = 10.0  # of all features together; it suits the default penalties of RidgeClassifierCV
 
 
@@ -74,12 +73,12 @@ class SlidingOTWTransformer(TransformerMixin, SeriesEstimator):
             values[torch.randperm(len(values), generator=generator)[:SAMPLE].numpy()]
         )
         self._level = np.median(x, (0, 2))[:, None].astype(np.float64)
-        self._options = {
+        self._options: dict[str, Any] = {
             "length": x.shape[2],
             "num_prototypes": -(-count("n_prototypes", self.n_prototypes) // GROUP) * GROUP,
             **{"channels": x.shape[1], "taps": self.taps, "max_window": self.max_window},
         }
-        layer = self._new_layer()
+        layer = self._blank().layer
         layer.initialize(self._levelled(x), generator=generator)
         # Plain arrays, as they are what a pickle stores.
         self._weights = {name: value.numpy() for name, value in layer.state_dict().items()}
@@ -114,7 +113,7 @@ class SlidingOTWTransformer(TransformerMixin, SeriesEstimator):
                     f"({self.n_features_in_}), got {len(input_features)}."
                 )
         places = []
-        for group in self._layer()._plan:
+        for group in self._features().layer._plan:
             span = (group.taps - 1) * group.step * group.stride + group.window
             channels = "_ch" + "+".join(map(str, group.channels))
             places += [f"{group.view}_span{span}{channels * (len(self._level) > 1)}"] * GROUP
@@ -123,18 +122,16 @@ class SlidingOTWTransformer(TransformerMixin, SeriesEstimator):
 
     def _kind_weights(self) -> np.ndarray:
         """For standardised features, so that their variances add up to 1."""
-        size = len(self._mean) // len(KINDS)
-        return np.sqrt(np.repeat([PRIOR[kind] / size for kind in KINDS], size))
+        return self._blank().shares.double().sqrt().numpy()
 
     def _standard_blocks(self, values: np.ndarray) -> Iterator[np.ndarray]:
         for block in self._raw_blocks(self._prepared(values)):
             yield (block.clip(*self._range) - self._mean) * self._precision
 
     def _raw_blocks(self, x: np.ndarray) -> Iterator[np.ndarray]:
-        layer = self._layer()
-        size = max(torch.get_num_threads(), min(BLOCK_SERIES, BLOCK_VALUES // x[0].size))
-        for start in range(0, len(x), size):
-            features = layer(self._levelled(x[start : start + size])).numpy()
+        sliding = self._features()
+        for start in range(0, len(x), BLOCK):
+            features = sliding.raw_matrix(self._levelled(x[start : start + BLOCK])).numpy()
             if not (is_finite := np.isfinite(features).all(1)).all():
                 raise InputError(
                     f"X[{start + is_finite.argmin()}] is so far outside the range of the training "
@@ -146,12 +143,11 @@ class SlidingOTWTransformer(TransformerMixin, SeriesEstimator):
         """Without each channel's level, so that float32 keeps the digits of what varies."""
         return torch.from_numpy(x - self._level).float()
 
-    def _layer(self) -> SlidingOTWLayer:
-        layer = self._new_layer()
-        layer.load_state_dict({name: torch.tensor(value) for name, value in self._weights.items()})
-        return layer
+    def _features(self) -> SlidingFeatures:
+        features = self._blank()
+        features.layer.load_state_dict({k: torch.tensor(v) for k, v in self._weights.items()})
+        return features
 
-    def _new_layer(self) -> SlidingOTWLayer:
-        options: Any = self._options
+    def _blank(self) -> SlidingFeatures:
         with DrawingFrom(torch.Generator()):
-            return SlidingOTWLayer(**options).float().requires_grad_(False)
+            return SlidingFeatures(**self._options).float().requires_grad_(False)

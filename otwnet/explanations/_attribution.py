@@ -8,10 +8,9 @@ from itertools import islice
 from typing import Any, NamedTuple
 
 import numpy as np
-import torch
 
 from otwnet._errors import InputError
-from otwnet.data._series import lengths_of
+from otwnet.data._series import SeriesSet, lengths_of
 from otwnet.data.reading._objects import as_values
 from otwnet.models._predictor import Predictor
 
@@ -51,7 +50,7 @@ def attribute(model: Any, X: Any) -> np.ndarray:
             f"OTWNetRegressor; got {type(model).__name__}."
         )
     # This names a bad series by its place in X, and gives any warning once.
-    model.answers(torch.from_numpy(model.preprocessor.transform(values)))
+    model.answer(SeriesSet(values))
     return np.stack([attribution(model, series).values for series in values])
 
 
@@ -97,9 +96,7 @@ def _without_support(series: np.ndarray, blank: np.ndarray, values: np.ndarray) 
 
 
 def _answers(model: Predictor, values: np.ndarray) -> np.ndarray:
-    return model.answers(
-        torch.from_numpy(model.preprocessor.transform(values, warn=False)), warn=False
-    )
+    return model.answer(SeriesSet(values), watch=False, tell=False).values
 
 
 def _blanked(

@@ -10,9 +10,9 @@ from torch import Tensor
 from otwnet.distances._dtw_path import dtw_path
 from otwnet.distances._otw import sign_parts
 from otwnet.distances._otw_plain import windowed_sums
-from otwnet.models._network import Network
-from otwnet.models._prototype_network import PrototypeNetwork
-from otwnet.models._sliding_network import SlidingNetwork
+from otwnet.models.networks._network import Network
+from otwnet.models.networks._prototype import PrototypeNetwork
+from otwnet.models.networks._sliding import SlidingNetwork
 from otwnet.nn import DTWLayer, OTWLayer, SoftDTWLayer
 from otwnet.reporting._prototype_panels import Overlay, Panel, Stretch, Transport, Warping
 
@@ -41,7 +41,7 @@ def explain_sliding(
     parts = network.contributions(series, int(direction.argmax())) * direction.max().sign()
     panels: list[Panel] = []
     for index in parts.argsort(descending=True)[:count].tolist():
-        match = network.match(series, index)
+        match = network.extractor.match(series, index)
         verdict = "has" if match.distance <= match.threshold else "lacks"
         panels.append(
             Stretch(

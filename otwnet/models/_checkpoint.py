@@ -1,12 +1,14 @@
 """The checkpoint format: tensors and plain values, so that loading runs nothing from the file.
 
-    {"otwnet": {"format_version", "version", "model", "preprocessing", "task", "familiar"},
+    {"otwnet": {"format_version", "version", "model", "preprocessing", "task", "calibration",
+                "familiar", "fingerprints"},
      "state_dict": {"network.<name>": tensor}}
 
 `last.ckpt` holds Lightning's training state beside these two keys.
 
-Format 1 has "classes" in place of "task", and no "familiar". Its models lack the key `robust`, so
-they are built without the parts that it adds.
+Format 2 has no "fingerprints" and no "calibration", but the residuals of a regression in its task,
+and its ensembles have the same four members. Format 1 also has "classes" in place of "task", and
+no "familiar". Its models lack the key `robust`, so they are built without the parts that it adds.
 """
 
 import io
@@ -14,46 +16,62 @@ import os
 import pickle
 import zipfile
 from pathlib import Path
-from typing import Any
+from typing import Any, NamedTuple
 
 import torch
 
 from otwnet._atomic import atomic_path
 from otwnet._errors import InputError
 from otwnet._version import __version__
-from otwnet.data._novelty import Familiar
+from otwnet.data._fingerprints import Fingerprints
+from otwnet.data._novelty import NoveltyScale
 from otwnet.data._preprocessing import Preprocessor
-from otwnet.models._chance import DrawingFrom
 from otwnet.models._config import plain
-from otwnet.models._custom_network import Custom
-from otwnet.models._network import Network
-from otwnet.models._network_table import NeedsClassError, network_class
+from otwnet.models._seeding import DrawingFrom
+from otwnet.models.calibration._calibration import Calibration
+from otwnet.models.networks._custom import Custom
+from otwnet.models.networks._network import Network
+from otwnet.models.networks._table import NeedsClassError, network_class
+from otwnet.models.tasks._table import TASKS
 from otwnet.models.tasks._task import Task
-from otwnet.models.tasks._task_table import TASKS
 
-FORMAT_VERSION = 2
+FORMAT_VERSION = 3
 PREFIX = "network."
 _ZIP = b"PK\x03\x04"
 
 Checkpoint = dict[str, Any]
 
 
-def describe(network: Network, preprocessor: Preprocessor, task: Task) -> dict[str, Any]:
+class Parts(NamedTuple):
+    """All that makes a model. Older formats lack the last two."""
+
+    network: Network
+    preprocessor: Preprocessor
+    task: Task
+    calibration: Calibration = Calibration()
+    novelty_scale: NoveltyScale | None = None
+    fingerprints: Fingerprints | None = None
+
+
+def describe(parts: Parts) -> dict[str, Any]:
     """The checkpoint's "otwnet" entry: all that a model needs beside its weights."""
-    familiar = vars(network.familiar) if network.familiar else {}
+
+    def tensors(arrays: object) -> dict[str, torch.Tensor]:
+        return {name: torch.tensor(part) for name, part in vars(arrays).items()} if arrays else {}
+
     return {
         "format_version": FORMAT_VERSION,
         "version": __version__,
-        "model": plain(network.config),
-        "preprocessing": plain(preprocessor.state()),
-        "task": {"name": task.name, **plain(task.state())},
-        "familiar": {name: torch.tensor(part) for name, part in familiar.items()},
+        "model": plain(parts.network.config),
+        "preprocessing": plain(parts.preprocessor.state()),
+        "task": {"name": parts.task.name, **plain(parts.task.state())},
+        "calibration": plain(parts.calibration.state()),
+        "familiar": tensors(parts.novelty_scale),
+        "fingerprints": tensors(parts.fingerprints),
     }
 
 
-def restore(
-    checkpoint: Checkpoint, source: object, custom: Custom | None = None
-) -> tuple[Network, Preprocessor, Task]:
+def restore(checkpoint: Checkpoint, source: object, custom: Custom | None = None) -> Parts:
     """The parts of the model in `checkpoint`; `source` is for the message if that fails."""
     try:
         checkpoint = _upgraded(checkpoint)
@@ -70,8 +88,12 @@ def restore(
             ).float()
         weights = checkpoint["state_dict"].items()
         network.load_state_dict({name.removeprefix(PREFIX): value for name, value in weights})
-        if familiar := about["familiar"]:
-            network.familiar = Familiar(**{name: part.numpy() for name, part in familiar.items()})
+        scale, prints = (
+            {name: part.numpy() for name, part in about[key].items()}
+            for key in ("familiar", "fingerprints")
+        )
+        known = NoveltyScale(**scale) if scale else None, Fingerprints(**prints) if prints else None
+        calibration = Calibration.from_state(**about["calibration"])
     except NeedsClassError:
         raise
     except (AttributeError, KeyError, RuntimeError, TypeError, ValueError) as error:
@@ -79,7 +101,7 @@ def restore(
             f"{source} does not describe a model that otwnet {__version__} can build "
             f"({type(error).__name__}: {error}). Upgrade otwnet, or train the model again."
         ) from error
-    return network, preprocessor, task
+    return Parts(network, preprocessor, task, calibration, *known)
 
 
 def _upgraded(checkpoint: Checkpoint) -> Checkpoint:
@@ -88,6 +110,13 @@ def _upgraded(checkpoint: Checkpoint) -> Checkpoint:
     if about["format_version"] == 1:
         about["task"] = {"name": "classification", "classes": about.pop("classes")}
         about["familiar"] = {}
+    if about["format_version"] <= 2:
+        about["task"], about["fingerprints"] = dict(about["task"]), {}
+        about["calibration"] = {"intervals": {"residuals": about["task"].pop("residuals", 0) or []}}
+        if about["model"].get("layer") == "Ensemble":
+            ridges, both = ["ridges"], ["ridges", "forest"]
+            members = {"shapes": ridges, "intervals": both, "windows": both, "samples": ridges}
+            about["model"] = {**about["model"], "members": members}
     return {**checkpoint, "otwnet": about}
 
 

@@ -12,6 +12,7 @@ from otwnet._conf import CONF_DIR
 from otwnet._errors import InputError
 
 Config = dict[str, Any]
+TIMING_KEYS = ("interval", "frequency", "monitor")  # of a scheduler's section; they are Lightning's
 
 _parsed = cache(yaml.safe_load)  # parsing would be a twentieth of a small fit
 
@@ -41,3 +42,8 @@ def plain(value: Any) -> Any:
     if isinstance(value, Mapping):
         return {key: plain(item) for key, item in value.items()}
     return [plain(item) for item in value] if isinstance(value, list | tuple) else value
+
+
+def with_rate_of(optimizer: Any, config: Config) -> Config:
+    """`config` with any rate that the factory `optimizer` has, since networks derive theirs."""
+    return config | {"lr": getattr(optimizer, "keywords", {}).get("lr", config["lr"])}

@@ -20,7 +20,7 @@ from otwnet.models._predictor import Predictor
 
 logger = logging.getLogger(__name__)
 
-INPUT, LENGTHS = "series", "lengths"
+INPUT, LENGTHS, LABEL = "series", "lengths", "label"
 OPSET = 18
 RECURRENT_LAYERS = ("DTWLayer", "SoftDTWLayer")
 
@@ -36,12 +36,13 @@ class _Graph(nn.Module):
     def __init__(self, model: Predictor) -> None:
         super().__init__()
         self.network, self.task, self.scale = model.network, model.task, model.preprocessor.scale
+        self.calibration = model.calibration
         for name in ("offset", "spike_limits", "mean", "std"):
             values = getattr(model.preprocessor, name)
             column = values and torch.tensor(values, dtype=torch.float64)[..., None]
             self.register_buffer(name, column)
 
-    def forward(self, series: Tensor, lengths: Tensor | None = None) -> Tensor:
+    def forward(self, series: Tensor, lengths: Tensor | None = None) -> tuple[Tensor, ...]:
         x = series.double() if self.offset is None else series - self.offset
         if self.spike_limits is not None:
             x = despiked(x, self.spike_limits, self.scale == "series", torch)
@@ -56,7 +57,9 @@ class _Graph(nn.Module):
         if lengths is not None:
             share = (lengths.float() / x.shape[2]).log()[:, None, None]
             x = torch.cat([x, share + torch.zeros_like(x[:, :1])], 1)
-        return self.task.answers(self.network(x))
+        answers = self.task.answers(self.calibration.sharpness * self.network(x))
+        threshold = self.calibration.threshold
+        return (answers, threshold.choose(answers, torch)) if threshold else (answers,)
 
 
 def input_dtype(model: Predictor) -> torch.dtype:
@@ -66,7 +69,11 @@ def input_dtype(model: Predictor) -> torch.dtype:
 
 def export_onnx(model: Predictor, path: str | os.PathLike[str]) -> None:
     """Write a graph from series `(batch, C, T)` to the task's answers."""
-    config, shape = model.network.config, model.preprocessor
+    config, fitted, threshold = (
+        model.network.config,
+        model.preprocessor,
+        model.calibration.threshold,
+    )
     if config.get("layer") in RECURRENT_LAYERS:
         raise InputError(
             f"A {config['name']} model cannot be exported: ONNX has no operator for the recurrence "
@@ -77,15 +84,15 @@ def export_onnx(model: Predictor, path: str | os.PathLike[str]) -> None:
 
     logger.info("Exporting the %s model...", config["name"])
     # A batch of 1 would be made fixed.
-    inputs = {INPUT: torch.zeros(2, shape.channels, shape.length, dtype=input_dtype(model))}
-    inputs |= {LENGTHS: torch.full((2,), shape.length)} if shape.length_channel else {}
+    inputs = {INPUT: torch.zeros(2, fitted.channels, fitted.length, dtype=input_dtype(model))}
+    inputs |= {LENGTHS: torch.full((2,), fitted.length)} if fitted.length_channel else {}
     with quiet("torch.onnx", "onnxscript", "onnx_ir", below=logging.ERROR), torch.no_grad():
         warnings.simplefilter("ignore")  # the exporter's, about its own deprecations
         program = torch.onnx.export(
             _Graph(model).eval(),
             tuple(inputs.values()),
             input_names=list(inputs),
-            output_names=[model.task.answer],
+            output_names=[model.task.answer, LABEL] if threshold else [model.task.answer],
             dynamic_shapes=({0: torch.export.Dim("batch")},) * len(inputs),
             opset_version=OPSET,
             dynamo=True,
@@ -94,11 +101,15 @@ def export_onnx(model: Predictor, path: str | os.PathLike[str]) -> None:
     assert program is not None
     proto = program.model_proto
     proto.producer_name, proto.producer_version = "otwnet", __version__
-    if shape.length_channel:
-        _make_lengths_optional(proto.graph, shape.length)
+    if fitted.length_channel:
+        _make_lengths_optional(proto.graph, fitted.length)
     for node in proto.graph.node:  # stack traces, with the paths of this machine
         del node.metadata_props[:]
-    for key, value in {**model.task.state(), "preprocessing": shape.state()}.items():
+    about = model.task.state() | {"preprocessing": fitted.state()}
+    about |= {"threshold": vars(threshold)} if threshold else {}
+    if "interval" in model.task.offers:
+        about["residuals"] = model.calibration.intervals.residuals or None
+    for key, value in about.items():
         proto.metadata_props.add(key=key, value=json.dumps(value, ensure_ascii=False))
     with atomic_path(path) as partial:
         partial.write_bytes(proto.SerializeToString())

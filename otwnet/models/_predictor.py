@@ -5,7 +5,7 @@ import logging
 import os
 from copy import deepcopy
 from functools import partial
-from typing import Any, TypeVar
+from typing import Any, NamedTuple
 
 import numpy as np
 import torch
@@ -13,85 +13,139 @@ import torch
 from otwnet._errors import InputError
 from otwnet._lazy import exported
 from otwnet.data._novelty import NOVEL
-from otwnet.data._preprocessing import Preprocessor
-from otwnet.data.reading._objects import as_values
+from otwnet.data._preprocessing import Changes
+from otwnet.data._series import SeriesSet
+from otwnet.data.reading._objects import as_series
+from otwnet.data.sets._spool import SpooledSet, blocks_of
 from otwnet.distances._backend import usable_device
 from otwnet.models import _checkpoint
-from otwnet.models._custom_network import Custom
-from otwnet.models._network import Network
-from otwnet.models.tasks._classification import Classification
-from otwnet.models.tasks._regression import Regression
-from otwnet.models.tasks._task import Task
+from otwnet.models._checkpoint import Parts
+from otwnet.models.networks._custom import Custom
 
 logger = logging.getLogger(__name__)
 
-BATCH_VALUES = 1 << 22
+BLOCK_SERIES, BLOCK_VALUES = 2048, 1 << 22  # that are preprocessed at once
 WATCHED = 32  # series of each call whose novelty is looked at unasked
 MUCH = 0.25  # of those must be novel for a warning,
 FEWEST_NOVEL, VERY_NOVEL = 3, 0.999  # and either so many, or one that is so novel
 
-Kind = TypeVar("Kind", bound=Task)
 
-
-class _OtherTaskError(InputError, AttributeError):
-    """The user's mistake, and also what `hasattr(model, "classes_")` has to meet."""
+class Answers(NamedTuple):
+    values: np.ndarray  # (N, outputs): the probability of each class, or the predicted number
+    chosen: np.ndarray  # (N,): the index of the class that is named, or that number
+    changes: Changes  # what preprocessing did to the series
+    novelty: np.ndarray | None = None  # (N,), if it was asked for
 
 
 class Predictor:
-    """A network with its preprocessing and its task.
+    """A network with its preprocessing, its task and its calibration.
 
     `X` is an array, a tensor or a DataFrame of shape `(T,)`, `(N, T)` or `(N, C, T)`, or a list
     of series of any lengths. A series gets the same answer alone as in any batch.
     """
 
-    def __init__(self, network: Network, preprocessor: Preprocessor, task: Task) -> None:
-        self.network = network.cpu().eval()
-        self.preprocessor = preprocessor
-        self.task = task
+    def __init__(self, parts: Parts, device: torch.device | None = None) -> None:
+        """The network becomes this object's own, and must not be trained any further."""
+        self.parts, self._device = parts, device or torch.device("cpu")
+        self.network, self.preprocessor, self.task, self.calibration, *_ = parts
+        self.network.cpu().eval()
+        on_cpu = self._device.type == "cpu"
+        self._working = self.network if on_cpu else deepcopy(self.network).to(self._device)
         # Matrix products round differently for each batch size; in float64 that does not show.
         self._head = deepcopy(self.network.head).double()
         self._has_warned = False
-        self._working, self._device = self.network, torch.device("cpu")  # for the features
 
     @property
     def classes_(self) -> np.ndarray:
         """The class labels, in the order of the columns of `predict_proba`."""
-        return np.array(self._task_of(Classification, "classes_").classes)
+        self.task.require("classes_")
+        return np.array(self.task.classes)
 
     def predict(self, X: Any) -> np.ndarray:
-        """The most likely label of each series, or its predicted target, `(N,)`."""
-        return self.task.decode(self.answers(self.prepared(X)))
+        """The label of each series, or its predicted target, `(N,)`."""
+        return self.task.decode(self.answer(X).chosen)
 
     def predict_proba(self, X: Any) -> np.ndarray:
         """The probability of each class for each series, `(N, classes)`."""
-        self._task_of(Classification, "predict_proba")
-        return self.answers(self.prepared(X))
+        self.task.require("predict_proba")
+        return self.answer(X).values
 
     def predict_interval(self, X: Any, *, coverage: float = 0.9) -> np.ndarray:
         """Bounds `(N, 2)` that hold the target of about a share `coverage` of new series."""
-        task = self._task_of(Regression, "predict_interval")
-        return task.interval(self.answers(self.prepared(X)), coverage)
+        self.task.require("predict_interval")
+        return self.calibration.intervals.around(self.answer(X).chosen, coverage)
 
     def novelty(self, X: Any) -> np.ndarray:
         """How unlike the training series each series is, `(N,)`, from 0 to 1.
 
         About 1% of series like those of training are above 0.99.
         """
-        return self.novelty_of(self.prepared(X))
+        return self._novelty_of(self.preprocessor.transform(self._series_in(X).values))
 
-    def novelty_of(self, x: torch.Tensor) -> np.ndarray:
-        """`novelty` for series that are already preprocessed."""
-        if self.network.familiar is None:
+    def answer(
+        self, X: Any, *, novelty: bool = False, watch: bool = True, tell: bool = True
+    ) -> Answers:
+        """The one way from series, in any form or as a `SeriesSet`, to all that is said of them.
+
+        With `watch`, the first call in which many series are novel says so. With `tell`, so are
+        the changes that preprocessing makes.
+        """
+        series, fitted = self._series_in(X), self.preprocessor
+        if not isinstance(series, SpooledSet):
+            fitted.check(series.values, series.where)
+        # Short series grow when they are resampled, so the size goes by the model's length.
+        most = max(1, min(BLOCK_SERIES, BLOCK_VALUES // (fitted.channels * fitted.length)))
+        values, novelties, changes, done = [], [], Changes(), 0
+        for block in blocks_of(series, most):
+            x, changed = fitted.apply(block.values)
+            values.append(self.values_for(torch.from_numpy(x)))
+            if (failed := ~np.isfinite(values[-1]).all(1)).any():
+                raise InputError(
+                    f"{series.where(done + int(failed.argmax()))}: the series is so far outside "
+                    "the range of the training data that the model overflows. Check its units."
+                )
+            if novelty:
+                novelties.append(self._novelty_of(x))
+            elif watch:
+                self._warn_of_novelty(x)
+            changes, done = changes + changed, done + len(block)
+        if tell:
+            fitted.tell(changes)
+        answers = np.concatenate(values)
+        chosen = self.task.choose(answers, self.calibration)
+        return Answers(answers, chosen, changes, np.concatenate(novelties) if novelty else None)
+
+    @torch.no_grad()
+    def values_for(self, x: torch.Tensor) -> np.ndarray:
+        """The last step of `answer`, for series `(N, C, T)` that are already preprocessed."""
+        with torch.autocast("cpu", enabled=False), torch.autocast("cuda", enabled=False):
+            batches = (batch.to(self._device) for batch in x.split(self.network.batch_series))
+            features = (self._working.features(batch).cpu() for batch in batches)
+            parts = (part for batch in features for part in batch.split(self.network.head_series))
+            outputs = torch.cat([self._head(part.double()) for part in parts])
+        return self.task.answers(self.calibration.sharpness * outputs).numpy()
+
+    def has_seen(self, series: SeriesSet) -> np.ndarray:
+        """A mask of the series that are copies of those it was trained on, as far as it knows."""
+        if (known := self.parts.fingerprints) is None:
+            return np.zeros(len(series), dtype=bool)
+        return np.concatenate([known.match(one.values) for one in blocks_of(series, BLOCK_SERIES)])
+
+    def _series_in(self, X: Any) -> SeriesSet:
+        return X if isinstance(X, SeriesSet) else as_series(X, self.preprocessor)
+
+    def _novelty_of(self, x: np.ndarray) -> np.ndarray:
+        if self.parts.novelty_scale is None:
             raise InputError(
                 "This model was trained by otwnet 0.1, which kept nothing of the training series "
                 "to measure novelty against. Train it again."
             )
-        return self.network.familiar.novelty(x.numpy())
+        return self.parts.novelty_scale.novelty(x)
 
-    def _warn_of_novelty(self, x: torch.Tensor) -> None:
-        if self._has_warned or self.network.familiar is None:
+    def _warn_of_novelty(self, x: np.ndarray) -> None:
+        if self._has_warned or self.parts.novelty_scale is None:
             return
-        novelty = self.novelty_of(x[np.linspace(0, len(x) - 1, min(len(x), WATCHED)).astype(int)])
+        novelty = self._novelty_of(x[np.linspace(0, len(x) - 1, min(len(x), WATCHED)).astype(int)])
         count = int((novelty > NOVEL).sum())
         if count >= MUCH * len(novelty) and (count >= FEWEST_NOVEL or novelty.max() > VERY_NOVEL):
             self._has_warned = True
@@ -102,52 +156,20 @@ class Predictor:
                 *(count, len(novelty)),
             )
 
-    def with_task(self, task: Task) -> "Predictor":
-        """The same model under other names for its outputs."""
+    def replacing(self, **parts: Any) -> "Predictor":
+        """The same network with another task or calibration."""
         other = object.__new__(Predictor)
-        vars(other).update(vars(self), task=task)
+        vars(other).update(vars(self), parts=self.parts._replace(**parts), **parts)
         return other
 
     def to(self, device: str | torch.device) -> "Predictor":
         """The same model, predicting with its first layer on `device`, such as "cuda"."""
-        other = self.with_task(self.task)
-        other._device = usable_device(device)
-        on_cpu = other._device.type == "cpu"
-        other._working = self.network if on_cpu else deepcopy(self.network).to(other._device)
-        return other
-
-    def prepared(self, X: Any) -> torch.Tensor:
-        """`X` as the network takes it."""
-        return torch.from_numpy(self.preprocessor.transform(as_values(X, self.preprocessor)))
-
-    def _task_of(self, kind: type[Kind], wanted: str) -> Kind:
-        if not isinstance(self.task, kind):
-            raise _OtherTaskError(f"{wanted} is for {kind.name}; this model does {self.task.name}.")
-        return self.task
-
-    @torch.no_grad()
-    def answers(self, x: torch.Tensor, *, warn: bool = True) -> np.ndarray:
-        """The task's answers for series `(N, C, T)` that are already preprocessed.
-
-        With `warn`, the first call in which many of them are novel says so.
-        """
-        size = max(1, min(self.network.batch_series, BATCH_VALUES // x[0].numel()))
-        features = (self._working.features(batch.to(self._device)) for batch in x.split(size))
-        parts = (part for batch in features for part in batch.cpu().split(self.network.head_series))
-        outputs = [self._head(part.double()) for part in parts]
-        answers = self.task.answers(torch.cat(outputs)).numpy()
-        if (failed := ~np.isfinite(answers).all(1)).any():
-            raise InputError(
-                f"Series {failed.argmax() + 1} is so far outside the range of the training data "
-                "that the model overflows. Check its units."
-            )
-        if warn:
-            self._warn_of_novelty(x)
-        return answers
+        device = usable_device(device)
+        return self.replacing() if device == self._device else Predictor(self.parts, device)
 
     def checkpoint(self) -> _checkpoint.Checkpoint:
         """The content of a checkpoint that predicts."""
-        about = _checkpoint.describe(self.network, self.preprocessor, self.task)
+        about = _checkpoint.describe(self.parts)
         return {"otwnet": about, "state_dict": self.network.state_dict(prefix=_checkpoint.PREFIX)}
 
     def save(self, path: str | os.PathLike[str]) -> None:
@@ -181,4 +203,4 @@ def load(path: str | os.PathLike[str] | io.BytesIO, *, custom: Custom | None = N
     imports or calls anything that the file names: for a model with your own layer or network,
     `custom` is its class.
     """
-    return Predictor(*_checkpoint.restore(_checkpoint.read_checkpoint(path), path, custom))
+    return Predictor(_checkpoint.restore(_checkpoint.read_checkpoint(path), path, custom))

@@ -71,3 +71,45 @@ def plot_reliability(path: Path, confidence: np.ndarray, right: np.ndarray, *, t
         bottom.bar(np.arange(BINS) / BINS, counts, 0.96 / BINS, align="edge", color="0.6")
         bottom.set(xlabel="probability of the predicted class", ylabel="series", xlim=(0, 1.02))
         drawing.suptitle(title, wrap=True, fontsize=11)
+
+
+def plot_roc(
+    path: Path, truth: np.ndarray, scores: np.ndarray, named: np.ndarray, label: str, *, title: str
+) -> None:
+    """The ROC and precision-recall curves of one class, and where the model has `named` it."""
+    order = np.argsort(-scores, kind="stable")
+    ends = np.flatnonzero(np.diff(scores[order], append=-np.inf))  # ties pass a threshold together
+    found, called = truth[order].cumsum()[ends], ends + 1
+    recall, false_alarms = found / truth.sum(), (called - found) / (~truth).sum()
+    with figure(path, size=(9, 4.6)) as drawing:
+        left, right = drawing.subplots(1, 2)
+        left.plot([0, 1], [0, 1], color="0.6", linewidth=1, label="chance")
+        left.plot(np.r_[0, false_alarms], np.r_[0, recall], label="any threshold")
+        left.plot(named[~truth].mean(), named[truth].mean(), "o", label="the model's answers")
+        left.set(xlabel="false alarms (1 − specificity)", ylabel="sensitivity")
+        left.legend(loc="lower right")
+        right.axhline(truth.mean(), color="0.6", linewidth=1)
+        right.plot(np.r_[0, recall], (found / called)[np.r_[0, : len(ends)]], drawstyle="steps-pre")
+        right.plot(named[truth].mean(), truth[named].mean() if named.any() else np.nan, "o")
+        right.set(xlabel="recall (sensitivity)", ylabel="precision", ylim=(-0.05, 1.05))
+        drawing.suptitle(f"{title}: finding class {shorten(label, 20)}", wrap=True, fontsize=11)
+
+
+def plot_abstaining(path: Path, confidence: np.ndarray, right: np.ndarray, *, title: str) -> None:
+    """Accuracy against the share of series that are answered, the surest first."""
+    order = np.argsort(-confidence, kind="stable")
+    accuracy = right[order].cumsum() / np.arange(1, len(order) + 1)
+    with figure(path, size=(6, 4.4)) as drawing:
+        axes, last = drawing.subplots(), np.inf
+        axes.plot(np.arange(1, len(order) + 1) / len(order), accuracy)
+        for least in (0.5, 0.7, 0.8, 0.9, 0.95, 0.99):
+            count = int((confidence >= least).sum())
+            if count and count < last - 0.07 * len(order):  # far enough apart to be read
+                point, last = (count / len(order), accuracy[count - 1]), count
+                axes.plot(*point, "o", color="C1")
+                axes.annotate(f"{least:g}", point, (4, 5), textcoords="offset points")
+        axes.plot([], [], "o", color="C1", label="min_confidence")
+        axes.set(xlabel="share of series answered", ylabel="accuracy of those", xlim=(0, 1.08))
+        axes.margins(y=0.12)
+        axes.legend(loc="lower left")
+        drawing.suptitle(title, wrap=True, fontsize=11)

@@ -15,8 +15,8 @@ from benchmarks.timing import MOTE_STRAIN, Ratio
 from otwnet.commands import main
 from otwnet.data import UCRDataModule
 from otwnet.models._config import model_config
-from otwnet.models.training._lightning_module import OTWNetModule
-from otwnet.models.training._optimization import make_optimizer
+from otwnet.models.fitting._lightning_module import OTWNetModule
+from otwnet.models.fitting._optimization import make_optimizer
 
 ROUNDS = 5
 

@@ -14,9 +14,9 @@ from aeon.classification.shapelet_based import RDSTClassifier
 
 from benchmarks.timing import Ratio, peak_memory, side_by_side
 from otwnet.data.datasets._archive import load_archive
-from otwnet.data.modules._sources import ArrayDataModule
+from otwnet.data.sets._dataset import Dataset
 from otwnet.models._config import model_config
-from otwnet.models.training._fit import fit
+from otwnet.models.fitting._fit import fit
 
 DATASETS = ("ItalyPowerDemand", "GunPoint", "SwedishLeaf", "OSULeaf", "HouseTwenty")
 LARGE_DATASETS = ("ElectricDevices", "FordA")
@@ -25,7 +25,7 @@ Fit = Callable[[np.ndarray, np.ndarray], Any]
 
 
 def ours(model: str) -> Fit:
-    return lambda x, y: fit(model_config(model), ArrayDataModule(x, y))
+    return lambda x, y: fit(model_config(model), Dataset.of_arrays(x, y)).model
 
 
 def peer(classifier: Any) -> Fit:

@@ -13,8 +13,9 @@ from tqdm import tqdm
 
 from otwnet._atomic import write_text
 from otwnet.models._config import model_config
-from otwnet.models._network import TrainingSet
-from otwnet.models._network_table import network_class
+from otwnet.models._training_set import TrainingSet
+from otwnet.models._work import Work
+from otwnet.models.networks._table import network_class
 from otwnet.models.tasks._classification import Classification
 from otwnet.reporting._figures import figure
 
@@ -37,7 +38,7 @@ def pass_seconds(model: str, length: int, device: torch.device) -> float:
     x, y = torch.randn(BATCH, 1, length), torch.arange(BATCH) % CLASSES
     config = model_config(model, hidden_sizes=SIZES, **MODELS[model])
     train = TrainingSet(x, y, Classification(list(range(CLASSES))))
-    network = network_class(config).from_data(config, train, torch.Generator()).to(device)
+    network = network_class(config).from_data(config, train, torch.Generator(), Work()).to(device)
     x, y = x.to(device), y.to(device)
 
     def one_pass() -> float:

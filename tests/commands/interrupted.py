@@ -16,7 +16,7 @@ def run(arguments, *, moment=None, sign=signal.SIGKILL, largest_file=None):
     written but not yet in place.
     """
     context = multiprocessing.get_context("forkserver")
-    context.set_forkserver_preload(["otwnet.commands._train"])  # imports Lightning only once
+    context.set_forkserver_preload(["otwnet.commands._train", "otwnet.commands.training._stepper"])
     setting = (str(Path.cwd()), dict(os.environ), arguments, moment, sign, largest_file)
     process = context.Process(target=_live, args=setting)
     process.start()

@@ -13,9 +13,9 @@ class Faulty(UCRDataModule):
     """With seed 13 it raises until a file says otherwise; with seed 66 it ends its process."""
 
     def setup(self, stage=None):
-        if self._seed == 13 and not Path("mended").exists():
+        if self._options.seed == 13 and not Path("mended").exists():
             raise ZeroDivisionError("unlucky")
-        if self._seed == 66:
+        if self._options.seed == 66:
             os._exit(3)
         super().setup(stage)
 

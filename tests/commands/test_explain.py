@@ -5,10 +5,10 @@ import numpy as np
 import pytest
 import torch
 
-from otwnet.data.modules._sources import ArrayDataModule
+from otwnet.data.sets._dataset import Dataset
 from otwnet.explanations._prototypes import explain_whole, integrated_gradients
 from otwnet.models._config import model_config
-from otwnet.models.training._fit import fit
+from tests.models.toy import fit
 
 NAMES = ["first", "second"]
 
@@ -23,7 +23,7 @@ def bumps():
 @cache
 def trained(name, **settings):
     config = model_config(name, hidden_sizes=[256 if "sliding" in name else 6], **settings)
-    return fit(config, ArrayDataModule(*bumps()), max_epochs=0 if "sliding" in name else 3)
+    return fit(config, Dataset.of_arrays(*bumps()), max_epochs=0 if "sliding" in name else 3)
 
 
 def panels_and_distances(model):
@@ -85,7 +85,7 @@ def test_by_default_one_series_of_each_class_goes_to_a_new_folder(explain):
 def test_a_series_is_found_by_its_id(otwnet):
     x, y = bumps()
     config = model_config("otwnet", hidden_sizes=[2])
-    fit(config, ArrayDataModule(x[:, 1, 42:45], y), max_epochs=0).save("model.ckpt")
+    fit(config, Dataset.of_arrays(x[:, 1, 42:45], y), max_epochs=0).save("model.ckpt")
     Path("series.csv").write_text("id,t1,t2,t3\npump,3,3,3\nvalve,5,6,7\n")
     otwnet("explain", "checkpoint=model.ckpt", "input=series.csv", "series=valve", "output_dir=.")
     assert [path.name for path in Path().glob("*.png")] == ["series_1.png"]

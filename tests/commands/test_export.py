@@ -5,10 +5,10 @@ import pytest
 
 import otwnet
 from otwnet.commands import main
-from otwnet.data.modules._sources import ArrayDataModule
+from otwnet.data.sets._dataset import Dataset
 from otwnet.models import _onnx
 from otwnet.models._config import model_config
-from otwnet.models.training._fit import fit
+from tests.models.toy import fit
 
 pytest.importorskip("onnxscript")
 onnxruntime = pytest.importorskip("onnxruntime")
@@ -22,7 +22,7 @@ def series(count, channels, seed):
 
 
 def export(folder, config, channels=1, **options):
-    data = ArrayDataModule(series(24, channels, 0), LABELS, **options)
+    data = Dataset.of_arrays(series(24, channels, 0), LABELS, **options)
     fit(config, data, max_epochs=5).save(folder / "model.ckpt")
     return main(["export", f"checkpoint={folder}/model.ckpt", f"output={folder}/model.onnx"])
 

@@ -12,8 +12,8 @@ import otwnet
 from otwnet.commands import main
 from otwnet.data import FileDataModule
 from otwnet.models._config import model_config
-from otwnet.models.training._fit import fit
 from tests.data.reading.samples import instants, moves, rows, text, waves
+from tests.models.toy import fit
 
 X, Y = waves(8, 2, 12), moves(8)
 X[::2] += 3
@@ -133,7 +133,7 @@ def test_keys_apply_to_files_like_the_training_file(write, capsys, header):
     checkpoint = trained(path, **keys)
     found = predict(checkpoint, path)
     assert (found["label"], list(found.values())[1]) == (Y, ["0", "1"] * 4)
-    assert "8 of 8" in capsys.readouterr().out
+    assert "(0 of 8 series" in capsys.readouterr().out
     assert (
         predict(
             checkpoint, write("Export\n" + text([r[:3] + r[4:] for r in table], ":"), "new.csv")
@@ -171,7 +171,7 @@ def test_a_folder_with_its_labels_inside(tmp_path, capsys):
     assert (found["file"], found["label"]) == ([f"r{i}.csv" for i in range(8)], Y)
     assert predict(checkpoint, root / "r3.csv")["label"] == Y[3:4]
     assert predict(checkpoint, root, f"labels={root}/labels.csv") == found
-    assert "8 of 8" in capsys.readouterr().out
+    assert "(0 of 8 series" in capsys.readouterr().out
 
 
 def test_series_in_columns_with_other_names(write):
@@ -189,7 +189,8 @@ def test_targets_are_scored_where_they_are_given(write, capsys):
     checkpoint = trained(path, task="regression", label_column="last")
     found = predict(checkpoint, path)
     error = np.sqrt(np.mean((np.array(found["prediction"], float) - targets) ** 2))
-    assert f"RMSE {error:.4g}" in capsys.readouterr().out
+    printed = capsys.readouterr().out.partition("Test rmse ")[2].split()[0]
+    assert float(printed) == round(error, len(printed.partition(".")[2])) > 0
     assert predict(checkpoint, write(text(rows(values=X[:, 0])), "new.csv")) == found
 
 
@@ -210,7 +211,7 @@ def test_the_column_of_groups_in_a_file_of_labels_is_remembered(write, tmp_path,
     np.save(path := tmp_path / "X.npy", X)
     labels = write(text([["gait", "person"], *([y, f"p{i // 2}"] for i, y in enumerate(Y))]))
     predict(trained(path, train_labels=labels, group_column="person"), path, f"labels={labels}")
-    assert "8 of 8" in capsys.readouterr().out
+    assert "(0 of 8 series" in capsys.readouterr().out
 
 
 def test_a_remembered_pattern_finds_no_label_by_accident(write, tmp_path, capsys):

@@ -11,13 +11,13 @@ from otwnet._errors import InputError
 from otwnet.commands import main
 from otwnet.commands.predicting import _answering
 from otwnet.data import FileDataModule
-from otwnet.data.modules._sources import ArrayDataModule
 from otwnet.data.reading import _records
 from otwnet.data.reading.formats import _delimited, _text
 from otwnet.data.reading.tables import _rows
+from otwnet.data.sets._dataset import Dataset
 from otwnet.models._config import model_config
-from otwnet.models.training._fit import fit
 from tests.data.reading.samples import IDS, NAMES, NUMBERS, WORDS, X, long_rows, rows, text
+from tests.models.toy import fit
 
 ARFF_HEADER = "".join(f"@attribute {name} real\n" for name in [*NAMES, "class"]) + "@data\n"
 
@@ -29,12 +29,12 @@ def trained(path, data):
 
 @pytest.fixture(scope="module")
 def checkpoint(tmp_path_factory):
-    return trained(tmp_path_factory.mktemp("fixed") / "model.ckpt", ArrayDataModule(X, NUMBERS))
+    return trained(tmp_path_factory.mktemp("fixed") / "model.ckpt", Dataset.of_arrays(X, NUMBERS))
 
 
 @pytest.fixture(scope="module")
 def any_length(tmp_path_factory):
-    data = ArrayDataModule(X, NUMBERS, unequal="resample", scale="standard")
+    data = Dataset.of_arrays(X, NUMBERS, unequal="resample", scale="standard")
     return trained(tmp_path_factory.mktemp("any") / "model.ckpt", data)
 
 
@@ -76,14 +76,14 @@ def test_files_with_and_without_labels_and_ids(request, write, capsys, form, mod
     np.testing.assert_allclose(probabilities, otwnet.load(checkpoint).predict_proba(X), rtol=1e-7)
     printed = capsys.readouterr().out
     assert "8 series, 1 channel, length 6" in printed
-    assert ("8 of 8 labelled series are right" in printed) == labelled
+    assert ("Test error: 0.00 (0 of 8 series" in printed) == labelled
     assert ("no labels" in printed) != labelled
 
 
 def test_the_models_length_tells_values_from_labels(checkpoint, write, capsys):
     for line, labelled in (("1,2,1,2,1,2\n", False), ("1,5,6,7,8,9,10\n", True)):
         assert len(predict(checkpoint, write(line, "one.tsv"))[1]) == 1
-        assert ("Accuracy" in capsys.readouterr().out) == labelled
+        assert ("accuracy" in capsys.readouterr().out) == labelled
 
 
 def test_an_ambiguous_file_is_settled_by_its_key(any_length, write, capsys):
@@ -97,8 +97,8 @@ def test_an_ambiguous_file_is_settled_by_its_key(any_length, write, capsys):
 def test_unseen_labels_are_errors_and_missing_ones_are_not_scored(checkpoint, write, capsys):
     predict(checkpoint, write(text(rows(before=[["9", "", *NUMBERS[2:]]]))))
     printed = capsys.readouterr()
-    assert "6 of 7 labelled" in printed.out
-    assert "not seen in training, such as '9'" in printed.err
+    assert "(1 of 7 series)" in printed.out
+    assert "not seen in training ('9')" in printed.err
 
 
 def test_labels_and_ids_stay_text(tmp_path, write):
@@ -150,7 +150,7 @@ def test_a_short_series_is_refused_in_a_list_as_it_is_alone(checkpoint):
 
 
 def test_padding_is_reported_once(checkpoint, write, capsys, monkeypatch):
-    monkeypatch.setattr(_answering, "STEP_SERIES", 1)
+    monkeypatch.setattr(_answering, "BLOCK_SERIES", 1)
     padded, held = X.copy(), X.copy()
     padded[2:5, 4:], held[2:5, 4:] = np.nan, X[2:5, 3:4]
     output = predict(checkpoint, write(text(rows(values=padded))))
@@ -161,8 +161,8 @@ def test_padding_is_reported_once(checkpoint, write, capsys, monkeypatch):
 
 
 def test_an_overflow_names_its_line(tmp_path, write, capsys, monkeypatch):
-    monkeypatch.setattr(_answering, "STEP_SERIES", 3)
-    data = ArrayDataModule(X * 1e-20, NUMBERS, scale="standard")
+    monkeypatch.setattr(_answering, "BLOCK_SERIES", 3)
+    data = Dataset.of_arrays(X * 1e-20, NUMBERS, scale="standard")
     checkpoint = trained(tmp_path / "model.ckpt", data)
     path = write(text([NAMES, *rows(values=np.r_[X, X[:1] * 1e29])]))
     assert predict(checkpoint, path) is None
@@ -174,7 +174,7 @@ def test_the_answer_does_not_depend_on_blocks(any_length, write, monkeypatch):
     path = write(text(series))
     whole = predict(any_length, path)
     monkeypatch.setattr(_delimited, "BLOCK_CHARACTERS", 1)
-    monkeypatch.setattr(_answering, "STEP_SERIES", 1)
+    monkeypatch.setattr(_answering, "BLOCK_SERIES", 1)
     assert predict(any_length, path) == whole
     assert predict(any_length, write(text(series[8:9])))[1] == whole[1][8:9]
 
@@ -232,6 +232,7 @@ def test_memory_does_not_grow_with_the_file(
     checkpoint, tmp_path, write, monkeypatch, name, start, line
 ):
     monkeypatch.setattr(_delimited, "BLOCK_CHARACTERS", 25_000)
+    monkeypatch.setattr("otwnet.commands._predict.MOST_SCORED", 3000)
     monkeypatch.setattr(_text, "_CHUNK", 10_000)
     monkeypatch.setattr(_records, "BLOCK_VALUES", 2000)
     monkeypatch.setattr(_rows, "BLOCK_CELLS", 2000)

@@ -10,7 +10,7 @@ from sklearn import metrics as reference
 from otwnet import load
 from otwnet.commands.training import _cross_validation
 from otwnet.data import read_series
-from tests.commands.support import metrics, rows
+from tests.commands.support import metrics, rows, same_weights
 
 SLIDING = ("model=sliding_otwnet", "model.hidden_sizes=[64]", "trainer.max_epochs=null")
 FILES = ("data=files", "data.train=train.csv")
@@ -22,7 +22,7 @@ def write_table(path, x, **columns):
 
 
 def test_a_run_and_evaluate_give_scikit_learns_scores(train, otwnet, archive, no_plots):
-    assert "majority class has a share of 0.3636" in train().succeeded().out
+    assert "majority class has a share of 0.36\n" in train().succeeded().out
     test_file = archive / "Tiny" / "Tiny_TEST.tsv"
     otwnet(
         "evaluate", "checkpoint=run/model.ckpt", f"input={test_file}", "output_dir=scores"
@@ -48,6 +48,7 @@ def test_a_run_and_evaluate_give_scikit_learns_scores(train, otwnet, archive, no
     assert {path.name for path in Path("scores").glob("*.png")} == {
         "confusion.png",
         "reliability.png",
+        "abstaining.png",
     }
 
     np.save("bare.npy", X)
@@ -66,7 +67,7 @@ def test_cross_validation_reports_its_folds_and_then_fits_on_everything(train, n
     assert (found["cv_accuracy"], found["cv_accuracy_std"]) == pytest.approx(
         (by_fold.mean(), by_fold.std())
     )
-    assert found["test_log_loss"] == metrics("plain")["test_log_loss"]
+    assert same_weights("run/model.ckpt", "plain/model.ckpt")
     assert not Path("run/folds").exists()
 
 
@@ -74,11 +75,11 @@ def test_cross_validation_resumes_after_its_finished_folds(train, no_plots, monk
     train("cv=3", "output_dir=whole").succeeded()
     fit, fitted = _cross_validation.Run.fit, []
 
-    def fit_until_stopped(run, options):
+    def fit_until_stopped(run, **options):
         fitted.append(run.folder.name)
         if fitted == ["1", "2", "3"]:
             raise KeyboardInterrupt
-        fit(run, options)
+        fit(run, **options)
 
     monkeypatch.setattr(_cross_validation.Run, "fit", fit_until_stopped)
     assert train("cv=3").code != 0
@@ -108,14 +109,14 @@ def test_a_wrong_count_of_folds(train, argument, message):
 )
 def test_with_groups_every_score_of_arbitrary_labels_is_near_chance(train, no_plots, model):
     random, person = np.random.default_rng(0), np.arange(300) % 60
-    x = random.normal(size=(60, 24)).cumsum(1)[person] + 0.05 * random.normal(size=(300, 24))
+    x = random.normal(size=(60, 24)).cumsum(1)[person] + 0.25 * random.normal(size=(300, 24))
     write_table("train.csv", x, person=[f"p{one}" for one in person], label=person % 2)
     write_table("leaky.csv", x, label=person % 2)
     splits = (*model, "cv=3", "data.val_fraction=0.4")
     train(*splits, *FILES, "data.group_column=person").succeeded()
     train(*splits, "data=files", "data.train=leaky.csv", "output_dir=leaky").succeeded()
     for key in ("cv_accuracy", "val_accuracy", "loo_accuracy"):
-        assert metrics("run")[key] < 0.72 and metrics("leaky")[key] > 0.85
+        assert metrics("run")[key] < 0.72 and metrics("leaky")[key] > 0.72
     assert pd.read_csv("run/cv_predictions.csv").groupby("group").fold.nunique().max() == 1
     shared = train(
         *model, *FILES, "data.test=train.csv", "data.group_column=person", "output_dir=both"

@@ -11,7 +11,7 @@ import torch
 import yaml
 
 from otwnet import load
-from otwnet.commands.training._history import History
+from otwnet.commands.training._epochs import RecordEpochs
 from tests.commands.support import CHECKOUT, metrics, rows, same_weights, snapshot
 
 FILES = {
@@ -41,7 +41,7 @@ def test_a_run_writes_its_files_and_reports_what_its_model_scores(train, archive
         result["test_error"] == pytest.approx(error) == pytest.approx(1 - result["test_accuracy"])
     )
     assert (result["dataset"], result["seed"], result["test_series"]) == ("Tiny", 4, 11)
-    assert f"Test error: {error:.4f}" in outcome.out
+    assert f"Test error: {error:.2f} (" in outcome.out
     assert str(Path("run/model.ckpt")) in outcome.out
     assert same_weights("run/model.ckpt", "run/last.ckpt")
 
@@ -99,14 +99,14 @@ def test_tracking_the_test_error_changes_neither_the_model_nor_the_clock(
     train, no_plots, monkeypatch
 ):
     train("output_dir=plain").succeeded()
-    hours, clock, measure = [], time.perf_counter, History._test_cost
+    hours, clock, measure = [], time.perf_counter, RecordEpochs._test_cost
     monkeypatch.setattr(time, "perf_counter", lambda: clock() + 3600 * len(hours))
-    monkeypatch.setattr(History, "_test_cost", lambda *a: hours.append(1) or measure(*a))
+    monkeypatch.setattr(RecordEpochs, "_test_cost", lambda *a: hours.append(1) or measure(*a))
     train("track_test=true", "track_test_every=2").succeeded()
 
     history = rows("run/history.csv")
     assert [bool(row["test_error"]) for row in history] == [False, True, True]
-    assert float(history[-1]["test_error"]) == metrics("run")["test_error"]
+    assert float(history[-1]["test_error"]) == pytest.approx(metrics("run")["test_error"])
     assert max(metrics("run")["fit_seconds"], float(history[-1]["seconds"])) < 3600
     assert same_weights("run/model.ckpt", "plain/model.ckpt")
 
@@ -213,5 +213,5 @@ def test_train_py_with_the_defaults_a_read_only_home_and_an_awkward_path(tmp_pat
     )
     assert (done.returncode, done.stderr) == (0, "")
     assert done.stdout.count("wandb sync") == 1
-    assert visible("mes résultats (1)") == FILES | {"wandb"}
+    assert visible("mes résultats (1)") == FILES | {"wandb", "roc.png"}
     assert metrics("mes résultats (1)")["test_error"] < 0.2

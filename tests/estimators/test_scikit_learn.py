@@ -14,6 +14,8 @@ from sklearn.preprocessing import StandardScaler
 from sklearn.utils.estimator_checks import parametrize_with_checks
 
 from otwnet._errors import InputError
+from otwnet.data._series import SeriesSet
+from otwnet.data.sets._part import Part
 from otwnet.estimators import (
     KNeighborsOTWClassifier,
     OTWClustering,
@@ -65,7 +67,9 @@ def test_window_one_is_scikit_learns_manhattan_classifier(neighbours):
     np.testing.assert_allclose(ours.kneighbors(), theirs.kneighbors())
     np.testing.assert_array_equal(ours.predict_proba(queries), theirs.predict_proba(queries))
     np.testing.assert_array_equal(ours.predict(queries), theirs.predict(queries))
-    error = validation_error(OTW(1), x[:, None], y, selection="loo", seed=0, neighbours=neighbours)
+    error = validation_error(
+        OTW(1), Part.of(SeriesSet(x[:, None]), y), selection="loo", seed=0, neighbours=neighbours
+    )
     assert error == pytest.approx(1 - cross_val_score(theirs, x, y, cv=LeaveOneOut()).mean())
 
 

@@ -7,6 +7,8 @@ import pytest
 import torch
 from sklearn.neighbors import KNeighborsClassifier
 
+from otwnet.data._series import SeriesSet
+from otwnet.data.sets._part import Part
 from otwnet.estimators import KNeighborsOTWClassifier, OTWNetClassifier
 from otwnet.estimators._measures import OTW
 from otwnet.estimators._selection import validation_error
@@ -59,8 +61,9 @@ def test_a_group_cannot_vouch_for_itself_when_settings_are_chosen(selection):
     random, groups = np.random.default_rng(0), np.arange(600) % 150
     x = random.normal(size=(150, 1, 12))[groups] + 0.01 * random.normal(size=(600, 1, 12))
     options = {"selection": selection, "seed": 0}
-    assert validation_error(OTW(1), x, groups % 2, **options) < 0.05
-    assert validation_error(OTW(1), x, groups % 2, groups=groups, **options) > 0.3
+    for together, errors in ((None, (0, 0.05)), (groups, (0.3, 1)), (groups // 10, (0.3, 1))):
+        part = Part.of(SeriesSet(x), groups % 2, groups=together)
+        assert errors[0] <= validation_error(OTW(1), part, **options) < errors[1]
 
 
 @pytest.mark.parametrize("name", ["otwnet", "sliding_otwnet"])

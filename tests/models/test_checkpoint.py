@@ -9,16 +9,15 @@ import pytest
 import torch
 
 import otwnet
-from otwnet.data.modules._sources import ArrayDataModule
+from otwnet.data.sets._dataset import Dataset
 from otwnet.models._checkpoint import FORMAT_VERSION
 from otwnet.models._config import model_config, model_names
-from otwnet.models.training._fit import fit
-from tests.models.toy import bumps
+from tests.models.toy import bumps, fit
 
 
 def trained(name="otwnet", **options):
     X, y = bumps()
-    return fit(model_config(name), ArrayDataModule(X, y, **options), max_epochs=2)
+    return fit(model_config(name), Dataset.of_arrays(X, y, **options), max_epochs=2)
 
 
 @pytest.fixture

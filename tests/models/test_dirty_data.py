@@ -7,17 +7,21 @@ import pytest
 import torch
 
 import otwnet
-from otwnet.data.modules._sources import ArrayDataModule
+from otwnet.data.reading._objects import as_values
+from otwnet.data.sets._dataset import Dataset
 from otwnet.models._config import model_config, model_names
 from otwnet.models._onnx import export_onnx
-from otwnet.models.training._fit import fit
-from tests.models.toy import bumps
+from tests.models.toy import bumps, fit
+
+
+def prepared_for(model, X):
+    return torch.from_numpy(model.preprocessor.transform(as_values(X, model.preprocessor)))
 
 
 def trained(name, x, y, *, data=None, **settings):
     small = {"sliding_otwnet": {"hidden_sizes": [384]}, "mlp": {"steps": 60}}
     usual = small.get(name, {"hidden_sizes": [16, 32], "steps": 60})
-    return fit(model_config(name, **usual | settings), ArrayDataModule(x, y, **data or {}))
+    return fit(model_config(name, **usual | settings), Dataset.of_arrays(x, y, **data or {}))
 
 
 def waves(count, seed, length=96):
@@ -47,7 +51,7 @@ def test_the_sturdy_ridge_takes_over_for_noisy_series():
     assert accuracy(robust, noisy, truth) > 0.95 > 0.8 > accuracy(plain, noisy, truth)
     network = robust.network
     shut, opened = (
-        network.head.screened(network.features(robust.prepared(z)))[1] for z in (new, noisy)
+        network.head.screened(network.features(prepared_for(robust, z)))[1] for z in (new, noisy)
     )
     assert shut.mean() < 0.15 and opened.mean() > 0.95
 
@@ -67,7 +71,9 @@ def test_spikes_that_mark_a_class_are_kept(marked):
     x, y = waves(80, 0)[0][::2], np.arange(40) < marked
     new = waves(20, 1)[0][::2]
     model = trained("mlp", struck(x, 10, slice(marked)), y, steps=0)
-    np.testing.assert_allclose(model.prepared(struck(new, 10))[:, 0], struck(new, 10), atol=1e-5)
+    np.testing.assert_allclose(
+        prepared_for(model, struck(new, 10))[:, 0], struck(new, 10), atol=1e-5
+    )
 
 
 @pytest.mark.parametrize("name", ["sliding_otwnet", "otwnet", "dtwnet", "mlp"])
@@ -107,7 +113,7 @@ def test_the_default_dtype_does_not_matter(name, tmp_path):
     torch.set_default_dtype(torch.float64)
     try:
         model = fit(
-            model_config(name), ArrayDataModule(x, y), max_epochs=30 * (name != "otw_ensemble")
+            model_config(name), Dataset.of_arrays(x, y), max_epochs=30 * (name != "otw_ensemble")
         )
         model.save(tmp_path / "model.ckpt")
         assert accuracy(otwnet.load(tmp_path / "model.ckpt"), x, y) == 1
@@ -132,11 +138,11 @@ def test_onnx_cleans_series_and_takes_their_lengths(name, scale, task, tmp_path)
     whole = 1e8 + np.random.default_rng(1).normal(size=(5, 1, length))
     whole[0, 0, 7] += 100
     whole[1, 0, 20:26] -= 1e4
-    prepared = model.prepared(whole)
+    prepared = prepared_for(model, whole)
     assert prepared.abs().max() < 10
     (answers,) = session.run(None, {"series": whole})
-    np.testing.assert_allclose(answers, model.answers(prepared), atol=1e-4)
+    np.testing.assert_allclose(answers, model.values_for(prepared), atol=1e-4)
     lengths = np.array([30, 35, 40, 45, 50])
     prepared[:, -1] = torch.from_numpy(np.log(lengths / length))[:, None]
     (answers,) = session.run(None, {"series": whole, "lengths": lengths})
-    np.testing.assert_allclose(answers, model.answers(prepared), atol=1e-4)
+    np.testing.assert_allclose(answers, model.values_for(prepared), atol=1e-4)

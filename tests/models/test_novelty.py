@@ -6,17 +6,16 @@ import pytest
 
 import otwnet
 from otwnet._errors import InputError
-from otwnet.data._novelty import Familiar
-from otwnet.data.modules._sources import ArrayDataModule
+from otwnet.data._novelty import NoveltyScale
+from otwnet.data.sets._dataset import Dataset
 from otwnet.models._config import model_config
-from otwnet.models.training._fit import fit
-from tests.models.toy import bumps
+from tests.models.toy import bumps, fit
 
 RELEASED = Path(__file__).parents[1] / "release" / "checkpoints" / "v1"
 
 
 def trained(name="mlp"):
-    return fit(model_config(name, hidden_sizes=[32], steps=0), ArrayDataModule(*bumps(40)))
+    return fit(model_config(name, hidden_sizes=[32], steps=0), Dataset.of_arrays(*bumps(40)))
 
 
 @pytest.mark.parametrize("count", [15, 200])
@@ -24,7 +23,7 @@ def test_clean_series_are_ranked_evenly_even_beyond_the_number_seen(count):
     found = []
     for seed in range(30):
         x = bumps(count + 200, seed=seed)[0][:, None]
-        found.append(Familiar.fit(x[:count], None, 0).novelty(x[count:]))
+        found.append(NoveltyScale.fit(x[:count], None, 0).novelty(x[count:]))
     assert 0.002 < np.mean(np.array(found) > 0.99) < 0.025
     assert np.mean(np.array(found) > 0.5) == pytest.approx(0.5, abs=0.08)
 
@@ -32,7 +31,7 @@ def test_clean_series_are_ranked_evenly_even_beyond_the_number_seen(count):
 def test_near_copies_in_a_group_do_not_make_new_groups_novel():
     x = bumps(230)[0][:, None]
     copies = x[:30].repeat(4, 0) + np.random.default_rng(0).normal(0, 0.01, (120, 1, 24))
-    assert (Familiar.fit(copies, np.arange(120) // 4, 0).novelty(x[30:]) > 0.99).mean() < 0.05
+    assert (NoveltyScale.fit(copies, np.arange(120) // 4, 0).novelty(x[30:]) > 0.99).mean() < 0.05
 
 
 @pytest.mark.parametrize("name", ["sliding_otwnet", "otwnet", "dtwnet", "mlp"])

@@ -2,6 +2,8 @@
 
 import numpy as np
 
+from otwnet.models.fitting import _fit
+
 
 def bumps(count=16, length=24, seed=0):
     """Noisy series `(count, length)` with a bump that is "early" or "late", and those labels."""
@@ -10,3 +12,8 @@ def bumps(count=16, length=24, seed=0):
     clean = 3 * np.exp(-(((time - 0.3 - 0.4 * late[:, None]) / 0.1) ** 2))
     noise = np.random.default_rng(seed).normal(0, 0.2, clean.shape)
     return clean + noise, np.array(["early", "late"])[late]
+
+
+def fit(config, data, **options):
+    """The model, from a `Dataset` or a DataModule."""
+    return _fit.fit(config, getattr(data, "_dataset", data), **options).model

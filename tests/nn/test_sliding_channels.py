@@ -4,8 +4,8 @@ import pytest
 import torch
 
 from otwnet._errors import InputError
-from otwnet.models._network import TrainingSet
-from otwnet.models.sliding._useful_channels import channel_weights
+from otwnet.models._training_set import TrainingSet
+from otwnet.models.features._useful_channels import channel_weights
 from otwnet.models.tasks._classification import Classification
 from otwnet.models.tasks._regression import Regression
 from otwnet.nn import SlidingOTWLayer

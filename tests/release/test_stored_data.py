@@ -12,7 +12,7 @@ import torch
 
 import otwnet
 from otwnet.models._checkpoint import FORMAT_VERSION
-from otwnet.models._network_table import NETWORKS
+from otwnet.models.networks._table import NETWORKS
 from tests.commands.support import metrics, rows, snapshot
 from tests.release.make_fixtures import FOLDER
 from tests.release.public_interface import PACKAGES

@@ -1,4 +1,4 @@
-"""The data that a config describes: a DataModule, or the input of a trained model."""
+"""The data that a config describes: labelled series, or the input of a trained model."""
 
 from typing import TYPE_CHECKING, Any
 
@@ -8,28 +8,24 @@ from otwnet._errors import InputError
 from otwnet.commands.config._targets import locate
 
 if TYPE_CHECKING:
-    from otwnet.data.modules._series_module import SeriesDataModule
     from otwnet.data.reading._source import Source
+    from otwnet.data.sets._origins import Origin
     from otwnet.models._predictor import Predictor
 
 
-def build_data(cfg: DictConfig, **more: Any) -> "SeriesDataModule":
-    """The DataModule of `cfg.data` and `more` options, set up."""
-    data = data_module(cfg, **more)
-    data.setup()
-    return data
+def data_origin(cfg: DictConfig, **more: Any) -> "Origin":
+    """What `cfg.data` names, with `more` options. Our own DataModules come without Lightning."""
+    from otwnet.data.sets._origins import BY_MODULE
 
-
-def data_module(cfg: DictConfig, **more: Any) -> "SeriesDataModule":
     # Hydra's `instantiate` would wrap an InputError in an error of its own.
     options: Any = OmegaConf.to_container(cfg.data, resolve=True)
-    kind = locate("data", options)
-    del options["_target_"]
+    kind = BY_MODULE.get(str(options.get("_target_"))) or locate("data", options)
+    name = options.pop("_target_").rpartition(".")[2]
     try:
         return kind(**options, **more)
     except TypeError as error:
         if unknown := [key for key in options if f"argument {key!r}" in str(error)]:
-            raise InputError(f"{kind.__name__} has no key data.{unknown[0]}. Remove it.") from None
+            raise InputError(f"{name} has no key data.{unknown[0]}. Remove it.") from None
         raise
 
 
@@ -48,7 +44,7 @@ def input_for(cfg: DictConfig, model: "Predictor", *, needs_labels: bool = False
         ReadOptions(**config["data"]),
         labels=config["labels"],
         preprocessor=model.preprocessor,
-        classes=getattr(model.task, "classes", ()),
+        classes=model.task.classes,
         needs_labels=needs_labels,
-        numeric_targets=model.task.name == "regression",
+        numeric_targets=not model.task.classes,
     )

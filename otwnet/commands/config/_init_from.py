@@ -20,7 +20,7 @@ def stored_settings(path: Any) -> Config:
 
 def adopt(config: Config, stored: Config, overrides: list[str]) -> None:
     """Put the `stored` settings into `config`, for the keys that the user did not type."""
-    from otwnet.models.training._fine_tuning import TRAINING_KEYS
+    from otwnet.models.fitting._fine_tuning import TRAINING_KEYS
 
     # A class is imported only where the user names it, never because a checkpoint does.
     if is_custom(stored["model"]) or stored["model"].get("layer") != config["model"].get("layer"):

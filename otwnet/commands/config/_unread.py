@@ -12,7 +12,11 @@ from otwnet.commands.config._targets import custom_class
 from otwnet.reporting._settings import flatten
 
 # These go whole to a class or function, which refuses what it does not know.
-_PASSED_ON = {"train": ("data", "trainer", "callbacks"), "knn": ("data",), "cluster": ("data",)}
+_PASSED_ON = {
+    "train": ("data", "trainer", "callbacks", "metrics"),
+    "knn": ("data",),
+    "cluster": ("data",),
+}
 # Every model reads these, whether or not its file lists them.
 _OF_EVERY_MODEL = dict.fromkeys(["label_smoothing", "robust", "optimizer", "scheduler"])
 

@@ -1,1 +1,1 @@
-"""What `otwnet predict` keeps of the series that pass through it."""
+"""Answering series as they come from files, and assessing the answers."""

@@ -10,8 +10,7 @@ from otwnet.data._labels import label_text
 from otwnet.data._series import SeriesSet
 from otwnet.data.reading._checks import missing_labels
 from otwnet.models._predictor import Predictor
-from otwnet.models.tasks._classification import Classification
-from otwnet.reporting._figures import shorten
+from otwnet.reporting._figures import channel_names, shorten
 from otwnet.reporting._input_plots import MOST_CHANNELS, MOST_POINTS, Track, plot_timeline
 
 logger = logging.getLogger(__name__)
@@ -21,21 +20,21 @@ MOST_RECORDINGS = 4
 
 class Timeline:
     def __init__(self, model: Predictor) -> None:
-        self.task, shape = model.task, model.preprocessor
-        self.channels = shape.channel_names or [f"channel {i + 1}" for i in range(shape.channels)]
+        self.task, fitted = model.task, model.preprocessor
+        self.channels = channel_names(fitted.channel_names, fitted.channels)
         self.pieces: dict[int, list[Track]] = defaultdict(list)
         self.recordings: set[int] = set()
 
-    def add(self, series: SeriesSet, answers: np.ndarray) -> None:
+    def add(self, series: SeriesSet, predicted: np.ndarray) -> None:
         if series.recordings is None:
             return
         for recording in np.unique(series.recordings).tolist():
             self.recordings.add(recording)
             if recording in self.pieces or len(self.pieces) < MOST_RECORDINGS:
                 rows = np.flatnonzero(series.recordings == recording)
-                self.pieces[recording].append(self._piece(series.take(rows), answers[rows]))
+                self.pieces[recording].append(self._piece(series.take(rows), predicted[rows]))
 
-    def _piece(self, series: SeriesSet, answers: np.ndarray) -> Track:
+    def _piece(self, series: SeriesSet, predicted: np.ndarray) -> Track:
         assert series.spans is not None
         instants = (series.spans[:, :1] + np.arange(series.values.shape[2])).ravel()
         kept = np.unique(instants, return_index=True)[1]
@@ -44,8 +43,6 @@ class Timeline:
         truth, given = np.full(len(series), np.nan), ~missing_labels(series)
         if series.labels is not None:
             truth[given] = self.task.encode(series.labels[given].tolist())
-        is_class = isinstance(self.task, Classification)
-        predicted = answers.argmax(axis=1) if is_class else self.task.decode(answers)
         name = series.ids[0] if series.ids else ""
         return Track(name, instants[kept], samples[:, kept], series.spans, predicted, truth)
 
@@ -54,11 +51,11 @@ class Timeline:
         if not self.pieces:
             return
         tracks = list(map(_joined, self.pieces.values()))
-        classes = self.task.classes if isinstance(self.task, Classification) else []
+        classes = list(map(label_text, self.task.classes))
         title = f"Predictions for {shorten(name, 60)}"
         if len(tracks) < len(self.recordings):
             title += f": the first {len(tracks)} of {len(self.recordings):,} recordings"
-        plot_timeline(path, tracks, self.channels, list(map(label_text, classes)), title=title)
+        plot_timeline(path, tracks, self.channels, classes, title=title)
         logger.info("Wrote %s", path)
 
 

@@ -3,20 +3,22 @@
 import logging
 import shutil
 import statistics
+from dataclasses import replace
 from pathlib import Path
-from typing import Any
 
 import numpy as np
 from omegaconf import DictConfig
 
-from otwnet._atomic import atomic_path, write_text
-from otwnet.commands.runs._loggers import RunLogger
+from otwnet._atomic import atomic_path
+from otwnet.commands.predicting._assessment import Assessment
+from otwnet.commands.runs._logger_interface import RunLogger
 from otwnet.commands.runs._ranks import is_follower
-from otwnet.commands.training._assessment import Assessment
 from otwnet.commands.training._run import Run
-from otwnet.data.modules._series_module import SeriesDataModule
-from otwnet.models.large._gathering import discard_saved
-from otwnet.models.tasks._task_table import task_of
+from otwnet.commands.training._setup import Setup
+from otwnet.data.sets._dataset import Dataset
+from otwnet.models.fitting._start import Answered
+from otwnet.models.heads.large._gathering import discard_saved
+from otwnet.models.tasks._task import Scored, Task
 
 log = logging.getLogger(__name__)
 
@@ -24,31 +26,31 @@ FOLDS = "folds"  # holds what resuming needs, until the run has finished
 PREDICTIONS = "cv_predictions.csv"
 
 
-def cross_validate(cfg: DictConfig, data: SeriesDataModule, options: dict[str, Any]) -> Assessment:
-    """The out-of-fold answers, with the mean and the deviation of each score over the folds."""
-    task, series, folder = task_of(data), data.labelled, Path(cfg.output_dir)
-    assert series.labels is not None
-    y = task.encode(series.labels.tolist())
-    answers, fold_of = np.empty((len(y), task.size)), np.empty(len(y), int)
-    by_fold = []
-    for number, (rows, fold) in enumerate(data._folds(cfg.cv), start=1):
-        answers[rows] = _answers(cfg, fold, options, folder / FOLDS / str(number))
-        fold_of[rows] = number
-        by_fold.append(Assessment("cv", task, y[rows], answers[rows]).scores)
-        score = by_fold[-1][task.cost]
-        log.info("Fold %d of %d: %s %.4g", number, cfg.cv, task.cost, score)
+def cross_validate(setup: Setup, dataset: Dataset, task: Task) -> tuple[Answered, np.ndarray]:
+    """The out-of-fold answers for all labelled series, and the fold of each, from 1."""
+    cfg, labelled = setup.cfg, dataset.labelled
+    answers, fold_of = np.empty((len(labelled), task.size)), np.empty(len(labelled), int)
+    for number, fold in enumerate(dataset.folds(cfg.cv), start=1):
+        assert fold.test is not None
+        found = Answered(fold.test, _answers(setup, fold, Path(cfg.output_dir, FOLDS, str(number))))
+        answers[fold.test.rows], fold_of[fold.test.rows] = found.answers, number
+        score = Assessment("cv", task, found.scored(task)).scores[task.cost]
+        log.info("Fold %d of %d: %s %.3g", number, cfg.cv, task.cost, score)
+    return Answered(replace(labelled, weights=dataset.weights()), answers), fold_of
 
+
+def by_fold(pooled: Assessment, fold_of: np.ndarray) -> Assessment:
+    """`pooled`, with the mean and the deviation of each score over the folds."""
+    y, answers, *_ = pooled.scored
     over_folds: dict[str, float] = {}
-    for name in by_fold[0]:
+    parts = (Scored(y[fold_of == fold], answers[fold_of == fold]) for fold in np.unique(fold_of))
+    each = [replace(pooled, scored=scored, seen=None).scores for scored in parts]
+    for name in each[0]:
         # A score that some fold does not define is taken over all the series at once.
-        if all(isinstance(scores.get(name), float) for scores in by_fold):
-            values = [scores[name] for scores in by_fold]
+        if all(isinstance(scores.get(name), float) for scores in each):
+            values = [scores[name] for scores in each]
             over_folds |= {name: statistics.fmean(values), f"{name}_std": statistics.stdev(values)}
-    result = Assessment("cv", task, y, answers, over_folds)
-    if not is_follower(cfg):
-        table = result.table(series, np.arange(len(y)), fold=fold_of)
-        write_text(folder / PREDICTIONS, table.as_csv())
-    return result
+    return replace(pooled, over_folds=over_folds)
 
 
 def remove_folds(cfg: DictConfig) -> None:
@@ -58,20 +60,17 @@ def remove_folds(cfg: DictConfig) -> None:
         folds.rmdir()
 
 
-def _answers(
-    cfg: DictConfig, fold: SeriesDataModule, options: dict[str, Any], folder: Path
-) -> np.ndarray:
+def _answers(setup: Setup, fold: Dataset, folder: Path) -> np.ndarray:
     """The answers for a fold's test set: those of an earlier attempt, if the data are the same."""
-    assert fold.train is not None and fold.test is not None
+    assert fold.test is not None
     stored = folder / f"{fold.train.digest()[:12]}{fold.test.digest()[:12]}.npy"
     if stored.exists():
         return np.load(stored)
-    run = Run(cfg, fold, RunLogger(), folder)
-    run.fit({**options, "limit_test_batches": None})
-    tested = run.assess("test")
-    assert tested is not None
-    if not is_follower(cfg):
+    run = Run(setup, fold, RunLogger(), folder)
+    run.fit()
+    answers = run.started.answered(run.model, fold.test).answers
+    if not is_follower(setup.cfg):
         with atomic_path(stored) as partial:
-            np.save(partial, tested.answers)
+            np.save(partial, answers)
         discard_saved(folder)
-    return tested.answers
+    return answers

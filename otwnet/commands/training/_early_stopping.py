@@ -17,7 +17,9 @@ class StopEarly(Callback):
     These stay in memory and travel in last.ckpt, so one atomic write holds all that resuming needs.
     """
 
-    def __init__(self, monitor: str, patience: int) -> None:
+    def __init__(self, monitor: str, patience: int, *, rises: bool | None = None) -> None:
+        """`rises` says whether more is better; by default the score's name does."""
+        self._sign = -1 if (not lower_is_better(monitor) if rises is None else rises) else 1
         self._monitor, self._patience = monitor, patience
         self._lowest, self._waited = math.inf, 0
         self._weights: dict[str, Tensor] = {}
@@ -37,8 +39,7 @@ class StopEarly(Callback):
                 f"early_stopping.monitor={self._monitor} is not a score of this run. "
                 f"Choose from {scores}."
             )
-        value = float(trainer.callback_metrics[self._monitor])
-        loss = value if lower_is_better(self._monitor) else -value
+        loss = self._sign * float(trainer.callback_metrics[self._monitor])
         self._waited += 1
         if loss < self._lowest:
             self._lowest, self._waited, self.best_epoch = loss, 0, trainer.current_epoch + 1

@@ -3,7 +3,6 @@
 import logging
 import math
 import time
-from pathlib import Path
 from typing import Any
 
 from lightning import LightningModule, Trainer
@@ -12,21 +11,19 @@ from lightning.pytorch.plugins.io import TorchCheckpointIO
 from torch.serialization import get_unsafe_globals_in_checkpoint
 
 from otwnet._errors import InputError
-from otwnet.commands.training._history import History
-from otwnet.data.modules._series_module import SeriesDataModule
+from otwnet.commands.training._history import LAST, History
+from otwnet.data._preprocessing import Preprocessor
 from otwnet.models._checkpoint import read_checkpoint, write_checkpoint
+from otwnet.models.fitting._start import Started
 
 log = logging.getLogger(__name__)
-
-LAST = "last.ckpt"
 
 
 class CheckpointFiles(TorchCheckpointIO):
     """Writes atomically, and refuses to go on with other training data than before."""
 
-    def __init__(self, data: SeriesDataModule) -> None:
-        assert data.train is not None
-        self._digest = data.train.digest()
+    def __init__(self, started: Started) -> None:
+        self._started, self._digest = started, started.dataset.train.digest()
         self._is_first = True
 
     def save_checkpoint(self, checkpoint: dict[str, Any], path: Any, *_: Any, **__: Any) -> None:
@@ -47,13 +44,19 @@ class CheckpointFiles(TorchCheckpointIO):
                 f"Cannot resume from {path}: it is damaged, or from another version of otwnet. "
                 "Delete it to train from the start."
             ) from None
-        if checkpoint.get("training_data") != self._digest:
+        if checkpoint.get("training_data") != self._expected_digest(checkpoint):
             raise InputError(
                 f"Cannot resume from {path}: the training data have changed since it was written. "
                 "Restore them, and data.stream if the free memory decided it, or choose another "
                 "output_dir."
             )
         return checkpoint
+
+    def _expected_digest(self, checkpoint: dict[str, Any]) -> str:
+        if checkpoint["otwnet"]["format_version"] > 2:
+            return self._digest
+        fitted = Preprocessor.from_state(checkpoint["otwnet"]["preprocessing"])
+        return self._started.dataset.train.former_digest(fitted)
 
 
 class SaveLast(Checkpoint):
@@ -62,8 +65,8 @@ class SaveLast(Checkpoint):
     Lightning calls a `Checkpoint` after the other callbacks, so their state is that of the epoch.
     """
 
-    def __init__(self, folder: Path, history: History, seconds: float) -> None:
-        self.folder, self.history, self._seconds = folder, history, seconds
+    def __init__(self, history: History, seconds: float) -> None:
+        self.history, self._seconds = history, seconds
         self._saved = -math.inf
 
     def on_train_epoch_end(self, trainer: Trainer, module: LightningModule) -> None:
@@ -72,7 +75,7 @@ class SaveLast(Checkpoint):
             self.save(trainer)
 
     def save(self, trainer: Trainer) -> None:
-        trainer.save_checkpoint(self.folder / LAST, weights_only=False)
+        trainer.save_checkpoint(self.history.folder / LAST, weights_only=False)
         if trainer.is_global_zero:
-            self.history.publish(self.folder)
+            self.history.publish()
         self._saved = time.monotonic()

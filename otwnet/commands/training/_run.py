@@ -1,117 +1,130 @@
-"""One fit of one model, from the start or from last.ckpt."""
+"""One fit of one model in a folder, from the start or from last.ckpt."""
 
 import logging
+from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
 import torch
-from lightning import Callback
 from omegaconf import DictConfig
 
-from otwnet.commands.runs._loggers import RunLogger
+from otwnet.commands.predicting._assessment import Assessment
+from otwnet.commands.runs._logger_interface import RunLogger
 from otwnet.commands.runs._ranks import cpu_group, is_follower
-from otwnet.commands.training._assessment import Assessment
-from otwnet.commands.training._early_stopping import StopEarly
-from otwnet.commands.training._history import Clock, History
-from otwnet.commands.training._last_checkpoint import LAST, CheckpointFiles, SaveLast
-from otwnet.commands.training._model_section import build_module
-from otwnet.commands.training._progress import Progress
-from otwnet.commands.training._trainer import budget, build_trainer, own_device
-from otwnet.data.modules._series_module import SeriesDataModule
-from otwnet.models.large._work import Work
+from otwnet.commands.training._history import LAST, Clock, History
+from otwnet.commands.training._setup import Setup
+from otwnet.data.sets._dataset import Dataset
+from otwnet.data.sets._related import stated_groups
+from otwnet.models._predictor import Predictor
+from otwnet.models._work import Work
+from otwnet.models.calibration._threshold import Wanted
+from otwnet.models.fitting._fit import fit
+from otwnet.models.fitting._own_scores import OwnScores
+from otwnet.models.fitting._start import Answered, Started
 
 log = logging.getLogger(__name__)
 
 
 class Run:
-    """A model, its data and its callbacks. All processes of a run make the same calls to it."""
+    """All processes of a run make the same calls to it."""
 
-    def __init__(
-        self, cfg: DictConfig, data: SeriesDataModule, logger: RunLogger, folder: Path
-    ) -> None:
-        self.cfg, self.data, self.folder = cfg, data, folder
-        self.clock = Clock()
-        test_every = cfg.track_test_every if cfg.track_test else None
-        self.history = History(data, self.clock, logger, test_every=test_every)
-        self.saver = SaveLast(folder, self.history, cfg.checkpoint_seconds)
-        stopping = cfg.early_stopping
-        self.stopper = StopEarly(stopping.monitor, stopping.patience) if stopping.patience else None
+    def __init__(self, setup: Setup, dataset: Dataset, logger: RunLogger, folder: Path) -> None:
+        self.setup, self.dataset, self.folder = setup, dataset, folder
+        self.cfg: DictConfig = setup.cfg
+        self.history = History(Clock(), logger, folder)
+        self._facts: dict[str, Any] = {"steps": 0}
+        self._stepper: Any = None
 
-    def fit(self, options: dict[str, Any]) -> None:
-        """Train with a Trainer that has these `options`."""
-        with self.clock.running():
-            self._fit(options)
-            self.seconds = self.clock.seconds
+    def fit(self, *, folds: Answered | None = None, wanted: Wanted | None = None) -> None:
+        cfg, setup, clock = self.cfg, self.setup, self.history.clock
+        saving = self.folder, cfg.checkpoint_seconds, self.dataset.train.digest()
+        work = Work(setup.device, cpu_group(cfg), cfg.trainer.enable_progress_bar, *saving)
+        options = {"seed": cfg.seed, "init_from": cfg.get("init_from"), "custom": setup.custom}
+        with clock.running():
+            self.model, self.held_out = fit(
+                setup.model,
+                self.dataset,
+                steps=self._steps,
+                folds=folds,
+                work=work,
+                wanted=wanted,
+                **options,
+            )
+        if not self.history.rows and not is_follower(cfg):
+            self.model.save(self.folder / LAST)
+            self.history.publish()
 
-    def _fit(self, options: dict[str, Any]) -> None:
-        cfg, train = self.cfg, self.data.train
-        assert train is not None
-        saving = self.folder, cfg.checkpoint_seconds, train.digest()
-        with Work(cpu_group(cfg), cfg.trainer.enable_progress_bar, *saving).applied():
-            self.module = module = build_module(cfg, self.data, own_device(options))
-        options = options | budget(options, module.default_epochs, self.data)
-        progress = Progress(self.history) if self.cfg.trainer.enable_progress_bar else None
-        # The saver comes after the callbacks whose state it saves.
-        steps = (self.history, self.stopper, self.saver, progress)
-        callbacks: list[Callback] = [step for step in steps if step is not None]
-        self.trainer = trainer = build_trainer(options, callbacks, CheckpointFiles(self.data))
+    def _steps(self, started: Started) -> None:
+        self.started, self.own = started, OwnScores(self.setup.metrics, started.parts.task)
+        self.history.follow(started, list(self.own.metrics), tracks_test=self.cfg.track_test)
+        budget = self.setup.budget(started)
+        if not budget["max_epochs"] and (unused := list(self.setup.factories)):
+            log.warning("No step is taken, so model.%s is unused. Set model.steps.", unused[0])
+        if budget["max_epochs"] or self.setup.wants_lightning:
+            from otwnet.commands.training._stepper import Stepper
 
-        last = self.folder / LAST
-        if options["max_epochs"] == 0:
-            if unused := [key for key in ("optimizer", "scheduler") if self.cfg.model.get(key)]:
-                log.warning("No step is taken, so model.%s is unused. Set model.steps.", unused[0])
-            if not is_follower(self.cfg):
-                module.predictor().save(last)
-                self.history.publish(self.folder)
-            return
-        if last.exists():
-            log.info("Resuming from %s", last)
-        trainer.fit(module, self.data, ckpt_path=last if last.exists() else None, weights_only=True)
-        with self.clock.paused():
-            self.saver.save(trainer)
-        if self.stopper:
-            self.stopper.restore_best(module)
-        # Running statistics can differ between processes; all must test the model that is saved.
-        module.load_state_dict(trainer.strategy.broadcast(module.state_dict()))
+            self._stepper = Stepper(self.setup, budget, started, self.own, self.history)
+            self._facts = self._stepper.train()
+        self._facts["fit_seconds"] = self.history.clock.seconds
+
+    def test(self) -> Assessment | None:
+        """The saved model on the test set."""
+        part = self.dataset.test
+        if part is None or self.setup.trainer.get("limit_test_batches") == 0:
+            return None
+        if self._stepper and self.setup.wants_lightning:
+            self._stepper.test()
+        answered = self.started.answered(self.model, part, watch=True)
+        scored = answered.scored(self.model.task)._replace(
+            groups=stated_groups(part.series), calibration=self.model.calibration
+        )
+        seen, caveat = self.model.has_seen(part.series), self.dataset.test_caveat
+        return Assessment("test", self.model.task, scored, seen, self.own, caveat)
 
     def assess(self, split: str) -> Assessment | None:
-        """The fitted model on "test", "val" or "loo"; None where there is no such thing."""
-        module = self.module
-        if split == "loo":
-            answered = module._left_out(self.data)
-        elif getattr(self.data, split) is None:
+        """The held-out answers of "cv", "val" or "loo"; None where there are no such."""
+        if (answered := self.held_out.get(split)) is None:
             return None
-        else:
-            module.answered.pop(split, None)
-            loop = self.trainer.test if split == "test" else self.trainer.validate
-            loop(module, self.data, verbose=False)
-            answered = module.answered.get(split)  # the Trainer may be set to skip the loop
-        if answered is None:
+        task, source = self.model.task, self.started.source
+        seen = source.has_seen(answered.part.series) if source else None
+        return Assessment(
+            split, task, answered.scored(task), seen, self.own, self.dataset.relations.caveat
+        )
+
+    def before(self, assessment: Assessment) -> Assessment | None:
+        """The same assessment of the model that was fine-tuned, if that had the same task."""
+        source: Predictor | None = self.started.source
+        if source is None or source.task is not self.model.task:
             return None
-        y, answers = answered
-        labels = self.data.series["test"].labels if split == "test" else None
-        if labels is not None and len(labels) == len(y):
-            y = module.task.encode(labels.tolist())  # which tells unseen labels apart
-        return Assessment(split, module.task, y, answers)
+        part = (
+            self.dataset.test
+            if assessment.split == "test"
+            else self.held_out[assessment.split].part
+        )
+        assert part is not None
+        answers = self.started.answered(source, part).answers
+        scored = assessment.scored._replace(answers=answers, calibration=source.calibration)
+        return replace(assessment, scored=scored, over_folds={})
 
     def facts(self) -> dict[str, Any]:
         """What metrics.json says of the fit itself."""
-        rows, chosen = self.history.rows, self.module.network.config
+        rows, network, tracked = self.history.rows, self.model.network, self.history.tracked
         left_open = [key for key, value in self.cfg.model.items() if value == "auto"]
-        automatic = {key: chosen[key] for key in left_open if chosen.get(key, "auto") != "auto"}
-        tracked = [row[self.history.tracked] for row in rows if self.history.tracked in row]
-        last = rows[-1] if rows else {}
-        facts = {
-            **{key: value for key, value in last.items() if key.startswith("train_")},
-            "val_loss": self.module.val_loss,
-            f"lowest_{self.history.tracked}": min(tracked, default=None),
+        chosen = {key: network.config.get(key, "auto") for key in left_open}
+        val, threshold = self.held_out.get("val"), self.model.calibration.threshold
+        facts: dict[str, Any] = {k: v for row in rows[-1:] for k, v in row.items() if "train_" in k}
+        facts |= {
+            "val_loss": val and val.loss(self.model.task),
+            f"lowest_{tracked}": min(
+                (row[tracked] for row in rows if tracked in row), default=None
+            ),
             "epochs": len(rows),
-            "best_epoch": self.stopper.best_epoch if self.stopper and rows else None,
-            "steps": self.trainer.global_step,
-            "fit_seconds": self.seconds,
-            "compile_seconds": self.clock.compile_seconds,
+            **self._facts,
+            "compile_seconds": self.history.clock.compile_seconds,
             "threads": torch.get_num_threads(),
-            "devices": self.trainer.world_size,
-            "chosen": automatic or None,
+            "devices": self.started.work.size,
+            "chosen": {key: value for key, value in chosen.items() if value != "auto"} or None,
+            "members": network.member_weights() or None,
+            "threshold": threshold and threshold.probability,
         }
         return {key: value for key, value in facts.items() if value is not None}

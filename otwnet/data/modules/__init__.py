@@ -1,1 +1,1 @@
-"""DataModules and their batches."""
+"""Lightning's DataModules around a `Dataset`, and their batches."""

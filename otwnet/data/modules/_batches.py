@@ -1,36 +1,24 @@
 """Batches cut straight from tensors: a DataLoader would cost more than the step."""
 
-import hashlib
 from collections.abc import Callable, Iterator
 from math import ceil
-from typing import Any, NamedTuple
+from typing import Any
 
 import numpy as np
 import torch
 
-from otwnet.data.modules._spool import Streamed
-
-Tensors = tuple[torch.Tensor, ...]
+from otwnet.data.sets._part import Part, Tensors
 
 
-class Split(NamedTuple):
-    """Series (N, C, T) float32, and their labels (N,).
+class Batch(tuple[torch.Tensor, ...]):
+    """Series as a DataModule prepares them, labels and any weights: the `rows` of a `part`."""
 
-    Those are class indices, int64 with -1 for an unseen label, or float64 targets.
-    """
+    part: Part | None = None
+    rows: torch.Tensor
 
-    x: Any  # a tensor or, from disk, a `Streamed`
-    y: torch.Tensor
 
-    def digest(self) -> str:
-        """Tells whether stored work was done on these very series."""
-        digest = hashlib.sha256()
-        for part in self:
-            if isinstance(part, Streamed):
-                digest.update(part.fingerprint())
-            else:
-                digest.update(part.contiguous().numpy().data)
-        return digest.hexdigest()
+class PreparedBatch(Batch):
+    """The same with series as the running model prepares them."""
 
 
 class Batches:
@@ -41,8 +29,16 @@ class Batches:
     """
 
     def __init__(
-        self, split: Tensors, batch_size: int, *, rank: int = 0, world_size: int = 1
+        self,
+        split: Tensors,
+        batch_size: int,
+        *,
+        rank: int = 0,
+        world_size: int = 1,
+        part: Part | None = None,
+        is_prepared: bool = False,
     ) -> None:
+        self._part, self._kind = part, PreparedBatch if is_prepared else Batch
         self.split, self.rank, self.world_size = split, rank, world_size
         self.share = ceil(len(split[0]) / world_size)
         self.count = ceil(self.share / batch_size)
@@ -53,7 +49,9 @@ class Batches:
     def __iter__(self) -> Iterator[Tensors]:
         mine = torch.from_numpy(self._order()[self.rank :: self.world_size].copy())
         for indices in mine.tensor_split(self.count):
-            yield tuple(part.index_select(0, indices) for part in self.split)
+            batch = self._kind(tensor.index_select(0, indices) for tensor in self.split)
+            batch.part, batch.rows = self._part, indices
+            yield batch
 
     def _order(self) -> np.ndarray:
         return np.arange(len(self.split[0]))
@@ -67,9 +65,9 @@ class ShuffledBatches(Batches):
     """
 
     def __init__(
-        self, split: Tensors, batch_size: int, *, seed: int, epoch: Callable[[], int], **shard: int
+        self, split: Tensors, batch_size: int, *, seed: int, epoch: Callable[[], int], **more: Any
     ) -> None:
-        super().__init__(split, batch_size, **shard)
+        super().__init__(split, batch_size, **more)
         self.seed, self.epoch = seed, epoch
 
     def _order(self) -> np.ndarray:

@@ -1,1 +1,1 @@
-"""Linear heads that are solved in closed form, and calibrated on what they left out."""
+"""A matrix in; outputs, and outputs for rows that were held out. Heads know nothing of series."""

@@ -17,13 +17,14 @@ def _doubtful(y: Tensor, classes: int) -> Tensor:
     return (1 - doubt) * functional.one_hot(y, classes).double() + doubt / classes
 
 
-def sharpness(scores: Tensor, y: Tensor) -> float:
+def sharpness(scores: Tensor, y: Tensor, weights: Tensor | None = None) -> float:
     """The factor that gives the least log loss."""
-    goal = float((_doubtful(y, scores.shape[1]) * scores).sum())
+    weighted = scores if weights is None else weights[:, None] * scores
+    goal = float((_doubtful(y, scores.shape[1]) * weighted).sum())
     low, high = LEAST, MOST
     for _ in range(12):  # the log loss is convex, and least where the expected score is the goal
         middle = (low * high) ** 0.5
-        expected = float(((middle * scores).softmax(1) * scores).sum())
+        expected = float(((middle * scores).softmax(1) * weighted).sum())
         low, high = (middle, high) if expected < goal else (low, middle)
     return (low * high) ** 0.5
 

@@ -9,10 +9,12 @@ from typing import NamedTuple
 import torch
 from torch import Tensor
 
+from otwnet.models.heads._problem import Problem
+
 FEWEST_CLASSES, FEWEST_OF_A_CLASS = 8, 4
 FOLDS = 10
 SHRINKAGE = 0.3  # of the mean variance, which is added to each
-EVIDENCE = 1.0  # standard errors, by which it must beat the scores themselves
+STANDARD_ERRORS = 1.0  # by which it must beat the scores themselves
 
 
 class Discriminant(NamedTuple):
@@ -23,14 +25,12 @@ class Discriminant(NamedTuple):
     held_out: Tensor
 
 
-def better_discriminant(scores: Tensor, y: Tensor, groups: Tensor) -> Discriminant | None:
+def better_discriminant(scores: Tensor, problem: Problem) -> Discriminant | None:
     """The discriminant for held-out `scores` `(N, classes)`, if it is clearly more accurate."""
-    classes = scores.shape[1]
+    classes, y = scores.shape[1], problem.targets.argmax(1)
     if classes < FEWEST_CLASSES or y.bincount(minlength=classes).min() < FEWEST_OF_A_CLASS:
         return None
-    # Groups are dealt out in the order of their classes, so that each class is spread over folds.
-    kinds = y.new_zeros(int(groups.max()) + 1).scatter_reduce_(0, groups, y, "amax")
-    folds = (kinds.argsort(stable=True).argsort() % FOLDS)[groups]
+    folds = problem.folds(FOLDS, torch.Generator().manual_seed(0))
     if len(folds.unique()) < 2:
         return None
     held_out = torch.empty_like(scores)
@@ -38,7 +38,7 @@ def better_discriminant(scores: Tensor, y: Tensor, groups: Tensor) -> Discrimina
         matrix, offset = _fit(scores[folds != fold], y[folds != fold])
         held_out[folds == fold] = scores[folds == fold] @ matrix + offset
     gains = (held_out.argmax(1) == y).int() - (scores.argmax(1) == y).int()
-    if gains.sum() <= EVIDENCE * gains.abs().sum() ** 0.5:
+    if gains.sum() <= STANDARD_ERRORS * gains.abs().sum() ** 0.5:
         return None
     return Discriminant(*_fit(scores, y), held_out)
 

@@ -10,28 +10,15 @@ from typing import NamedTuple
 import torch
 from torch import Tensor
 
-PENALTIES = (0.01, 0.03, 0.1, 0.3, 1.0, 3.0, 10.0, 30.0)
-FIRST_PENALTY = 0.1
+from otwnet.models.heads._problem import Problem
+
+FIRST_PENALTY, STEP = 0.1, 4.0  # the walk of the penalty starts here, and goes by this factor
+LEAST_GAIN = 0.002  # of the error, for which one more step is taken
+PENALTIES = (0.005, 30.0)  # between which that of the sliding head lies
 PROMOTION = 1.0  # is added to the weight of a kind, the weights having a sum of 1,
-EVIDENCE = 0.95  # if that brings the held-out error down to this share
+CLEARLY_LESS = 0.95  # if that brings the held-out error down to this share
 TUNED_SERIES = 2048  # beyond this many, a sample does the tuning
 BLOCK = 256
-
-
-class Problem(NamedTuple):
-    """`targets` are `(N, outputs)`, and the rest `(N,)`.
-
-    `weights` are above zero. Series with one value in `groups` are left out together, and only
-    those that are `judged` count towards the held-out error.
-    """
-
-    targets: Tensor
-    weights: Tensor
-    groups: Tensor
-    judged: Tensor
-
-    def take(self, rows: Tensor) -> "Problem":
-        return Problem(*(part[rows] for part in self))
 
 
 class Solution(NamedTuple):
@@ -92,8 +79,7 @@ def solve_ridge(
 def _finish(
     features: Tensor, problem: Problem, rows: Tensor, metric: Tensor, trial: Trial
 ) -> Solution:
-    weight, shares = (trial.dual.T @ features) * metric, problem.weights / problem.weights.sum()
-    bias = shares @ problem.targets - weight @ (shares @ features)
+    weight, bias = (trial.dual.T @ features) * metric, trial.intercept
     return Solution(weight, bias, rows, problem.targets - trial.residuals, metric, trial.penalty)
 
 
@@ -145,22 +131,28 @@ def _held_out_residuals(inverse: Tensor, dual: Tensor, groups: Tensor) -> Tensor
     return residuals
 
 
-def _tune(grams: Tensor, problem: Problem, prior: Tensor) -> tuple[Trial, Tensor]:
-    """Walk the penalty downhill, then let each kind gain weight on clear evidence."""
-    start, shares = PENALTIES.index(FIRST_PENALTY), prior / prior.sum()
-    kernel = torch.tensordot(shares, grams, 1)
+def walk_penalty(kernel: Tensor, problem: Problem, least: float, most: float) -> Trial:
+    """Walk the penalty downhill, by the error on rows or groups that are left out."""
     best = first = solve_kernel(kernel, problem, FIRST_PENALTY)
-    for penalties in (PENALTIES[start + 1 :], PENALTIES[start - 1 :: -1]):
-        for penalty in penalties:
+    for step in (1 / STEP, STEP):
+        penalty = FIRST_PENALTY
+        while least <= (penalty := penalty * step) <= most:
             other = solve_kernel(kernel, problem, penalty)
-            if not other.error < best.error:
+            if not other.error < (1 - LEAST_GAIN) * best.error:
                 break
             best = other
         if best is not first:
             break
+    return best
+
+
+def _tune(grams: Tensor, problem: Problem, prior: Tensor) -> tuple[Trial, Tensor]:
+    """Choose the penalty, then let each kind gain weight on clear evidence."""
+    shares = prior / prior.sum()
+    best = walk_penalty(torch.tensordot(shares, grams, 1), problem, *PENALTIES)
     for kind in torch.eye(len(prior), dtype=prior.dtype):
         promoted = (shares + PROMOTION * kind) / (1 + PROMOTION)
         other = solve_kernel(torch.tensordot(promoted, grams, 1), problem, best.penalty)
-        if other.error < EVIDENCE * best.error:
+        if other.error < CLEARLY_LESS * best.error:
             best, shares = other, promoted
     return best, shares

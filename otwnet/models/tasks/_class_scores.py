@@ -9,9 +9,10 @@ import numpy as np
 LEAST_PROBABILITY = float(np.finfo(np.float64).eps)
 
 
-def class_scores(y: np.ndarray, probabilities: np.ndarray) -> dict[str, float]:
+def class_scores(
+    y: np.ndarray, probabilities: np.ndarray, predicted: np.ndarray
+) -> dict[str, float]:
     """Means over classes leave out those for which the series do not define the score."""
-    predicted = probabilities.argmax(1)
     shift = -min(0, y.min())
     true, given, right = (
         np.bincount(indices + shift, minlength=probabilities.shape[1] + shift)

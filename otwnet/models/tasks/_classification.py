@@ -1,19 +1,27 @@
 """Classification: `y` holds class indices, outputs are logits and answers are probabilities."""
 
 from collections.abc import Sequence
-from dataclasses import asdict, dataclass
+from dataclasses import dataclass
+from pathlib import Path
 from typing import Any, Self
 
 import numpy as np
+import torch
 from torch import Tensor
 from torch.nn import functional
 
 from otwnet.data._labels import UNSEEN, Label, encode, identity, label_text, spreadsheet_text
+from otwnet.models.calibration._calibration import Calibration
+from otwnet.models.heads._calibration import sharpness
+from otwnet.models.heads._link import LogitLink
+from otwnet.models.tasks import _margins
 from otwnet.models.tasks._class_scores import class_scores, probability_of_truth
-from otwnet.models.tasks._task import Task, shown
+from otwnet.models.tasks._task import Scored, Task, basis, rounded
+from otwnet.reporting import _score_plots as plots
 from otwnet.reporting._figures import shorten
 
 MOST_RECALLS = 8  # in the terminal
+LEAST_LOGIT = -30.0
 
 
 @dataclass(frozen=True)
@@ -25,6 +33,8 @@ class Classification(Task):
     headline = "accuracy"
     cost = "error"
     miss = "1 − probability of the true class"
+    offers = ("classes_", "predict_proba", "min_confidence")
+    link, extrapolates = LogitLink, False
 
     def __str__(self) -> str:
         return f"{self.size} classes"
@@ -51,54 +61,127 @@ class Classification(Task):
         y = y.to(outputs.device)
         return functional.cross_entropy(outputs, y, reduction="none", label_smoothing=smoothing)
 
+    def calibration(self, scored: Scored, weights: np.ndarray | None) -> Calibration:
+        # A class that some fit never saw has a logit far below the rest, which says nothing.
+        logits = torch.from_numpy(self.outputs(scored.answers).clip(min=LEAST_LOGIT))
+        shares = None if weights is None else torch.from_numpy(weights)
+        return Calibration(sharpness(logits, torch.from_numpy(scored.y), shares))
+
+    def continues(self, new: Task) -> bool:
+        return bool(new.classes) and UNSEEN not in encode(new.classes, self.classes)
+
     def answers(self, outputs: Tensor) -> Tensor:
         return outputs.softmax(1)
 
-    def decode(self, answers: np.ndarray) -> np.ndarray:
-        return np.array(self.classes)[answers.argmax(1)]
+    def outputs(self, answers: np.ndarray) -> np.ndarray:
+        return np.log(answers.clip(min=np.finfo(np.float64).tiny))
 
-    def scores(self, y: np.ndarray, answers: np.ndarray) -> dict[str, float]:
-        return class_scores(y, answers)
+    def choose(self, answers: np.ndarray, calibration: Calibration) -> np.ndarray:
+        return calibration.threshold.choose(answers) if calibration.threshold else answers.argmax(1)
 
-    def headline_score(self, y: np.ndarray, answers: np.ndarray) -> float:
-        return float((answers.argmax(1) == y).mean())
+    def decode(self, chosen: np.ndarray) -> np.ndarray:
+        return np.array(self.classes)[chosen]
 
-    def context(self, y: np.ndarray, answers: np.ndarray) -> dict[str, Any]:
-        counts = self.confusion(y, answers.argmax(1))
-        recalls = zip(
-            self.classes, counts.diagonal().tolist(), counts.sum(1).tolist(), strict=False
-        )
-        return {
-            "error": (len(y) - int(counts.trace())) / len(y),
-            "majority_share": int(np.bincount(y - y.min()).max()) / len(y),
-            "recall": {label_text(label): hits / size for label, hits, size in recalls if size},
+    def columns(self, answers: np.ndarray, chosen: np.ndarray) -> dict[str, list[str]]:
+        names = [spreadsheet_text(label) for label in self.classes]
+        columns = {"label": [names[index] for index in chosen.tolist()]}
+        for label, column in zip(self.classes, answers.T.tolist(), strict=True):
+            columns[f"p_{label_text(label)}"] = [f"{p:.8g}" for p in column]
+        return columns
+
+    def _chosen(self, scored: Scored) -> np.ndarray:
+        return self.choose(scored.answers, scored.calibration)
+
+    def scores(self, scored: Scored) -> dict[str, float]:
+        return class_scores(scored.y, scored.answers, self._chosen(scored))
+
+    def headline_score(self, scored: Scored) -> float:
+        return float((self._chosen(scored) == scored.y).mean())
+
+    def context(self, scored: Scored) -> dict[str, Any]:
+        y, chosen, groups = scored.y, self._chosen(scored), scored.groups
+        kinds, kind, sizes = np.unique(y, return_inverse=True, return_counts=True)
+        right = chosen == y
+        recalls, weights = np.bincount(kind, right) / sizes, 1 / (len(sizes) * sizes[kind])
+        balanced = float(recalls.mean()), weights * (right - recalls[kind])
+        context = {
+            "error": float((~right).mean()),
+            "accuracy_ci95": _share_interval(right, groups),
+            "balanced_accuracy_ci95": _margins.of_share(
+                *balanced, groups, 1 / float(weights @ weights)
+            ),
+            "majority_share": int(sizes.max()) / len(y),
+            "recall": {
+                label_text(self.classes[index]): recall
+                for index, recall in zip(kinds, recalls.tolist(), strict=True)
+                if index >= 0
+            },
         }
+        if (threshold := scored.calibration.threshold) is not None:
+            is_positive = y == threshold.positive
+            for name, rows in (("sensitivity", is_positive), ("specificity", ~is_positive)):
+                if len(hits := ((chosen == threshold.positive) == is_positive)[rows]):
+                    interval = _share_interval(hits, None if groups is None else groups[rows])
+                    context |= {name: float(hits.mean()), f"{name}_ci95": interval}
+        return context
 
     def summary(self, title: str, scores: dict[str, Any]) -> list[str]:
         count, recall = scores["series"], scores["recall"]
-        wrong = f"{round(scores['error'] * count)} of {count} series"
-        basis = "mean and deviation over the folds" if "error_std" in scores else wrong
-        others = [n for n in ("balanced_accuracy", "macro_f1", "auroc", "log_loss") if n in scores]
+        digits = max(2, _margins.decimals(scores["accuracy_ci95"]))
+
+        def shown(name: str) -> str:
+            ends = " to ".join(rounded(end, digits) for end in scores.get(f"{name}_ci95", ()))
+            return f"{name} {rounded(scores[name], digits)}" + (f" (95%: {ends})" if ends else "")
+
+        def line(*names: str) -> list[str]:
+            found = [shown(name) for name in names if name in scores]
+            return [f"  {', '.join(found)}"] if found else []
+
+        wrong = basis(
+            scores, "error", digits, f"{round(scores['error'] * count)} of {count} series"
+        )
         lowest = sorted(recall, key=recall.get)[:MOST_RECALLS]
+        is_cut = len(lowest) < len(recall)
         return [
-            f"{title} error: {shown(scores, 'error', '.4f')} ({basis})",
-            f"  accuracy {scores['accuracy']:.4f}; the majority class has a share of "
-            f"{scores['majority_share']:.4f}",
-            "  " + ", ".join(f"{name} {shown(scores, name, '.3f')}" for name in others),
-            f"  recall by class{', the lowest' * (len(lowest) < len(recall))}: "
+            f"{title} error: {rounded(scores['error'], digits)} ({wrong})",
+            f"  {shown('accuracy')}; the majority class has a share of "
+            f"{rounded(scores['majority_share'], digits)}",
+            *line("sensitivity", "specificity"),
+            *line("balanced_accuracy", "macro_f1", "auroc", "log_loss"),
+            f"  recall by class{', the lowest first' * is_cut}: "
             + ", ".join(
-                f"{recall[label]:.2f} ({shorten(label, 20)})" for label in recall if label in lowest
+                f"{recall[label]:.2f} ({shorten(label, 20)})"
+                for label in (lowest if is_cut else recall)
             ),
         ]
 
-    def misses(self, y: np.ndarray, answers: np.ndarray) -> np.ndarray:
-        return 1 - probability_of_truth(y, answers)
+    def misses(self, scored: Scored) -> np.ndarray:
+        return 1 - probability_of_truth(scored.y, scored.answers)
+
+    def mistakes(self, scored: Scored) -> np.ndarray:
+        worst = np.argsort(-self.misses(scored), kind="stable")
+        return worst[(self._chosen(scored) != scored.y)[worst]]
+
+    def draw(self, folder: Path, scored: Scored, title: str, *, in_detail: bool = False) -> None:
+        (y, answers, _, calibration), chosen = scored, self._chosen(scored)
+        names = list(map(label_text, self.classes))
+        plots.plot_confusion(
+            folder / "confusion.png", self.confusion(y, chosen), names, title=title
+        )
+        positive = calibration.threshold.positive if calibration.threshold else 1
+        if (calibration.threshold or self.size == 2) and 0 < (y == positive).sum() < len(y):
+            found = y == positive, answers[:, positive], chosen == positive
+            plots.plot_roc(folder / "roc.png", *found, names[positive], title=title)
+        if in_detail:
+            found_right = answers[np.arange(len(y)), chosen], chosen == y
+            plots.plot_reliability(folder / "reliability.png", *found_right, title=title)
+            plots.plot_abstaining(folder / "abstaining.png", *found_right, title=title)
 
     def direction(self, answer: np.ndarray) -> np.ndarray:
         return (np.arange(self.size) == answer.argmax()) - 1 / self.size
 
     def leads(self, answers: np.ndarray, answer: np.ndarray) -> np.ndarray:
-        return np.log(answers.clip(min=np.finfo(np.float64).tiny)) @ self.direction(answer)
+        return self.outputs(answers) @ self.direction(answer)
 
     def statement(self, answer: np.ndarray) -> str:
         label = label_text(self.classes[answer.argmax()])
@@ -117,12 +200,7 @@ class Classification(Task):
         np.add.at(counts, (y.clip(min=-1), predicted), 1)
         return counts
 
-    def columns(self, answers: np.ndarray) -> dict[str, list[str]]:
-        names = [spreadsheet_text(label) for label in self.classes]
-        columns = {"label": [names[index] for index in answers.argmax(1).tolist()]}
-        for label, column in zip(self.classes, answers.T.tolist(), strict=True):
-            columns[f"p_{label_text(label)}"] = [f"{p:.8g}" for p in column]
-        return columns
 
-    def state(self) -> dict[str, Any]:
-        return asdict(self)
+def _share_interval(hits: np.ndarray, groups: np.ndarray | None) -> _margins.Interval:
+    share = float(hits.mean())
+    return _margins.of_share(share, (hits - share) / len(hits), groups, len(hits))

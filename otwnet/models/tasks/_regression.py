@@ -2,31 +2,36 @@
 
 import math
 from collections.abc import Sequence
-from dataclasses import asdict, dataclass, replace
+from dataclasses import dataclass
+from pathlib import Path
 from typing import Any, Self
 
 import numpy as np
 from torch import Tensor
 
-from otwnet._errors import InputError
 from otwnet.data._labels import as_targets
-from otwnet.models.tasks._task import Task, shown
+from otwnet.models.calibration._calibration import Calibration
+from otwnet.models.calibration._intervals import Intervals
+from otwnet.models.heads._link import Link
+from otwnet.models.tasks import _margins
+from otwnet.models.tasks._task import Scored, Task, basis, rounded
+from otwnet.reporting._score_plots import plot_predicted
 
-MOST_RESIDUALS = 1999  # that are stored; they resolve a coverage of up to 0.999
-COVERAGE, LEAST_RESIDUALS = 0.9, 19  # of the interval that is scored, and what that takes
+COVERAGE = 0.9  # of the interval that is scored
 
 
 @dataclass(frozen=True)
 class Regression(Task):
     mean: float
     std: float
-    residuals: list[float] | None = None  # truth less prediction on held-out series, sorted
 
     name = "regression"
     answer = "prediction"
     headline = cost = "rmse"
     miss = "absolute error"
-    size = 1
+    offers = ("predict_interval", "interval")
+    link, extrapolates = Link, True
+    size, classes = 1, ()
 
     def __str__(self) -> str:
         return "regression"
@@ -44,43 +49,80 @@ class Regression(Task):
     def losses(self, outputs: Tensor, y: Tensor, smoothing: float = 0.0) -> Tensor:
         return (outputs - self.targets(y).to(outputs.device))[:, 0].square()
 
+    def calibration(self, scored: Scored, weights: np.ndarray | None) -> Calibration:
+        return Calibration(intervals=Intervals.of(scored.y - scored.answers[:, 0]))
+
+    def continues(self, new: Task) -> bool:
+        """Targets of quite another level or spread are another quantity."""
+        if not isinstance(new, Regression):
+            return False
+        return abs(new.mean - self.mean) <= 2 * self.std and 0.25 <= new.std / self.std <= 4
+
     def answers(self, outputs: Tensor) -> Tensor:
         wide = outputs.double()  # targets may lie on an offset that float32 cannot resolve
         return wide * wide.new_tensor([self.std]) + wide.new_tensor([self.mean])
 
-    def decode(self, answers: np.ndarray) -> np.ndarray:
+    def outputs(self, answers: np.ndarray) -> np.ndarray:
+        return (answers - self.mean) / self.std
+
+    def choose(self, answers: np.ndarray, calibration: Calibration) -> np.ndarray:
         return answers[:, 0]
 
-    def scores(self, y: np.ndarray, answers: np.ndarray) -> dict[str, float]:
-        errors = y - answers[:, 0]
+    def decode(self, chosen: np.ndarray) -> np.ndarray:
+        return chosen
+
+    def columns(self, answers: np.ndarray, chosen: np.ndarray) -> dict[str, list[str]]:
+        return {"prediction": list(map(repr, chosen.tolist()))}
+
+    def scores(self, scored: Scored) -> dict[str, float]:
+        y, errors = scored.y, self.misses(scored)
         square = float(np.square(errors).mean())
-        scores = {"rmse": math.sqrt(square), "mae": float(np.abs(errors).mean())}
+        scores = {"rmse": math.sqrt(square), "mae": float(errors.mean())}
         return scores | ({"r2": 1 - square / float(y.var())} if np.ptp(y) else {})
 
-    def context(self, y: np.ndarray, answers: np.ndarray) -> dict[str, Any]:
-        baseline = self.scores(y, np.full((len(y), 1), self.mean))
-        context = {f"baseline_{name}": score for name, score in baseline.items()}
-        if len(self.residuals or ()) >= LEAST_RESIDUALS:
-            lower, upper = self.interval(answers, COVERAGE).T
+    def context(self, scored: Scored) -> dict[str, Any]:
+        (y, answers, groups, calibration), errors = scored, self.misses(scored)
+        baseline = self.scores(Scored(y, np.full((len(y), 1), self.mean)))
+        context: dict[str, Any] = {f"baseline_{name}": score for name, score in baseline.items()}
+        if len(y) > 1:
+            context["rmse_ci95"] = list(map(math.sqrt, _margins.of_mean_loss(errors**2, groups)))
+            context["mae_ci95"] = _margins.of_mean_loss(errors, groups)
+        if calibration.intervals.supports(COVERAGE):
+            lower, upper = calibration.intervals.around(answers[:, 0], COVERAGE).T
             context["coverage_90"] = float(((lower <= y) & (y <= upper)).mean())
         return context
 
     def summary(self, title: str, scores: dict[str, Any]) -> list[str]:
-        def listed(prefix: str) -> str:
-            names = [name for name in ("rmse", "mae", "r2") if name in scores]
-            return ", ".join(f"{name} {shown(scores, prefix + name, '.4g')}" for name in names)
+        interval = scores.get("rmse_ci95", [0, scores["rmse"]])
+        digits = _margins.decimals([interval[0], min(interval[1], interval[0] + scores["rmse"])])
 
-        basis = "mean and deviation over the folds" if "rmse_std" in scores else "{series} series"
+        def listed(prefix: str, after_rmse: str = "") -> str:
+            rmse, mae = (rounded(scores[prefix + name], digits) for name in ("rmse", "mae"))
+            r2 = scores.get(f"{prefix}r2")
+            places = 2 if r2 is None or r2 < 0.99 else 4
+            return (
+                f"rmse {rmse}{after_rmse}, mae {mae}"
+                + (r2 is not None) * f", r2 {rounded(r2 or 0, places)}"
+            )
+
+        ends = " to ".join(rounded(end, digits) for end in interval)
         lines = [
-            f"{title} {listed('')} ({basis.format_map(scores)})",
+            f"{title} {listed('', f' (95%: {ends})' * ('rmse_ci95' in scores))} "
+            f"({basis(scores, 'rmse', digits, str(scores['series']) + ' series')})",
             f"  predicting the training mean: {listed('baseline_')}",
         ]
         if "coverage_90" in scores:
-            lines.append(f"  the 90% interval holds {scores['coverage_90']:.1%} of the targets")
+            lines.append(f"  the 90% interval holds {scores['coverage_90']:.0%} of the targets")
         return lines
 
-    def misses(self, y: np.ndarray, answers: np.ndarray) -> np.ndarray:
-        return np.abs(y - answers[:, 0])
+    def misses(self, scored: Scored) -> np.ndarray:
+        return np.abs(scored.y - scored.answers[:, 0])
+
+    def mistakes(self, scored: Scored) -> np.ndarray:
+        return np.argsort(-self.misses(scored), kind="stable")
+
+    def draw(self, folder: Path, scored: Scored, title: str, *, in_detail: bool = False) -> None:
+        plot_predicted(folder / "predicted.png", scored.y, scored.answers[:, 0], title=title)
 
     def direction(self, answer: np.ndarray) -> np.ndarray:
         return np.where(answer < self.mean, -1.0, 1.0)
@@ -96,33 +138,3 @@ class Regression(Task):
         thirds = np.array_split(answers[:, 0].argsort(kind="stable"), 3)
         named = zip(("lowest", "middle", "highest"), thirds, strict=True)
         return {f"the {name} third": np.sort(rows) for name, rows in named if len(rows)}
-
-    def columns(self, answers: np.ndarray) -> dict[str, list[str]]:
-        return {"prediction": list(map(repr, answers[:, 0].tolist()))}
-
-    def calibrated(self, y: np.ndarray, answers: np.ndarray) -> Self:
-        residuals = np.sort(y - answers[:, 0])
-        kept = min(len(y), MOST_RESIDUALS)
-        ranks = np.arange(1, kept + 1) * (len(y) + 1) // (kept + 1) - 1
-        return replace(self, residuals=residuals[ranks].tolist())
-
-    def interval(self, answers: np.ndarray, coverage: float) -> np.ndarray:
-        """Conformal bounds `(N, 2)`, each of which is passed with chance `(1 - coverage) / 2`."""
-        if isinstance(coverage, bool) or not isinstance(coverage, float) or not 0 < coverage < 1:
-            raise InputError(f"An interval's coverage is a share, such as 0.9; got {coverage!r}.")
-        if not self.residuals:
-            raise InputError(
-                "This model has no errors on held-out series to make an interval from. "
-                "Use sliding_otwnet or otw_ensemble, or train with cv=5 or data.val_fraction=0.2."
-            )
-        count = len(self.residuals)
-        rank = math.floor(round((count + 1) * (1 - coverage) / 2, 9))
-        if rank < 1:
-            raise InputError(
-                f"{count} held-out errors support a coverage of at most "
-                f"{math.floor(1000 * (count - 1) / (count + 1)) / 1000}, not {coverage}."
-            )
-        return answers + np.array([self.residuals[rank - 1], self.residuals[-rank]])
-
-    def state(self) -> dict[str, Any]:
-        return asdict(self)

@@ -2,10 +2,30 @@
 
 from abc import ABC, abstractmethod
 from collections.abc import Sequence
-from typing import Any, ClassVar, Self
+from dataclasses import asdict
+from pathlib import Path
+from typing import Any, ClassVar, NamedTuple, Self
 
 import numpy as np
 from torch import Tensor
+
+from otwnet._errors import InputError
+from otwnet.data._labels import Label
+from otwnet.models.calibration._calibration import Calibration
+from otwnet.models.heads._link import Link
+
+
+class Scored(NamedTuple):
+    """Encoded labels `y`, `(N,)`, beside a model's `answers` for their series."""
+
+    y: np.ndarray
+    answers: np.ndarray
+    groups: np.ndarray | None = None  # of series that may err together
+    calibration: Calibration = Calibration()
+
+
+class OtherTaskError(InputError, AttributeError):
+    """The user's mistake, and also what `hasattr(model, "classes_")` has to meet."""
 
 
 class Task(ABC):
@@ -20,6 +40,10 @@ class Task(ABC):
     headline: ClassVar[str]  # the score that is followed from epoch to epoch
     cost: ClassVar[str]  # the same, or its complement, such that less is better
     miss: ClassVar[str]  # what `misses` measures
+    offers: ClassVar[tuple[str, ...]]  # the methods and keys that not every task has
+    link: ClassVar[type[Link]]  # from least-squares scores to outputs
+    extrapolates: ClassVar[bool]  # whether answers follow a series' level beyond that in training
+    classes: Sequence[Label]  # none where targets are numbers
 
     @classmethod
     @abstractmethod
@@ -30,6 +54,17 @@ class Task(ABC):
     @abstractmethod
     def size(self) -> int:
         """The number of outputs."""
+
+    def require(self, wanted: str) -> None:
+        if wanted not in self.offers:
+            other = "regression" if self.classes else "classification"
+            raise OtherTaskError(f"{wanted} is for {other}; this model does {self.name}.")
+
+    def state(self) -> dict[str, Any]:
+        """The constructor's arguments as plain values, for a checkpoint."""
+        return asdict(self)  # type: ignore[call-overload]
+
+    # Fitting.
 
     @abstractmethod
     def encode(self, labels: Sequence[Any]) -> np.ndarray:
@@ -44,32 +79,66 @@ class Task(ABC):
         """The loss of each series, `(N,)`."""
 
     @abstractmethod
+    def calibration(self, scored: Scored, weights: np.ndarray | None) -> Calibration:
+        """What to keep of the answers for series that training did not see."""
+
+    @abstractmethod
+    def continues(self, new: "Task") -> bool:
+        """Whether a head for this task is still of use for data that has the `new` one."""
+
+    # Answering.
+
+    @abstractmethod
     def answers(self, outputs: Tensor) -> Tensor:
         """The answers for `outputs`, in operations that ONNX has."""
 
     @abstractmethod
-    def decode(self, answers: np.ndarray) -> np.ndarray:
-        """The predicted label of each series, `(N,)`."""
+    def outputs(self, answers: np.ndarray) -> np.ndarray:
+        """Outputs that give these `answers`."""
 
     @abstractmethod
-    def scores(self, y: np.ndarray, answers: np.ndarray) -> dict[str, float]:
+    def choose(self, answers: np.ndarray, calibration: Calibration) -> np.ndarray:
+        """The prediction for each series, encoded as `y` is."""
+
+    @abstractmethod
+    def decode(self, chosen: np.ndarray) -> np.ndarray:
+        """The label that each of `chosen` stands for."""
+
+    @abstractmethod
+    def columns(self, answers: np.ndarray, chosen: np.ndarray) -> dict[str, list[str]]:
+        """The columns of a CSV file of predictions, by name."""
+
+    # Scoring.
+
+    @abstractmethod
+    def scores(self, scored: Scored) -> dict[str, float]:
         """Each score by name. One that these series do not define is left out."""
 
-    def headline_score(self, y: np.ndarray, answers: np.ndarray) -> float:
-        """`scores(y, answers)[headline]`; a task may have a quicker way."""
-        return self.scores(y, answers)[self.headline]
+    def headline_score(self, scored: Scored) -> float:
+        """`scores(scored)[headline]`; a task may have a quicker way."""
+        return self.scores(scored)[self.headline]
 
     @abstractmethod
-    def context(self, y: np.ndarray, answers: np.ndarray) -> dict[str, Any]:
-        """Figures that put the scores in context, such as those of a model that knows nothing."""
+    def context(self, scored: Scored) -> dict[str, Any]:
+        """What it takes to read the scores: their intervals, and those of knowing nothing."""
 
     @abstractmethod
     def summary(self, title: str, scores: dict[str, Any]) -> list[str]:
         """Lines for the terminal, from the scores, their context and the count of `series`."""
 
     @abstractmethod
-    def misses(self, y: np.ndarray, answers: np.ndarray) -> np.ndarray:
+    def misses(self, scored: Scored) -> np.ndarray:
         """How far each answer is from the truth, `(N,)`."""
+
+    @abstractmethod
+    def mistakes(self, scored: Scored) -> np.ndarray:
+        """The rows of the answers that are wrong, the worst first."""
+
+    @abstractmethod
+    def draw(self, folder: Path, scored: Scored, title: str, *, in_detail: bool = False) -> None:
+        """Pictures of the answers beside the truth."""
+
+    # Explaining.
 
     @abstractmethod
     def direction(self, answer: np.ndarray) -> np.ndarray:
@@ -87,20 +156,13 @@ class Task(ABC):
     def kinds(self, answers: np.ndarray) -> dict[str, np.ndarray]:
         """The rows of `answers` sorted into named kinds, none of them empty."""
 
-    def calibrated(self, y: np.ndarray, answers: np.ndarray) -> Self:
-        """The task with what it keeps of the `answers` for series that training did not see."""
-        return self
 
-    @abstractmethod
-    def columns(self, answers: np.ndarray) -> dict[str, list[str]]:
-        """The columns of a CSV file of predictions, by name."""
-
-    @abstractmethod
-    def state(self) -> dict[str, Any]:
-        """The constructor's arguments as plain values, for a checkpoint."""
+def rounded(value: float, decimals: int) -> str:
+    return f"{round(value, decimals) + 0.0:.{max(0, decimals)}f}"
 
 
-def shown(scores: dict[str, Any], name: str, form: str) -> str:
-    """A score, with its deviation over the folds if it has one."""
-    spread = f" ± {scores[f'{name}_std']:{form}}" if f"{name}_std" in scores else ""
-    return f"{scores[name]:{form}}{spread}"
+def basis(scores: dict[str, Any], name: str, decimals: int, otherwise: str) -> str:
+    """What the score `name` rests on, for the brackets after it."""
+    if (spread := scores.get(f"{name}_std")) is not None:
+        otherwise = f"the mean of the folds, whose deviation is {rounded(spread, decimals)}"
+    return otherwise + (f"; over {scores['groups']} groups" if "groups" in scores else "")

@@ -10,7 +10,7 @@ from pathlib import Path
 
 import pytest
 
-from otwnet.commands.training._history import History
+from otwnet.commands.training._epochs import RecordEpochs
 from tests.commands.support import metrics, rows
 
 pytestmark = pytest.mark.slow
@@ -89,7 +89,7 @@ def test_each_job_is_one_run_with_its_config_curves_metrics_and_pictures(train, 
 
 
 def test_a_resumed_run_continues_the_same_wandb_run(train, no_plots, monkeypatch):
-    record = History.on_train_epoch_end
+    record = RecordEpochs.on_train_epoch_end
 
     def interrupt(self, trainer, module):
         if trainer.current_epoch == 2:
@@ -97,7 +97,7 @@ def test_a_resumed_run_continues_the_same_wandb_run(train, no_plots, monkeypatch
         record(self, trainer, module)
 
     with monkeypatch.context() as patch:
-        patch.setattr(History, "on_train_epoch_end", interrupt)
+        patch.setattr(RecordEpochs, "on_train_epoch_end", interrupt)
         assert train("logger=wandb", "checkpoint_seconds=0").code == 130
     train("logger=wandb", "resume=true").succeeded()
     first, second = logged("run")

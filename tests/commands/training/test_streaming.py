@@ -8,9 +8,9 @@ import pytest
 import otwnet as package
 from otwnet.commands import _train
 from otwnet.data import _room
-from otwnet.data.modules import _spool
+from otwnet.data.sets import _spool
 from otwnet.models.heads import _ridge
-from otwnet.models.large import _sums
+from otwnet.models.heads.large import _sums
 from tests.commands.support import metrics, rows, same_weights
 
 FILES = ("data=files", "data.train=parts", "data.test=test.npz", "logger=none")

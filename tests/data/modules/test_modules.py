@@ -9,11 +9,18 @@ from sklearn.svm import SVC
 from otwnet._errors import InputError
 from otwnet.data import FileDataModule, SyntheticDataModule, UCRDataModule
 from otwnet.data.datasets._names import SYNTHETIC_NAMES
-from otwnet.data.modules._batches import Batches, ShuffledBatches, Split
-from otwnet.data.modules._sources import ArrayDataModule
+from otwnet.data.modules._batches import Batches, ShuffledBatches
+from otwnet.data.modules._modules import GivenDataModule
+from otwnet.data.sets._dataset import Dataset
+from otwnet.data.sets._part import Split
 from otwnet.models._config import model_config
-from otwnet.models.training._fit import fit, quiet_lightning
+from otwnet.models.fitting._silent_trainer import quiet_lightning
 from tests.data.reading.samples import NUMBERS, X, rows, text
+from tests.models.toy import fit
+
+
+def of_arrays(X, y, **options):
+    return GivenDataModule(Dataset.of_arrays(X, y, **options))
 
 
 def ready(data):
@@ -27,7 +34,7 @@ def test_classes_sort_as_numbers_and_are_plain():
         (["10", "2", "b", "A"], ["2", "10", "A", "b"]),
         ([0.5, 10, 2, 2], [0.5, 2.0, 10.0]),
     ):
-        data = ready(ArrayDataModule(X[:4], labels))
+        data = ready(of_arrays(X[:4], labels))
         assert data.classes == classes
         assert list(map(type, data.classes)) == list(map(type, classes))
         assert [data.classes[index] for index in data.train.y] == labels
@@ -37,14 +44,14 @@ def test_validation_is_stratified_seeded_and_kept_from_the_scaling():
     labels = [0] * 20 + [1] * 5 + [2]
     values = np.arange(26.0)[:, None].repeat(3, axis=1)
     data, again, other = (
-        ready(ArrayDataModule(values, labels, val_fraction=0.2, seed=seed)) for seed in (0, 0, 1)
+        ready(of_arrays(values, labels, val_fraction=0.2, seed=seed)) for seed in (0, 0, 1)
     )
     assert data.val.y.bincount().tolist() == [4, 1]
     assert sorted(torch.cat([data.train.x, data.val.x])[:, 0, 0].tolist()) == list(range(26))
     assert torch.equal(data.val.x, again.val.x)
     assert not torch.equal(data.val.x, other.val.x)
-    scaled = ready(ArrayDataModule(values, labels, val_fraction=0.2, scale="standard"))
-    assert scaled.preprocessor.mean == pytest.approx([data.train.x.mean().item()])
+    scaled = ready(of_arrays(values, labels, val_fraction=0.2, scale="standard"))
+    assert scaled._preprocessor.mean == pytest.approx([data.train.x.mean().item()])
 
 
 @pytest.mark.parametrize(
@@ -60,7 +67,7 @@ def test_validation_is_stratified_seeded_and_kept_from_the_scaling():
 )
 def test_wrong_options_are_named(options):
     with pytest.raises(InputError, match=rf"data\.{next(iter(options))}"):
-        ready(ArrayDataModule(X[:2], [0, 1], **options))
+        ready(of_arrays(X[:2], [0, 1], **options))
 
 
 @given(count=st.integers(1, 40), batch_size=st.integers(1, 9), world_size=st.integers(1, 4))
@@ -96,14 +103,14 @@ def test_a_resumed_run_sees_the_batches_of_an_unbroken_one(tmp_path):
     def train(epochs, **options):
         with quiet_lightning():
             trainer = Trainer(max_epochs=epochs, accelerator="cpu", barebones=True)
-            trainer.fit(model := Recorder(), ArrayDataModule(X, NUMBERS, batch_size=4), **options)
+            trainer.fit(model := Recorder(), of_arrays(X, NUMBERS, batch_size=4), **options)
             trainer.save_checkpoint(tmp_path / "last.ckpt")
         return model.seen
 
     unbroken = train(3)
     assert train(1) + train(3, ckpt_path=tmp_path / "last.ckpt", weights_only=True) == unbroken
     assert unbroken[0] != unbroken[2]
-    loader = ArrayDataModule(X, NUMBERS, batch_size=4).train_dataloader()
+    loader = of_arrays(X, NUMBERS, batch_size=4).train_dataloader()
     assert [x[:, 0, 0].tolist() for _ in range(3) for x, _ in loader] == unbroken
 
 
@@ -159,7 +166,7 @@ IRREGULAR = [
 def test_irregular_datasets_train_far_above_chance(request, name):
     root = request.getfixturevalue("shared") / "ucr" if name in IRREGULAR else None
     data = ready(UCRDataModule(name, root=root))
-    chosen = fit(model_config("otwnet"), data).answers(data.test.x).argmax(1)
+    chosen = fit(model_config("otwnet"), data._dataset).answer(data._dataset.test.series).chosen
     commonest = data.test.y.bincount().max().item() / len(chosen)
     assert (chosen == data.test.y.numpy()).mean() > commonest + 0.15
 

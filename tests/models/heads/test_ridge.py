@@ -5,10 +5,10 @@ from scipy.optimize import minimize
 from sklearn.linear_model import Ridge
 from torch.nn import functional
 
-from otwnet.models._network import TrainingSet
+from otwnet.models._training_set import TrainingSet
 from otwnet.models.heads import _ridge
 from otwnet.models.heads._calibration import offsets_and_sharpness
-from otwnet.models.heads._least_squares import LeastSquares
+from otwnet.models.heads._sliding import _load
 from otwnet.models.tasks._classification import Classification
 
 
@@ -24,20 +24,26 @@ def problem(count, *, size=30, signal=0.5, classes=3, **extras):
 
 
 def solved(features, train, prior=(0.5, 0.5)):
-    squares = LeastSquares(train)
+    link = train.link()
     kinds = [(features.shape[1] // 2, share) for share in prior]
-    return squares, _ridge.tune_ridge(features, squares.problem, torch.arange(len(features)), kinds)
+    return link, _ridge.tune_ridge(features, link.problem, torch.arange(len(features)), kinds)
+
+
+def head_of(link, solution):
+    linear = torch.nn.Linear(*solution.weight.shape[::-1]).requires_grad_(False)
+    linear.held_out = _load(linear, solution, link)
+    return linear
 
 
 def probabilities(features, train, new):
-    squares, solution = solved(features, train)
-    head = squares.head(solution)
+    link, solution = solved(features, train)
+    head = head_of(link, solution)
     return (new @ head.weight.T + head.bias).softmax(1)
 
 
-def reference(features, squares, solution, rows):
+def reference(features, link, solution, rows):
     """The outputs for all series, of scikit-learn's ridge on `rows`."""
-    targets, weights, *_ = (part.numpy() for part in squares.problem)
+    targets, weights, *_ = (part.numpy() for part in link.problem)
     design = (features * solution.metric.sqrt()).double().numpy()
     return Ridge(solution.penalty).fit(design[rows], targets[rows], weights[rows]).predict(design)
 
@@ -46,18 +52,18 @@ def reference(features, squares, solution, rows):
 def test_held_out_outputs_are_those_of_refitting_without_each_group(groups):
     weights = 0.2 + torch.arange(300) % 7 / 4  # 300 series are more than one block of the kernel
     features, train = problem(300, weights=weights, groups=groups)
-    squares, solution = solved(features, train)
+    link, solution = solved(features, train)
     for left in (0, 100, 299):
         rest = (groups != groups[left]).numpy()
-        expected = reference(features, squares, solution, rest)[~rest]
+        expected = reference(features, link, solution, rest)[~rest]
         np.testing.assert_allclose(solution.held_out[~rest], expected, atol=1e-3)
 
 
 def test_the_solution_is_the_weighted_ridge():
     features, train = problem(200, weights=0.01 + torch.arange(200) % 5 / 2)
     features += 0.1
-    squares, solution = solved(features, train)
-    expected = reference(features, squares, solution, slice(None))
+    link, solution = solved(features, train)
+    expected = reference(features, link, solution, slice(None))
     np.testing.assert_allclose(features @ solution.weight.T + solution.bias, expected, atol=5e-3)
 
 
@@ -107,8 +113,8 @@ def test_offsets_and_sharpness_are_those_of_a_general_optimiser():
 @pytest.mark.parametrize("extras", [{"count": 5}, {"count": 20, "groups": torch.arange(20) % 5}])
 def test_one_series_or_group_for_each_class_gives_no_score(extras):
     features, train = problem(classes=5, **extras)
-    squares, solution = solved(features, train)
-    assert squares.head(solution).held_out is None
+    link, solution = solved(features, train)
+    assert head_of(link, solution).held_out is None
     confidence, guess = probabilities(features, train, features).max(1)
     assert torch.equal(guess, train.y)
     assert confidence.min() > 0.9
@@ -125,8 +131,8 @@ def test_labels_that_mean_nothing_score_near_chance(count, classes, size):
     for _ in range(40):
         features = torch.randn(count // size, 400, generator=random)[groups]
         features += 0.2 * torch.randn(count, 400, generator=random)
-        squares, solution = solved(features - features.mean(0), train)
-        hits.append(squares.head(solution).held_out.outputs.argmax(1) == train.y)
+        link, solution = solved(features - features.mean(0), train)
+        hits.append(head_of(link, solution).held_out.outputs.argmax(1) == train.y)
     assert torch.cat(hits).float().mean() == pytest.approx(1 / classes, abs=0.1)
 
 
@@ -134,8 +140,8 @@ def test_classes_that_lie_between_others_are_not_masked():
     features, series = problem(1200, classes=12, signal=0)
     features += 2 * (series.y[:, None] - 5.5) * torch.linspace(-1, 1, 60)
     train = series.take(torch.arange(240))
-    squares, solution = solved(features[:240], train)
-    head = squares.head(solution)
+    link, solution = solved(features[:240], train)
+    head = head_of(link, solution)
     plain, better = (
         ((features[240:] @ one.weight.T + one.bias).argmax(1) == series.y[240:]).float().mean()
         for one in (solution, head)

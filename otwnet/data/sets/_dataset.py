@@ -1,0 +1,256 @@
+"""Labelled series as they were read, in their splits. Nothing here changes once it is made."""
+
+import logging
+from collections.abc import Callable, Iterator
+from dataclasses import dataclass, replace
+from typing import Any, Self
+
+import numpy as np
+
+from otwnet._errors import InputError
+from otwnet.data import _labels
+from otwnet.data._labels import UNSEEN, Label, name_some
+from otwnet.data._preprocessing import Preprocessor, check_choices, resolve_unequal
+from otwnet.data._series import SeriesSet
+from otwnet.data._weights import ClassWeight, class_weights
+from otwnet.data.sets import _splits
+from otwnet.data.sets._likeness import overlaps
+from otwnet.data.sets._part import Part
+from otwnet.data.sets._related import Relations
+from otwnet.data.sets._spool import check_fit, shape_of
+
+logger = logging.getLogger(__name__)
+
+TASKS = ("auto", "classification", "regression")
+NAMES = {"train": "training", "val": "validation", "test": "test"}
+MISPLACED = 0.25  # if training has this share of the test series, they are taken to be misplaced
+
+
+@dataclass(frozen=True)
+class Options:
+    """How series are split and prepared. `SeriesDataModule` describes each."""
+
+    batch_size: int = 64
+    val_fraction: float = 0.0
+    scale: str = "none"
+    unequal: str = "auto"
+    seed: int = 0
+    task: str = "auto"
+    class_weight: ClassWeight = None
+
+    def __post_init__(self) -> None:
+        size, share = self.batch_size, self.val_fraction
+        if not isinstance(size, int | np.integer) or size < 1:
+            raise InputError(f"data.batch_size must be a whole number above 0; got {size!r}.")
+        if not isinstance(share, int | float | np.number) or not 0 <= share < 1:
+            raise InputError(f"data.val_fraction must be in [0, 1); got {share!r}.")
+        if not isinstance(self.seed, int | np.integer) or self.seed < 0:
+            raise InputError(f"seed must be a whole number, 0 or above; got {self.seed!r}.")
+        if self.task not in TASKS:
+            raise InputError(f"task must be one of {', '.join(TASKS)}; got {self.task!r}.")
+        check_choices(self.scale, self.unequal)
+
+
+@dataclass(frozen=True, eq=False)
+class Dataset:
+    """`labelled` is the whole training source, of which `train` and `val` are parts."""
+
+    name: str
+    options: Options  # with nothing left as "auto" that the series settle
+    classes: list[Label]  # none in regression
+    labelled: Part
+    relations: Relations  # of `labelled`
+    train: Part
+    val: Part | None = None
+    test: Part | None = None
+    test_caveat: str | None = None  # how its scores flatter, where that cannot be prevented
+
+    @classmethod
+    def of(
+        cls,
+        name: str,
+        train: SeriesSet,
+        test: SeriesSet | None,
+        options: Options,
+        weights: np.ndarray | None = None,
+        *,
+        is_published: bool = False,
+    ) -> Self:
+        """From series with labels. `weights` are those of the training series.
+
+        A split that `is_published` stays as it is, so that its scores compare with others'.
+        """
+        assert train.labels is not None
+        task = "regression" if train.numeric_targets else "classification"
+        task = task if options.task == "auto" else options.task
+        unequal = resolve_unequal(options.unequal, shape_of(train))
+        options, classes = replace(options, task=task, unequal=unequal), []
+        if task == "classification":
+            _labels.check_classes(classes := _labels.sorted_classes(train.labels), name)
+        elif options.class_weight is not None:
+            raise InputError("class_weight is for classification, and this task is regression.")
+
+        def part(series: SeriesSet, split: str, **more: Any) -> Part:
+            assert series.labels is not None
+            labels = series.labels.tolist()
+            if classes:
+                return Part.of(series, _labels.encode(labels, classes), **more)
+            return Part.of(series, _labels.as_targets(labels, _namer(name, split)), **more)
+
+        labelled, tested = part(train, "train", weights=weights), test and part(test, "test")
+        if tested and not is_published:
+            labelled = _without_test_series(labelled, tested, has_classes=bool(classes))
+        if tested and classes:
+            _warn_of_unseen_labels(tested)
+        if caveat := _test_caveat(labelled.series, test) if test else None:
+            logger.warning("%s", caveat)
+        relations = Relations.of(labelled)
+        for note in relations.notes:
+            logger.info("%s", note)
+        labelled = replace(labelled, groups=relations.groups)
+        whole = cls(name, options, classes, labelled, relations, labelled, test_caveat=caveat)
+        return whole._divided(np.ones(len(labelled), dtype=bool), tested or None)
+
+    @classmethod
+    def of_arrays(
+        cls,
+        X: Any,
+        y: Any,
+        *,
+        weights: np.ndarray | None = None,
+        groups: Any = None,
+        **options: Any,
+    ) -> Self:
+        """From training series in memory, with any channels before the time, or a `SeriesSet`."""
+        from otwnet.data.reading._objects import as_series
+
+        series = X if isinstance(X, SeriesSet) else as_series(X, axes="NCT")
+        labels, groups = np.asarray(y), None if groups is None else np.asarray(groups)
+        for key, given in (("y", labels), ("groups", groups)):
+            if given is not None and given.shape != (len(series),):
+                raise InputError(
+                    f"{key} must have shape ({len(series)},) to match X; got {given.shape}."
+                )
+        series = replace(series, labels=labels, groups=series.groups if groups is None else groups)
+        return cls.of("X", series, None, Options(**options), weights)
+
+    @property
+    def task(self) -> str:
+        return self.options.task
+
+    @property
+    def parts(self) -> dict[str, Part]:
+        """Those of "train", "val" and "test" that there are."""
+        return {name: part for name in NAMES if (part := getattr(self, name)) is not None}
+
+    def preprocessor(self, *, robust: bool = False) -> Preprocessor:
+        """Fitted to the training split. Refuses series of the other splits that it cannot take."""
+        (values, y), series = self.train.distinct.at_hand(self.options.seed), self.train.series
+        fitted = Preprocessor.fit(
+            values,
+            scale=self.options.scale,
+            unequal=self.options.unequal,
+            channel_names=series.channel_names,
+            reading=series.reading,
+            strata=_splits.strata_of(y) if robust else None,
+            targets=None if self.classes else y,
+        )
+        return self.checked(fitted)
+
+    def checked(self, fitted: Preprocessor) -> Preprocessor:
+        for split, part in self.parts.items():
+            check_fit(part.series, fitted, _namer(self.name, split))
+        return fitted
+
+    def folds(self, count: int) -> Iterator[Self]:
+        """For each fold of `labelled`, a dataset that has it as its test set.
+
+        That takes its weights and its validation split from the other series.
+        """
+        strata, seed = _splits.strata_of(self.labelled.y), self.options.seed
+        fold_of = _splits.folds(strata, self.labelled.groups, count, seed)
+        for held in (fold_of == fold for fold in range(count)):
+            test = replace(self.labelled.take(np.flatnonzero(held)), weights=None)
+            yield self._divided(self.relations.apart_from(held), test)
+
+    def _divided(self, usable: np.ndarray, test: Part | None) -> Self:
+        """With the `labelled` series where `usable` for training, less those for validation."""
+        held = np.zeros_like(usable)
+        if self.options.val_fraction and usable.any():
+            held[usable] = self._hold_out(self.labelled.take(np.flatnonzero(usable)))
+        kept = usable & self.relations.apart_from(held)
+        if not kept.any():
+            raise InputError(
+                f"{self.name}: every segment overlaps one that is held out, so none is left to "
+                "train on. Shorten data.segment_length."
+            )
+        weighted = replace(self.labelled, weights=self.weights(kept))
+        train, val = (weighted.take(np.flatnonzero(rows)) for rows in (kept, held))
+        return replace(self, train=train, val=val or None, test=test)
+
+    def _hold_out(self, part: Part) -> np.ndarray:
+        strata, options = _splits.strata_of(part.y), self.options
+        held = _splits.hold_out(strata, part.groups, options.val_fraction, options.seed)
+        if not held.any():
+            what = "training series" if part.groups is None else "group of series"
+            raise InputError(
+                f"{self.name} has one {what} in each class, so none can be held out. "
+                "Set data.val_fraction=0."
+            )
+        return held
+
+    def weights(self, train: np.ndarray | slice = slice(None)) -> np.ndarray | None:
+        """Of all `labelled` series, scaled to a mean of 1 over the rows `train`."""
+        y, given = self.labelled.y, self.labelled.weights
+        weights = np.ones(len(y)) if given is None else given
+        if self.classes:
+            asked = self.options.class_weight
+            weights = weights * class_weights(asked, self.classes, y[train], weights[train])[y]
+        return weights / weights[train].mean() if np.ptp(weights) else None
+
+
+def _namer(name: str, split: str) -> Callable[[int], str]:
+    return lambda index: f"{name}, {NAMES[split]} series {index + 1}"
+
+
+def _without_test_series(train: Part, test: Part, *, has_classes: bool) -> Part:
+    """`train` less the test series, where it has many of them and can do without."""
+    kept = np.flatnonzero(~np.isin(train.keys, test.keys))
+    is_enough = set(train.y[kept]) == set(train.y) if has_classes else len(kept) > 1
+    if not is_enough or np.isin(np.unique(test.keys), train.keys).mean() < MISPLACED:
+        return train
+    logger.warning(
+        "%d training series are also in the test set, so training leaves them out. Is a test file "
+        "among the training files?",
+        len(train) - len(kept),
+    )
+    return replace(train.take(kept), rows=np.arange(len(kept)))
+
+
+def _warn_of_unseen_labels(test: Part) -> None:
+    assert test.series.labels is not None
+    if unseen := test.series.labels[test.y == UNSEEN].tolist():
+        logger.warning(
+            "%d test series have a label not seen in training (%s). They count as errors.",
+            *(len(unseen), name_some(unseen)),
+        )
+
+
+def _test_caveat(train: SeriesSet, test: SeriesSet) -> str | None:
+    if train.groups is not None and test.groups is not None:
+        if shared := np.intersect1d(train.groups.astype(str), test.groups.astype(str)).tolist():
+            return (
+                f"The training and the test set share groups ({name_some(shared)}), so the test "
+                "scores may be better than those on new groups. cv=5 keeps groups apart."
+            )
+    elif train.values.shape[1:] == test.values.shape[1:] and train.values.size:
+        recordings, _ = overlaps(np.concatenate([train.values, test.values]))
+        if (
+            recordings is not None
+            and np.isin(recordings[len(train) :], recordings[: len(train)]).mean() > MISPLACED
+        ):
+            return (
+                "Test series overlap training series, as segments of one recording do, so the test "
+                "scores are too good. Split by recording or by time, before cutting segments."
+            )
+    return None

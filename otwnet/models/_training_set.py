@@ -1,0 +1,42 @@
+"""The series that a network is started from."""
+
+from typing import Any, NamedTuple
+
+import torch
+from torch import Tensor
+
+from otwnet.models.heads._link import Link
+from otwnet.models.heads._problem import Problem
+from otwnet.models.tasks._task import Task
+
+
+class TrainingSet(NamedTuple):
+    """Preprocessed series `(N, C, T)`, with `y` as `task` encodes it.
+
+    `weights`, `(N,)`, are above zero and have a mean of 1. Series with one value in `groups`,
+    `(N,)`, are alike for reasons other than their label, so none may vouch for another when one
+    is left out.
+
+    Of a set that is streamed, this is a sample: the rows `places` of the `whole`, whose `x` is
+    `Streamed`.
+    """
+
+    x: Tensor
+    y: Tensor
+    task: Task
+    weights: Tensor | None = None
+    groups: Tensor | None = None
+    whole: "TrainingSet | None" = None
+    places: Tensor | None = None
+
+    def sample(self, most: int, generator: torch.Generator) -> "TrainingSet":
+        """Up to `most` of the series, in random order."""
+        return self.take(torch.randperm(len(self.x), generator=generator)[:most])
+
+    def take(self, rows: Tensor) -> "TrainingSet":
+        parts: Any = (part[rows] if isinstance(part, Tensor) else part for part in self)
+        return TrainingSet(*parts)
+
+    def link(self) -> Link:
+        """These targets as a least-squares problem, and the way back to the task's outputs."""
+        return self.task.link(Problem.of(self.task.targets(self.y), self.weights, self.groups))

@@ -1,0 +1,1 @@
+"""What is made of held-out answers. None of it knows of networks."""

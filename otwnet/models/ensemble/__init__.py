@@ -1,1 +1,0 @@
-"""`otw_ensemble`: members that fail on different data, joined by their held-out errors."""

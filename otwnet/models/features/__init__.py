@@ -1,0 +1,1 @@
+"""Series in, a matrix out. Features know nothing of the heads that read them."""

@@ -1,0 +1,157 @@
+"""The sliding features: pooled distances to short prototypes, standardised."""
+
+from typing import NamedTuple
+
+import torch
+from torch import Tensor, nn
+
+from otwnet.distances import _sliding_plain
+from otwnet.distances._arguments import Span
+from otwnet.distances._sliding_plain import FLAT, KINDS
+from otwnet.distances._sliding_plan import GROUP
+from otwnet.distances._sliding_views import VIEWS, views
+from otwnet.models._training_set import TrainingSet
+from otwnet.models.features._summaries import course, spread
+from otwnet.models.features._useful_channels import channel_weights
+from otwnet.nn import SlidingOTWLayer
+
+# The weight that each kind of feature starts with in a kernel.
+PRIOR = {"nearest": 0.43, "matches": 0.33, "wins": 0.23, "place": 0.01}
+LENGTH_PRIOR = 0.03
+SUMMARIES = {spread: 0.3, course: 0.01}
+CONSTANT = 1e-4  # a feature that varies less than this is left out
+BATCH_VALUES, BATCH_FEATURES = 1 << 15, 1 << 19  # a batch without gradients stays in the cache
+
+
+class Match(NamedTuple):
+    """Where a prototype comes nearest to one series. Values are in the units of the view."""
+
+    view: str  # "series", "difference", "roughness" or "spectrum"
+    channels: tuple[int, ...]
+    curves: Tensor  # (channels, length of the view)
+    starts: Tensor  # (taps,): the first sample of each tap's window; padding repeats an end
+    window: int
+    series_values: Tensor  # (channels, taps): the means of `curves` over those windows
+    prototype_values: Tensor  # (channels, taps): at the level and scale of that stretch
+    distance: float
+    threshold: float  # a distance below it counts as a match
+
+
+class SlidingFeatures(nn.Module):
+    """Maps `(N, C, T)` to the layer's features, followed by those that are asked for.
+
+    With `has_length`, the last channel holds the series' length, which becomes one feature. With
+    `summaries` come features of the whole series, which carry its level and scale.
+    """
+
+    scale: Tensor
+    shift: Tensor
+
+    def __init__(
+        self,
+        channels: int,
+        length: int,
+        num_prototypes: int,
+        *,
+        taps: int = 7,
+        max_window: Span = None,
+        has_length: bool = False,
+        summaries: bool = False,
+    ) -> None:
+        super().__init__()
+        self._has_length, self._summaries = has_length, SUMMARIES if summaries else {}
+        channels -= has_length
+        self.layer = SlidingOTWLayer(
+            length, num_prototypes, channels=channels, taps=taps, max_window=max_window
+        )
+        # The size and the first weight of each kind of feature, in order.
+        self.kinds = [(num_prototypes, PRIOR[kind]) for kind in KINDS]
+        if has_length:
+            self.kinds.append((1, LENGTH_PRIOR))
+        blank = torch.zeros(1, channels, length)
+        self.kinds += [(of(blank).numel(), prior) for of, prior in self._summaries.items()]
+        self.width = sum(size for size, _ in self.kinds)
+        self.summary_width = self.width - self.layer.out_features - has_length
+        self.register_buffer("scale", torch.ones(self.width))
+        self.register_buffer("shift", torch.zeros(self.width))
+        fitting = min(BATCH_VALUES // (channels * length), BATCH_FEATURES // self.width)
+        self.batch_series = max(fitting, torch.get_num_threads())
+
+    @property
+    def shares(self) -> Tensor:
+        """Of each of the layer's features in the distance between two series. They add up to 1."""
+        count = self.layer.num_prototypes
+        return self.scale.new_tensor([PRIOR[kind] / count for kind in KINDS]).repeat_interleave(
+            count
+        )
+
+    @torch.no_grad()
+    def cut(self, train: TrainingSet, generator: torch.Generator) -> None:
+        """Cut the prototypes from `train`, more of them from channels that tell of its targets."""
+        train = train._replace(x=self.series(train.x))
+        weights = channel_weights(train, generator)
+        self.layer.initialize(train.x, generator=generator, channel_weights=weights)
+
+    def standardise(self, mean: Tensor, std: Tensor) -> None:
+        """From now on, give raw features with these moments a mean of 0 and a variance of 1."""
+        self.scale.copy_(torch.where(std > CONSTANT, 1 / std, 0.0))
+        self.shift.copy_(-mean * self.scale)
+
+    def series(self, x: Tensor) -> Tensor:
+        """`x` without the channel that holds the length."""
+        return x[:, :-1] if self._has_length else x
+
+    def raw(self, x: Tensor) -> Tensor:
+        layer, series = self.layer, self.series(x)
+        # During the closed-form fit, the layer alone may be on a GPU.
+        parts = [layer(series.to(layer.prototypes.device)).to(x.device)]
+        if self._has_length:
+            parts.append(x[:, -1, :1])
+        if self._summaries:
+            standard = (series - layer.view_mean[0].to(x.device)) / layer.view_std[0].to(x.device)
+            parts += [summary(standard).flatten(1) for summary in self._summaries]
+        return torch.cat(parts, 1) if len(parts) > 1 else parts[0]
+
+    @torch.no_grad()
+    def raw_matrix(self, *sets: Tensor) -> Tensor:
+        """The raw features of all `sets`, made a batch at a time."""
+        features, done = self.scale.new_empty(sum(map(len, sets)), self.width), 0
+        for batch in (batch for x in sets if len(x) for batch in x.split(self.batch_series)):
+            features[done : done + len(batch)] = self.raw(batch)
+            done += len(batch)
+        return features
+
+    def forward(self, x: Tensor) -> Tensor:
+        return torch.addcmul(self.shift, self.raw(x), self.scale)
+
+    @torch.no_grad()
+    def match(self, series: Tensor, prototype: int) -> Match:
+        """The stretch of one `series` `(C, T)` that is nearest to prototype number `prototype`."""
+        layer = self.layer
+        index, member = divmod(prototype, GROUP)
+        group = layer._plan[index]
+        running = layer._running_sums(self.series(series[None]))
+        profile = _sliding_plain.profiles(running, [group], layer._grouped()[index, None])
+        distance, position = profile[0, 0, :, member].min(0)
+        starts = _sliding_plain.window_starts([group], position.view(1, 1))[0, 0]
+
+        view, channels = VIEWS.index(group.view), list(dict.fromkeys(group.channels))
+        rows = [group.channels.index(channel) for channel in channels]  # a group may repeat one
+        curves = views(series[None])[view][0, channels]
+        means = curves.unfold(1, group.window, 1)[:, starts].mean(2)
+        level, unit = layer.view_mean[view, channels], layer.view_std[view, channels]
+        if group.scale:
+            unit = (means.var(1, correction=0, keepdim=True) + (FLAT * unit) ** 2).sqrt()
+        if group.centre:
+            level = means.mean(1, keepdim=True)
+        return Match(
+            group.view,
+            tuple(channels),
+            curves,
+            starts,
+            group.window,
+            means,
+            level + unit * layer.prototypes[prototype, rows].to(means.dtype),
+            float(distance),
+            float(layer.thresholds[index, member]),
+        )

@@ -1,0 +1,51 @@
+"""A quick look at each channel alone, to learn which deserve more of the sliding prototypes."""
+
+import torch
+from torch import Tensor
+
+from otwnet.distances._sliding_plan import GROUP, RECIPES
+from otwnet.models._seeding import DrawingFrom
+from otwnet.models._training_set import TrainingSet
+from otwnet.models.features._features import Standardize
+from otwnet.nn import SlidingOTWLayer
+
+PROTOTYPES = GROUP * len(RECIPES)  # one group of each recipe, the same for every channel
+MOST_SERIES, LEAST_SERIES, MOST_VALUES = 256, 64, 1 << 21
+# Evidence is in standard deviations of what a useless channel shows. Less than this counts for
+# nothing, so that chance in the labels does not steer the features that are later scored on them.
+CHANCE = 4.0
+
+
+@torch.no_grad()
+def channel_weights(train: TrainingSet, generator: torch.Generator) -> Tensor | None:
+    """How far each channel, `(C,)`, stands out in telling of the targets, if there is a choice."""
+    _, channels, length = train.x.shape
+    if channels <= 2:
+        return None
+    most = min(MOST_SERIES, max(LEAST_SERIES, MOST_VALUES // (channels * length)))
+    train = train.sample(most, generator)
+    x = Standardize(channels, 1).fit(train.x)(train.x)
+    with DrawingFrom(generator):
+        layer = SlidingOTWLayer(length, PROTOTYPES).to(x.dtype)
+    layer.initialize(x.flatten(0, 1), generator=generator)
+
+    targets = train.task.targets(train.y)
+    targets = targets - targets.mean(0)
+    groups = torch.arange(len(x)) if train.groups is None else train.groups
+    apart = groups[:, None] != groups
+    agreement = targets @ targets.T * apart
+    evidence = [_alignment(layer(channel), agreement, apart, groups) for channel in x.unbind(1)]
+    scores = torch.stack(evidence)
+    # Where most channels are of use, an even share does better than favourites.
+    return (scores - CHANCE - 2 * scores.median().clamp(min=0)).clamp(min=0)
+
+
+def _alignment(features: Tensor, agreement: Tensor, apart: Tensor, groups: Tensor) -> Tensor:
+    """How far series with like targets have like `features`, as a z-score over pairs of groups."""
+    features = features - features.mean(0)
+    features = features / features.square().mean(0).sqrt().clamp(min=1e-4)
+    likeness = features @ features.T
+    likeness -= (likeness * apart).sum() / apart.sum().clamp(min=1)
+    member = (groups.unique()[:, None] == groups).to(likeness.dtype)
+    terms = (member @ (likeness * agreement.to(likeness.dtype)) @ member.T).triu(1)
+    return terms.sum() / terms.norm().clamp(min=1e-12)

@@ -1,0 +1,1 @@
+"""From a dataset to a model: the one `fit`, fine-tuning, and the LightningModule."""

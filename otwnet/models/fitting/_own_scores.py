@@ -1,0 +1,63 @@
+"""The scores that users add, as TorchMetrics by name."""
+
+from collections.abc import Mapping
+from copy import deepcopy
+from typing import Any
+
+import numpy as np
+import torch
+
+from otwnet._errors import InputError
+from otwnet.models.tasks._task import Scored, Task
+
+
+class OwnScores:
+    """Each metric gets float32 probabilities `(N, classes)` and class indices, or two `(N,)`.
+
+    One for a single probability, as TorchMetrics' binary ones are, gets that of the second class.
+    The series are those of all processes, so no metric has to gather anything.
+    """
+
+    def __init__(self, metrics: Mapping[str, Any] | None, task: Task) -> None:
+        self.metrics = {name: deepcopy(metric) for name, metric in (metrics or {}).items()}
+        if not self.metrics:
+            return
+        from torchmetrics import Metric
+
+        y = np.arange(2 * task.size) % len(task.classes) if task.classes else np.arange(1.0, 5.0)
+        outputs = task.targets(torch.from_numpy(y)).double()
+        trial = Scored(y, task.answers(outputs).numpy())
+        taken = {"loss", "series", *task.scores(trial), *task.context(trial)}
+        for name, metric in self.metrics.items():
+            if not isinstance(metric, Metric):
+                raise InputError(f"The metric {name} must be a torchmetrics.Metric.")
+            if name in taken:
+                raise InputError(f"There already is a score called {name}. Rename the metric.")
+            metric.distributed_available_fn = _never
+        self(trial)  # a metric that does not suit the task fails now, and not after training
+
+    def __call__(self, scored: Scored) -> dict[str, float]:
+        """Series with a label that training did not have are left out, as metrics refuse them."""
+        if not self.metrics:
+            return {}
+        is_class = scored.y.dtype.kind != "f"
+        known = scored.y >= 0 if is_class else np.ones(len(scored.y), dtype=bool)
+        answers, y = torch.from_numpy(scored.answers[known]).float(), torch.tensor(scored.y[known])
+        scores = {}
+        for name, metric in self.metrics.items() if known.any() else ():
+            is_binary = any(kind.__name__.startswith("Binary") for kind in type(metric).mro())
+            given = answers[:, -1] if answers.shape[1] == 1 + is_binary else answers
+            try:
+                metric.reset()
+                metric.update(given, y if is_class else y.float())
+                scores[name] = float(metric.compute())
+            except (RuntimeError, TypeError, ValueError, IndexError) as error:
+                raise InputError(
+                    f"The metric {name} gives no single number for answers of shape "
+                    f"(N, {answers.shape[1]}): {error} Check its task and num_classes."
+                ) from None
+        return scores
+
+
+def _never() -> bool:
+    return False

@@ -1,0 +1,190 @@
+"""A model between its start and its calibration, which is when optimiser steps may be taken."""
+
+import math
+import os
+from copy import deepcopy
+from dataclasses import dataclass, replace
+from typing import Any, NamedTuple, Self
+
+import numpy as np
+import torch
+
+from otwnet._errors import InputError
+from otwnet.data._fingerprints import Fingerprints
+from otwnet.data._novelty import NoveltyScale
+from otwnet.data._preprocessing import Preprocessor
+from otwnet.data.sets._dataset import NAMES, Dataset
+from otwnet.data.sets._part import Part
+from otwnet.distances._arguments import count, flag, number
+from otwnet.models._checkpoint import Parts
+from otwnet.models._config import Config, plain
+from otwnet.models._predictor import Predictor, load
+from otwnet.models._training_set import TrainingSet
+from otwnet.models._work import Work
+from otwnet.models.calibration._threshold import Wanted
+from otwnet.models.fitting import _fine_tuning
+from otwnet.models.networks._custom import Custom
+from otwnet.models.networks._table import network_class
+from otwnet.models.tasks._table import task_of
+from otwnet.models.tasks._task import Scored, Task
+
+
+class Answered(NamedTuple):
+    """The `answers` for the series of a `part`, from a model that did not learn from them."""
+
+    part: Part
+    answers: np.ndarray
+
+    def scored(self, task: Task) -> Scored:
+        return Scored(encoded(self.part, task).numpy(), self.answers, self.part.groups)
+
+    def loss(self, task: Task) -> float:
+        outputs, weights = torch.from_numpy(task.outputs(self.answers)), self.part.weights
+        losses = task.losses(outputs, encoded(self.part, task)).numpy()
+        return float((losses if weights is None else losses * weights).mean())
+
+
+class Result(NamedTuple):
+    model: Predictor
+    held_out: dict[str, Answered]  # by "cv", "loo" and "val", as far as there are any
+
+
+@dataclass
+class Started:
+    parts: Parts
+    dataset: Dataset
+    train: TrainingSet  # the distinct series of `dataset.train`, preprocessed
+    seed: int
+    work: Work
+    wanted: Wanted
+    source: Predictor | None  # that is being fine-tuned
+
+    @classmethod
+    def of(
+        cls,
+        config: Config,
+        dataset: Dataset,
+        *,
+        seed: int = 0,
+        init_from: str | os.PathLike[str] | None = None,
+        custom: Custom | None = None,
+        work: Work | None = None,
+        wanted: Wanted | None = None,
+    ) -> Self:
+        """Preprocess, and start the network from the series or from the checkpoint `init_from`."""
+        config, work, wanted = _checked(plain(config)), work or Work(), wanted or Wanted()
+        task, generator = task_of(dataset), torch.Generator().manual_seed(seed)
+        source = None if init_from is None else load(init_from, custom=custom)
+        if source is None:
+            fitted = dataset.preprocessor(robust=flag("robust", config.get("robust", False)))
+        else:
+            config = _fine_tuning.merged(config, source, init_from)
+            fitted = _fine_tuning.preprocessor(source, dataset, init_from)
+            task = _fine_tuning.task(source, config, task)
+        wanted.check(task.classes)
+        for name, part in dataset.parts.items():
+            values = part.at_hand(seed)[0]
+            sampled = f"{len(values):,} sampled " * (len(values) < len(part))
+            fitted.report_on(values, sampled + NAMES[name])
+        config = {key: config[key] for key in config if key not in ("length_channel", "members")}
+        config |= {"length_channel": True} if fitted.length_channel else {}
+
+        distinct = dataset.train.distinct
+        train = _training_set(distinct, fitted, task, dataset.options.seed)
+        prints = Fingerprints.of(distinct.keys, distinct.at_hand(seed)[0])
+        if source is None:
+            network = network_class(config, custom).from_data(config, train, generator, work)
+        else:
+            network = _fine_tuning.network(source, config, train, generator, work, init_from)
+            prints = prints.beside(source.parts.fingerprints)
+        count("steps", network.config["steps"], least=0)
+        groups = None if train.groups is None else train.groups.numpy()
+        scale = NoveltyScale.fit(train.x.numpy(), groups, seed)
+        parts = Parts(network.cpu(), fitted, task, novelty_scale=scale, fingerprints=prints)
+        return cls(parts, dataset, train, seed, work, wanted, source)
+
+    @property
+    def default_epochs(self) -> int:
+        """The model's own budget of steps, in whole epochs on one device."""
+        batches = math.ceil(len(self.dataset.train.distinct) / self.dataset.options.batch_size)
+        return math.ceil(self.parts.network.config["steps"] / batches)
+
+    def calibrated(self, folds: Answered | None = None) -> Result:
+        """A copy of the model as it is now, calibrated on the most held-out answers there are.
+
+        Those are of the `folds`, else leave-one-out, else of the validation split.
+        """
+        parts, task, val = self.parts, self.parts.task, self.dataset.val
+        model = Predictor(parts._replace(network=deepcopy(parts.network))).to(self.work.device)
+        found = {"cv": folds, "loo": self._left_out(), "val": val and self.answered(model, val)}
+        held_out = {name: answered for name, answered in found.items() if answered}
+        if not held_out and self.wanted:
+            raise InputError(
+                "A threshold is chosen on held-out answers, and this model has none. Use "
+                "sliding_otwnet or otw_ensemble, or train with cv=5 or data.val_fraction=0.2."
+            )
+        if held_out:
+            best = next(iter(held_out.values()))
+            scored = best.scored(task)
+            calibration = task.calibration(scored, best.part.weights)
+            if self.wanted:
+                outputs = calibration.sharpness * torch.from_numpy(task.outputs(scored.answers))
+                chosen = self.wanted.threshold(
+                    task.classes, scored.y, task.answers(outputs).numpy()
+                )
+                calibration = replace(calibration, threshold=chosen)
+            model = model.replacing(calibration=calibration)
+        return Result(model, held_out)
+
+    def answered(self, model: Predictor, part: Part, *, watch: bool = False) -> Answered:
+        """The answers of `model` for `part`, of which each process makes a share."""
+        shares = np.array_split(np.arange(len(part)), self.work.size)
+        own = part.take(shares[self.work.rank]).series
+        mine = model.answer(own, watch=watch, tell=False).values if len(own) else None
+        return Answered(part, np.concatenate([a for a in self.work.each(mine) if a is not None]))
+
+    def _left_out(self) -> Answered | None:
+        if (held_out := self.parts.network.held_out) is None:
+            return None
+        rows = held_out.rows if self.train.places is None else self.train.places[held_out.rows]
+        part = self.dataset.train.distinct.take(rows.numpy())
+        answers = self.parts.task.answers(held_out.outputs.double()).numpy()
+        # A segment that overlaps another group has not really been left out.
+        if (inside := self.dataset.relations.inside()) is not None:
+            kept = np.flatnonzero(inside[part.rows])
+            part, answers = part.take(kept), answers[kept]
+        return Answered(part, answers) if len(part) else None
+
+
+def task_for(config: Config, dataset: Dataset, init_from: Any, custom: Custom | None) -> Task:
+    """The task that a fit with these arguments will have."""
+    task = task_of(dataset)
+    if init_from is None:
+        return task
+    source = load(init_from, custom=custom)
+    return _fine_tuning.task(source, _fine_tuning.merged(config, source, init_from), task)
+
+
+def _checked(config: Config) -> Config:
+    number("lr", config["lr"], positive=True)
+    number("weight_decay", config["weight_decay"])
+    if (smoothing := number("label_smoothing", config.get("label_smoothing", 0.0))) >= 1:
+        raise InputError(f"label_smoothing must be below 1, not {smoothing:g}.")
+    return config
+
+
+def encoded(part: Part, task: Task) -> torch.Tensor:
+    """The labels as `task` encodes them, which after fine-tuning may know more classes."""
+    assert part.series.labels is not None
+    return torch.from_numpy(task.encode(part.series.labels.tolist()))
+
+
+def _training_set(part: Part, fitted: Preprocessor, task: Task, seed: int) -> TrainingSet:
+    """The series of `part` or, if they are streamed, their sample."""
+    weights = None if part.weights is None else torch.tensor(part.weights, dtype=torch.float32)
+    groups = None if part.groups is None else torch.from_numpy(part.groups)
+    whole = TrainingSet(part.split(fitted).x, encoded(part, task), task, weights, groups)
+    if (sample := part.sample(seed)) is None:
+        return whole
+    places = torch.from_numpy(sample)
+    return whole.take(places)._replace(x=whole.x[places], whole=whole, places=places)

@@ -1,0 +1,77 @@
+"""The heads of one member of the ensemble, behind the scaling that they share."""
+
+from collections.abc import Iterable, Mapping
+from typing import ClassVar
+
+import torch
+from torch import Tensor, nn
+
+from otwnet.models._fitted import Fitted
+from otwnet.models.heads._problem import Problem
+from otwnet.models.heads._scaling import Scaling
+
+BATCH = 512
+
+
+class MemberHead(Fitted):
+    """Maps scaled features `(N, F)` to scores `(N, outputs, voters)`, on the scale of targets."""
+
+    voters: ClassVar[int] = 1
+
+    def fit(self, features: Tensor, problem: Problem, generator: torch.Generator) -> Tensor:
+        """Learn, and return the scores of each row from a fit without its group."""
+        raise NotImplementedError
+
+    def extend(
+        self, batches: Iterable[Tensor], problem: Problem, which: list[int], random: torch.Generator
+    ) -> None:
+        """After a `fit` on a sample, fit the voters `which` on all rows, keeping the choices."""
+        self.fit(torch.cat(list(batches)), problem, random)
+
+
+class Block(nn.Module):
+    """Maps features `(N, F)` to the scores of all its heads' voters."""
+
+    def __init__(self, scaling: Scaling, heads: Mapping[str, MemberHead]) -> None:
+        super().__init__()
+        self.scaling = scaling
+        for name, head in heads.items():
+            self.add_module(name, head)
+
+    @property
+    def heads(self) -> dict[str, MemberHead]:
+        return {name: one for name, one in self.named_children() if isinstance(one, MemberHead)}
+
+    @property
+    def voters(self) -> int:
+        return sum(head.voters for head in self.heads.values())
+
+    def fit(
+        self, features: Tensor, shares: Tensor | float, problem: Problem, random: torch.Generator
+    ) -> Tensor:
+        """Fit every head, and return the held-out scores. `shares` weigh the features."""
+        scaled = self.scaling.fit(features, shares)
+        return torch.cat([head.fit(scaled, problem, random) for head in self.heads.values()], 2)
+
+    def extend(
+        self, features: Tensor, problem: Problem, weights: Tensor, random: torch.Generator
+    ) -> None:
+        """After a `fit` on a sample, fit on all rows those voters that have `weights`."""
+        for head, own in zip(self.heads.values(), self._split(weights), strict=True):
+            which = own.nonzero()[:, 0].tolist()
+            head.extend(map(self.scaling, features.split(BATCH)), problem, which, random)
+
+    def prune(self, weights: Tensor) -> Tensor:
+        """Drop the heads whose voters have no `weights`. Returns a mask of the voters that stay."""
+        kept = [own.any().expand(len(own)) for own in self._split(weights)]
+        for name, stays in zip(self.heads, kept, strict=True):
+            if not stays.any():
+                delattr(self, name)
+        return torch.cat(kept)
+
+    def _split(self, weights: Tensor) -> tuple[Tensor, ...]:
+        return weights.split([head.voters for head in self.heads.values()])
+
+    def forward(self, features: Tensor) -> Tensor:
+        scaled = self.scaling(features)
+        return torch.cat([head(scaled) for head in self.heads.values()], 2)

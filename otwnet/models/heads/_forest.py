@@ -1,0 +1,119 @@
+"""Extremely randomised trees: grown by scikit-learn, then kept and walked as plain tensors."""
+
+import warnings
+from concurrent.futures import ThreadPoolExecutor
+from typing import Any
+
+import numpy as np
+import torch
+from torch import Tensor
+
+from otwnet.models.heads._block import MemberHead
+from otwnet.models.heads._problem import Problem
+
+FOLDS = 5  # each tree does without one of this many parts of the series
+MOST_DEPTH = 32
+MOST_LEAVES = 2048  # about; beyond that many series, leaves grow instead
+NUMERIC_LEAF = 3  # series in a leaf, at least, so that trees average out noise in a number
+CANDIDATES = 2.0  # features tried at a split, in roots of their number
+
+
+class Forest(MemberHead):
+    """Maps features `(N, F)` to the mean vote of `trees` trees, `(N, outputs, 1)`.
+
+    The nodes of all trees lie end to end. A leaf is its own child, so every walk can take as many
+    steps as the deepest. A leaf votes with its `value` for one `output`: the share of its commonest
+    class, or its mean target.
+    """
+
+    roots: Tensor
+    steps: Tensor  # its length is the greatest depth; an export needs that as a shape
+    feature: Tensor
+    threshold: Tensor
+    branches: Tensor  # (2, nodes): up to the threshold, and above it
+    output: Tensor
+    value: Tensor
+
+    def __init__(self, trees: int, outputs: int) -> None:
+        whole = dict.fromkeys(("roots", "steps", "feature", "branches", "output"), torch.int32)
+        super().__init__(**whole, threshold=torch.float32, value=torch.float32)
+        self.trees, self.outputs, self.classify = trees, outputs, outputs > 1  # one-hot targets
+
+    def fit(self, features: Tensor, problem: Problem, generator: torch.Generator) -> Tensor:
+        """Grow the trees, and return each series' scores from those that did without its group."""
+        from sklearn import config_context
+        from sklearn.tree import ExtraTreeClassifier, ExtraTreeRegressor
+
+        # Without rounding, splits could fall between values that differ only by rounding.
+        features = features.half().float()
+        columns = np.asfortranarray(features.numpy())
+        y = (problem.targets.argmax(1) if self.classify else problem.targets[:, 0].double()).numpy()
+        options: dict[str, Any] = {
+            "max_features": min(features.shape[1], int(CANDIDATES * features.shape[1] ** 0.5)),
+            "min_samples_leaf": max(1 if self.classify else NUMERIC_LEAF, len(y) // MOST_LEAVES),
+            "max_depth": MOST_DEPTH,
+            **({"criterion": "entropy"} if self.classify else {}),
+        }
+
+        def grow(weights: Tensor, seed: int) -> Any:
+            kind = ExtraTreeClassifier if self.classify else ExtraTreeRegressor
+            with config_context(assume_finite=True, skip_parameter_validation=True):
+                tree = kind(**options, random_state=seed)
+                return tree.fit(columns, y, weights.double().numpy(), check_input=False).tree_
+
+        left_out = _left_out(problem.groups, self.trees, generator)
+        seeds = torch.randint(1 << 31, (self.trees,), generator=generator).tolist()
+        with warnings.catch_warnings(), ThreadPoolExecutor(torch.get_num_threads()) as pool:
+            warnings.filterwarnings("ignore", "The number of unique classes")  # from every tree
+            self._store(list(pool.map(grow, problem.weights * ~left_out, seeds)), np.unique(y))
+        votes = self._votes(features, left_out.T.float())
+        return (votes / left_out.sum(0).clamp(min=1)[:, None])[..., None]
+
+    def _store(self, trees: list[Any], classes: np.ndarray) -> None:
+        def joined(name: str) -> np.ndarray:
+            return np.concatenate([getattr(tree, name) for tree in trees])
+
+        sizes = np.array([tree.node_count for tree in trees])
+        roots = sizes.cumsum() - sizes
+        children = np.stack([joined("children_left"), joined("children_right")])
+        own = np.arange(sizes.sum())
+        values = joined("value")[:, 0]
+        whole = {
+            "roots": roots,
+            "steps": np.arange(max(tree.max_depth for tree in trees) + 1),
+            "feature": joined("feature").clip(min=0),
+            "branches": np.where(children < 0, own, children + roots.repeat(sizes)),
+            "output": classes[values.argmax(1)] if self.classify else np.zeros(len(values)),
+        }
+        for name, array in whole.items():
+            setattr(self, name, torch.from_numpy(array).int())
+        self.threshold = torch.from_numpy(joined("threshold")).float()
+        self.value = torch.from_numpy(values.max(1)).float()
+
+    def _votes(self, features: Tensor, weights: Tensor | float) -> Tensor:
+        count, width = features.shape
+        nodes, flat = self.roots.repeat(count), features.flatten()
+        rows = torch.arange(count, device=flat.device)[:, None].repeat(1, self.trees).flatten()
+        firsts, (left, right) = width * rows, self.branches
+        for _ in range(len(self.steps) - 1):
+            values = flat.index_select(0, firsts + self.feature.index_select(0, nodes))
+            above = values > self.threshold.index_select(0, nodes)
+            nodes = torch.where(above, right.index_select(0, nodes), left.index_select(0, nodes))
+        output, value = (
+            part.index_select(0, nodes).view(-1, self.trees) for part in (self.output, self.value)
+        )
+        return flat.new_zeros(count, self.outputs).scatter_add(1, output.long(), value * weights)
+
+    def forward(self, features: Tensor) -> Tensor:
+        return self._votes(features, 1 / self.trees)[..., None]
+
+
+def _left_out(groups: Tensor, trees: int, generator: torch.Generator) -> Tensor:
+    """Which series each tree does without, `(trees, N)`: one fold after another, dealt anew."""
+    names, groups = groups.unique(return_inverse=True)
+    folds = min(FOLDS, len(names))
+    if folds == 1:
+        return torch.zeros(trees, len(groups), dtype=torch.bool)
+    deals = [torch.randperm(len(names), generator=generator) for _ in range(-(-trees // folds))]
+    masks = [deal[groups] % folds == fold for deal in deals for fold in range(folds)]
+    return torch.stack(masks[:trees])

@@ -1,0 +1,75 @@
+"""Two voters that compare a row with stored ones: by a linear and by a Gaussian kernel."""
+
+from collections.abc import Iterable
+
+import torch
+from torch import Tensor
+
+from otwnet.models.heads._block import MemberHead
+from otwnet.models.heads._problem import Problem
+from otwnet.models.heads._ridge import walk_penalty
+
+PENALTIES = (9e-5, 110.0)  # the least and the most
+JITTER = 1e-9  # of the mean diagonal; landmarks that are alike make a system singular
+
+
+class KernelRidges(MemberHead):
+    """Maps scaled features `(N, F)` to scores `(N, outputs, 2)`, the linear kernel's first.
+
+    The Gaussian kernel falls to `exp(-decay)` at the mean squared distance between two series.
+    """
+
+    voters = 2
+    landmarks: Tensor  # (M, F): training series, in half precision to keep checkpoints small
+    squares: Tensor  # (M,): their squared norms
+    duals: Tensor  # (2, M, outputs)
+    biases: Tensor  # (2, outputs)
+
+    def __init__(self, decay: float) -> None:
+        wide = dict.fromkeys(("squares", "duals", "biases"), torch.float32)
+        super().__init__(landmarks=torch.float16, **wide)
+        self.decay = decay
+
+    def fit(self, features: Tensor, problem: Problem, generator: torch.Generator) -> Tensor:
+        """Store `features`, tune each penalty, and return the held-out scores."""
+        self.landmarks = features.half()
+        features = self.landmarks.float()
+        self.squares = features.square().sum(1)
+        trials = [walk_penalty(kernel, problem, *PENALTIES) for kernel in self._kernels(features)]
+        self._penalties = [trial.penalty for trial in trials]
+        self.duals = torch.stack([trial.dual for trial in trials])
+        self.biases = torch.stack([trial.intercept for trial in trials])
+        return torch.stack([problem.targets - trial.residuals for trial in trials], 2)
+
+    def extend(
+        self, batches: Iterable[Tensor], problem: Problem, which: list[int], random: torch.Generator
+    ) -> None:
+        """Solve the kernels `which` again for all series, of which the landmarks were a sample.
+
+        This is Nyström's method: time is linear in the series, and memory does not grow with them.
+        """
+        size, outputs = self.duals.shape[1:]
+        left = torch.zeros(len(which), size + 1, size + 1, dtype=torch.float64)
+        right, done = left.new_zeros(len(which), size + 1, outputs), 0
+        for batch in batches:
+            rows, done = slice(done, done + len(batch)), done + len(batch)
+            kernels, root = self._kernels(batch), problem.weights[rows, None].double().sqrt()
+            for place, index in enumerate(which):
+                design = root * torch.cat([kernels[index].double(), torch.ones_like(root)], 1)
+                left[place].addmm_(design.T, design)
+                right[place].addmm_(design.T, root * problem.targets[rows])
+        own = self._kernels(self.landmarks.double())
+        for index, system, target in zip(which, left, right, strict=True):
+            system[:size, :size] += self._penalties[index] * own[index]
+            system.diagonal().add_(JITTER * system.diagonal().mean())
+            solution = torch.linalg.solve(system, target)
+            self.duals[index], self.biases[index] = solution[:size], solution[size]
+
+    def _kernels(self, features: Tensor) -> tuple[Tensor, Tensor]:
+        products = features @ self.landmarks.to(features.dtype).T
+        distances = features.square().sum(1, keepdim=True) + self.squares - 2 * products
+        return products, 2 * torch.exp(-self.decay / 2 * distances)
+
+    def forward(self, features: Tensor) -> Tensor:
+        parts = zip(self._kernels(features), self.duals, self.biases, strict=True)
+        return torch.stack([kernel @ dual + bias for kernel, dual, bias in parts], 2)

@@ -1,0 +1,83 @@
+"""The features that a ridge is solved for: all in memory, or a sample of them and sums of all."""
+
+import torch
+from torch import Tensor
+
+from otwnet.models.heads._problem import Problem
+from otwnet.models.heads._ridge import Solution
+from otwnet.models.heads.large._extremes import Extremes
+from otwnet.models.heads.large._solver import Rows, extended
+from otwnet.models.heads.large._sums import Sums
+
+CACHED_ROWS = 32
+
+
+class Matrix:
+    """`features` are those of the `rows` of a problem, followed by those of any spoilt copies.
+
+    Copy `i` is of `rows[copied[i]]`. Here the rows are all that there are.
+    """
+
+    def __init__(self, features: Tensor, rows: Tensor, copied: Tensor) -> None:
+        self.features, self.rows, self.copied = features, rows, copied
+        self.clean, self.copies = features.split([len(rows), len(copied)])
+
+    def moments(self) -> tuple[Tensor, Tensor]:
+        """The mean and the deviation of each feature."""
+        mean = self.clean.mean(0)
+        squares = sum((rows - mean).square().sum(0) for rows in self.clean.split(CACHED_ROWS))
+        return mean, (squares / len(self.rows)) ** 0.5
+
+    def standardise(self, mean: Tensor, scale: Tensor) -> None:
+        self.features.sub_(mean).mul_(scale)
+
+    def extremes(self, problem: Problem) -> Extremes:
+        extremes, groups = Extremes(self.clean.shape[1]), problem.groups
+        extremes.add(self.clean, groups if groups.any() else self.rows)
+        return extremes
+
+    def mixed(self, count: int, random: torch.Generator) -> tuple[Tensor, Tensor]:
+        """Features of rows and copies, and which they are. Copies follow all `count` rows."""
+        return self.features, torch.cat([self.rows, count + torch.arange(len(self.copied))])
+
+    def completed(self, solution: Solution, *, with_copies: bool = False) -> Solution:
+        """A `solution` for some rows, with the weight and the bias for all."""
+        return solution
+
+    def of_all_rows(self) -> Tensor | None:
+        """The clean features of every row, if they are at hand. The matrix is of no use after."""
+        return self.clean
+
+
+class SummedMatrix(Matrix):
+    """The rows are a sample, which makes the choices, and `sums` are over all."""
+
+    def __init__(self, sample: Matrix, sums: Sums) -> None:
+        super().__init__(sample.features, sample.rows, sample.copied)
+        self.sums = sums
+
+    def moments(self) -> tuple[Tensor, Tensor]:
+        return self.sums.combine()
+
+    def standardise(self, mean: Tensor, scale: Tensor) -> None:
+        super().standardise(mean, scale)
+        self.sums.standardise(mean, scale)
+
+    def extremes(self, problem: Problem) -> Extremes:
+        return self.sums.extremes
+
+    def mixed(self, count: int, random: torch.Generator) -> tuple[Tensor, Tensor]:
+        """A sample that has the same share of copies as the whole."""
+        features, rows = super().mixed(count, random)
+        chances = torch.where(rows < count, 1.0, len(self.rows) / count)
+        drawn = chances.multinomial(len(self.rows), generator=random)
+        return features[drawn], rows[drawn]
+
+    def completed(self, solution: Solution, *, with_copies: bool = False) -> Solution:
+        if not with_copies:
+            return extended(solution, self.sums)
+        originals = self.sums.problem.take(self.rows[self.copied])
+        return extended(solution, self.sums, Rows(self.copies, *originals[:2]))
+
+    def of_all_rows(self) -> Tensor | None:
+        return self.sums.features()

@@ -1,0 +1,123 @@
+"""The head of Sliding OTW-Net: a sharp ridge for clean series, and a sturdy one for dirty ones."""
+
+from collections.abc import Sequence
+
+import torch
+from torch import Tensor, nn
+
+from otwnet.models.heads._link import Link
+from otwnet.models.heads._matrix import Matrix
+from otwnet.models.heads._perceptron import perceptron
+from otwnet.models.heads._problem import HeldOut, Problem
+from otwnet.models.heads._ridge import FIRST_PENALTY, Solution, solve_ridge, tune_ridge
+from otwnet.models.heads.large._extremes import SIGNS
+
+DAMPING = 5.0  # times a feature's mean squared change under faults is added to its variance
+USUAL = 0.9  # the share of clean series for which the gate stays shut
+LEAST_SHARE = 0.25  # of the sturdy ridge, for faults too slight to open the gate
+LEAST_EXCESS = 1e-6
+CACHED_ROWS = 16
+
+
+Kinds = Sequence[tuple[int, float]]  # the size and the first weight of each kind of feature
+
+
+class Head(nn.Module):
+    """A linear map and, beside it, an optional perceptron that starts out silent."""
+
+    def __init__(self, sizes: list[int]) -> None:
+        super().__init__()
+        self.linear = nn.Linear(sizes[0], sizes[-1])
+        self.hidden = nn.Sequential(*perceptron(sizes)) if len(sizes) > 2 else None
+        if self.hidden is not None:
+            for weights in self.hidden[-1].parameters():
+                nn.init.zeros_(weights)
+
+    def solve(
+        self, matrix: Matrix, link: Link, kinds: Kinds, random: torch.Generator
+    ) -> HeldOut | None:
+        """Set the linear map from the standardised features in `matrix`."""
+        solution = matrix.completed(tune_ridge(matrix.clean, link.problem, matrix.rows, kinds))
+        self._harden(matrix, link, solution, random)
+        return _load(self.linear, solution, link)
+
+    def _harden(self, matrix: Matrix, link: Link, sharp: Solution, random: torch.Generator) -> None:
+        """Set whatever withstands faults, given the `sharp` solution for clean series."""
+
+    def screened(self, features: Tensor) -> tuple[Tensor, Tensor]:
+        """What the head uses of `features`, and a gate `(N, 1)`: how dirty each looks, 0 to 1."""
+        return features, torch.zeros_like(features[:, :1])
+
+    def outputs(self, clipped: Tensor, gate: Tensor) -> Tensor:
+        outputs = self.linear(clipped)
+        return outputs if self.hidden is None else outputs + self.hidden(clipped)
+
+    def forward(self, features: Tensor) -> Tensor:
+        return self.outputs(*self.screened(features))
+
+
+class RobustHead(Head):
+    """Holds each feature to its range in training, and blends in a second linear map.
+
+    A feature that hardly varies in training is divided by a tiny deviation, so a slight fault moves
+    it by hundreds of them. Such features often carry the answer, so they cannot just be dropped.
+    The `sturdy` map leans on others, and takes over as features leave their ranges.
+    The last `free` features are neither clipped nor watched.
+    """
+
+    low: Tensor
+    high: Tensor
+    usual_excess: Tensor
+
+    def __init__(self, sizes: list[int], free: int) -> None:
+        super().__init__(sizes)
+        self.watched = sizes[0] - free
+        self.sturdy = nn.Linear(sizes[0], sizes[-1]).requires_grad_(False)
+        self.register_buffer("low", torch.full((sizes[0],), -torch.inf))
+        self.register_buffer("high", torch.full((sizes[0],), torch.inf))
+        self.register_buffer("usual_excess", torch.ones(()))
+
+    def _harden(self, matrix: Matrix, link: Link, sharp: Solution, random: torch.Generator) -> None:
+        count = len(link.problem.targets)
+        self._take_ranges(matrix, link.problem)
+        matrix.copies.clamp_(self.low, self.high)
+        change = (matrix.copies - matrix.clean[matrix.copied]).square_().mean(0)
+        metric = sharp.metric / (1 + DAMPING * change)
+
+        both = link.problem.take(torch.cat([torch.arange(count), matrix.rows[matrix.copied]]))
+        both = both._replace(weights=both.weights / both.weights.mean())
+        features, rows = matrix.mixed(count, random)
+        penalty = max(sharp.penalty, FIRST_PENALTY)
+        solution = solve_ridge(features, both, rows, metric / metric.sum(), penalty)
+        _load(self.sturdy, matrix.completed(solution, with_copies=True), type(link)(both))
+
+    def _take_ranges(self, matrix: Matrix, problem: Problem) -> None:
+        """Also how far series usually leave the ranges of the other groups."""
+        extremes, features = matrix.extremes(problem), matrix.clean[:, : self.watched]
+        watched = slice(self.watched)
+        signs = features.new_tensor(SIGNS)[:, None]
+        self.high[watched], self.low[watched] = signs * extremes.furthest[:, watched]
+        # A lone series has no others.
+        others = extremes.others.where(extremes.others.isfinite(), extremes.furthest)
+        high, low = signs * others[:, watched]
+        blocks = features.split(CACHED_ROWS)
+        excess = torch.cat([((x - high).relu_() + (low - x).relu_()).sum(1) for x in blocks])
+        self.usual_excess.copy_((excess / self.watched).quantile(USUAL).clamp(min=LEAST_EXCESS))
+
+    def screened(self, features: Tensor) -> tuple[Tensor, Tensor]:
+        clipped = features.clamp(self.low, self.high)
+        excess = (features - clipped).detach().abs_().sum(1, keepdim=True) / self.watched
+        return clipped, (excess / self.usual_excess - 1).clamp(0, 1)
+
+    def outputs(self, clipped: Tensor, gate: Tensor) -> Tensor:
+        share = LEAST_SHARE + (1 - LEAST_SHARE) * gate
+        return (1 - share) * super().outputs(clipped, gate) + share * self.sturdy(clipped)
+
+
+def _load(linear: nn.Linear, solution: Solution, link: Link) -> HeldOut | None:
+    """Let `linear` give the task's outputs."""
+    scored = solution.rows, solution.held_out
+    last = link.discriminant(*scored, are_outputs=False) or link.calibration(*scored)
+    weight, bias = last.matrix.T @ solution.weight, solution.bias @ last.matrix + last.offset
+    linear.load_state_dict({"weight": weight, "bias": bias})
+    return last.held_out

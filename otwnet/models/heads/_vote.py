@@ -1,0 +1,105 @@
+"""The ensemble's head: a weighted sum of what the sliding head and the members' heads say."""
+
+from collections.abc import Mapping, Sequence
+
+import torch
+from torch import Tensor, nn
+
+from otwnet.models._fitted import Fitted
+from otwnet.models.heads._block import Block
+from otwnet.models.heads._link import Link
+from otwnet.models.heads._problem import HeldOut
+from otwnet.models.heads._sliding import Head
+from otwnet.models.heads._weighing import weigh
+
+
+class Vote(Fitted):
+    """The voters are the sliding head, then those of each block.
+
+    Features come side by side: the sliding head's, then those of each block that is not among
+    `on_sliding`, which read the first of the sliding head's instead.
+
+    Only the sliding head has been taught to withstand faults, so if `gives_way`, it takes over as
+    a series looks dirty.
+    """
+
+    weights: Tensor  # (voters,)
+    factors: Tensor  # from each voter's scores to the task's outputs, with `offsets`
+    offsets: Tensor
+    matrix: Tensor  # with `bias`, a last linear map: the identity, or a discriminant
+    bias: Tensor
+
+    def __init__(
+        self, sliding: Head, blocks: Mapping[str, Block], on_sliding: set[str], *, gives_way: bool
+    ) -> None:
+        names = ("weights", "factors", "offsets", "matrix", "bias")
+        super().__init__(**dict.fromkeys(names, torch.float32))
+        self.sliding, self.blocks = sliding, nn.ModuleDict(blocks)
+        self.on_sliding, self.gives_way = on_sliding, gives_way
+
+    def named_blocks(self) -> dict[str, Block]:
+        return {name: one for name, one in self.blocks.items() if isinstance(one, Block)}
+
+    def by_block(self, values: Tensor) -> dict[str, Tensor]:
+        """The part of `values`, one for each voter, that belongs to each block."""
+        blocks = self.named_blocks()
+        sizes = [block.voters for block in blocks.values()]
+        return dict(zip(blocks, values[1:].split(sizes) if sizes else (), strict=True))
+
+    def fit(
+        self,
+        first: HeldOut | None,
+        scores: Sequence[Tensor],
+        prior: Tensor,
+        link: Link,
+        random: torch.Generator,
+    ) -> HeldOut | None:
+        """Weigh the voters, drop those without weight, and return the joint held-out outputs.
+
+        `first` are the sliding head's held-out outputs, and `scores` those of each block for the
+        same rows. With nothing held out to weigh voters by, the sliding head answers alone.
+        """
+        size = link.problem.targets.shape[1]
+        self.weights, self.factors = torch.eye(len(prior)).float()[0], torch.ones_like(prior)
+        self.offsets, self.matrix = prior.new_zeros(size, len(prior)), torch.eye(size).float()
+        self.bias, held_out = prior.new_zeros(size), None
+        if first is not None:
+            rows, outputs = first.rows, [first.outputs]
+            voters = (voter for block in scores for voter in block.unbind(2))
+            for index, voter in enumerate(voters, start=1):
+                factor, self.offsets[:, index], held = link.calibration(rows, voter)
+                assert held is not None
+                self.factors[index] = factor[0, 0]
+                outputs.append(held.outputs)
+            sample = link.problem.take(rows)
+            self.weights, joint = weigh(torch.stack(outputs, 2), sample, prior, link.weigh, random)
+            held_out = HeldOut(rows, joint)
+            if better := link.discriminant(rows, joint, are_outputs=True):
+                self.matrix, self.bias, held_out = better
+        self._prune()
+        return held_out
+
+    def _prune(self) -> None:
+        blocks, kept = self.named_blocks(), [torch.tensor([True])]
+        for name, weights in self.by_block(self.weights).items():
+            kept.append(blocks[name].prune(weights))
+            if not blocks[name].heads:
+                del self.blocks[name]
+        for name in ("weights", "factors", "offsets"):
+            setattr(self, name, getattr(self, name)[..., torch.cat(kept)])
+
+    def voters(self, features: Tensor) -> tuple[Tensor, Tensor]:
+        """The outputs of every voter, `(N, outputs, voters)`, and the sliding head's gate."""
+        start = self.sliding.linear.in_features
+        clipped, gate = self.sliding.screened(features[:, :start])
+        scores = [self.sliding.outputs(clipped, gate)[..., None]]
+        for name, block in self.named_blocks().items():
+            first, width = 0 if name in self.on_sliding else start, len(block.scaling.shift)
+            scores.append(block(features[:, first : first + width]))
+            start = max(start, first + width)
+        return torch.cat(scores, 2) * self.factors + self.offsets, gate
+
+    def forward(self, features: Tensor) -> Tensor:
+        voters, gate = self.voters(features)
+        joint = (voters * self.weights).sum(2) @ self.matrix + self.bias
+        return (1 - gate) * joint + gate * voters[..., 0] if self.gives_way else joint

@@ -1,0 +1,80 @@
+"""The weight of each voter, from outputs `(N, outputs, voters)` on series that it did without."""
+
+from collections.abc import Callable
+
+import numpy as np
+import torch
+from torch import Tensor
+
+from otwnet.models.heads._problem import Problem
+
+# How firmly weights are held to where they start. Few series cannot move them far.
+PULL_OF_CLASSES, PULL_OF_NUMBERS = 2.0, 30.0
+FOLDS = 5
+MOST_ITERATIONS = 25
+
+
+Rule = Callable[[list[np.ndarray], np.ndarray], np.ndarray]
+
+
+def weigh(
+    outputs: Tensor, problem: Problem, prior: Tensor, rule: Rule, generator: torch.Generator
+) -> tuple[Tensor, Tensor]:
+    """The weights, none negative, and the joint outputs for each series.
+
+    Those outputs come from weights that were fitted without the series and its group, so a score
+    on them does not flatter the ensemble.
+    """
+    arrays = [part.double().numpy() for part in (outputs, problem.targets, problem.weights)]
+
+    def solve(chosen: Tensor) -> Tensor:
+        rows = (chosen & problem.judged).numpy()
+        if not rows.any():
+            return prior
+        parts = [array[rows] for array in arrays]
+        weights = rule(parts, prior.double().numpy())
+        return torch.from_numpy(weights).to(prior.dtype)
+
+    folds = problem.folds(FOLDS, generator)
+    joint = torch.empty_like(outputs[..., 0])
+    for fold in folds.unique():
+        joint[folds == fold] = outputs[folds == fold] @ solve(folds != fold)
+    return solve(folds >= 0), joint
+
+
+def for_classes(parts: list[np.ndarray], prior: np.ndarray) -> np.ndarray:
+    """The least log loss of the weighted sum of logits, against a truth that is a little unsure."""
+    from scipy.optimize import minimize
+
+    logits, truth, weights = parts
+    doubt = 1 / (len(truth) + 2)
+    truth = (1 - doubt) * truth + doubt / truth.shape[1]
+    weights = weights[:, None] / weights.mean()
+
+    def loss(shares: np.ndarray) -> tuple[float, np.ndarray]:
+        joint = np.einsum("nom,m", logits, shares)  # `@` would start threads that fight torch's
+        joint -= joint.max(1, keepdims=True)
+        joint -= np.log(np.exp(joint).sum(1, keepdims=True))
+        slope = np.einsum("no,nom", weights * (np.exp(joint) - truth), logits)
+        away = shares - prior
+        value = PULL_OF_CLASSES * away @ away - (weights * truth * joint).sum()
+        return value, slope + 2 * PULL_OF_CLASSES * away
+
+    bounds, options = [(0, None)] * len(prior), {"maxiter": MOST_ITERATIONS}
+    return minimize(loss, prior, jac=True, bounds=bounds, method="L-BFGS-B", options=options).x
+
+
+def for_numbers(parts: list[np.ndarray], prior: np.ndarray) -> np.ndarray:
+    """Least squares, pulled towards equal weights. What they lack of 1 goes to the mean."""
+    from scipy.optimize import nnls
+
+    outputs, truth, weights = parts
+    root = np.sqrt(weights / weights.mean())[:, None]
+    errors = root * (np.pad(outputs[:, 0], ((0, 0), (0, 1))) - truth)
+    count = errors.shape[1]
+    unit = np.sqrt(np.square(errors).mean(0).min()) + 1e-9
+    # With a sum of 1, the error of the mix is the mix of the errors. Asking for that sum in one
+    # more row only scales the solution, as all other rows ask for zero.
+    rows = np.vstack([errors / unit, PULL_OF_NUMBERS**0.5 * np.eye(count), np.ones(count)])
+    shares = nnls(rows, np.eye(1, len(rows), len(rows) - 1)[0])[0]
+    return shares[:-1] / shares.sum()

@@ -1,0 +1,1 @@
+"""The ridge for more rows than one kernel matrix can hold."""

@@ -1,1 +1,0 @@
-"""The sliding head for more series than one kernel matrix can hold."""

@@ -1,0 +1,1 @@
+"""What `model=` picks: features and a head, as one module."""

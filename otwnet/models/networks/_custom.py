@@ -1,0 +1,135 @@
+"""Networks around a first layer, or a whole network, that the user wrote.
+
+A config only names the class, by `_target_`. The class itself is handed over by whoever trains or
+loads the model, so a checkpoint never decides what is imported.
+"""
+
+import inspect
+from collections.abc import Callable, Iterator, Mapping
+from contextlib import contextmanager
+from typing import Any, ClassVar, Self, cast
+
+import torch
+from torch import Tensor, nn
+
+from otwnet._errors import InputError
+from otwnet.distances._arguments import number
+from otwnet.models._config import Config
+from otwnet.models._training_set import TrainingSet
+from otwnet.models._work import Work
+from otwnet.models.features._features import Standardize
+from otwnet.models.heads._perceptron import perceptron
+from otwnet.models.networks._network import Network, hidden_sizes
+from otwnet.models.tasks._task import Task
+
+SAMPLE = 256  # series from which the scale of a layer's features is taken
+
+Custom = Callable[..., nn.Module]
+
+
+def target_of(config: Config) -> str | None:
+    """The name of the user's network or first layer, if the model has one."""
+    section = config if "_target_" in config else config.get("layer")
+    return section.get("_target_") if isinstance(section, Mapping) else None
+
+
+class CustomNetwork(Network):
+    """The user's module on standardised series; after a first layer comes a perceptron."""
+
+    custom: ClassVar[Custom]
+
+    @classmethod
+    def around(cls, custom: Custom) -> type[Self]:
+        return type(cls.__name__, (cls,), {"custom": staticmethod(custom)})
+
+    def __init__(self, config: Config, *, channels: int, length: int, task: Task) -> None:
+        super().__init__(config, channels=channels, length=length, task=task)
+        self.standardize = Standardize(channels, 1)
+        named = inspect.signature(type(self).custom).parameters
+        offered: Config = {"channels": channels, "length": length}
+        if "_target_" in config:
+            offered = config | offered | {"outputs": task.size, "num_classes": task.size}
+            self.layer = self._made({key: offered[key] for key in offered if key in named})
+            self.head = nn.Identity()
+            if (shape := self._try(channels, length)) != (task.size,):
+                raise InputError(
+                    f"{config['_target_']} must give {task.size} outputs for each series, but "
+                    f"gives {shape}. Let its constructor take that number as `outputs`."
+                )
+            return
+        sizes = hidden_sizes(config)
+        if "num_prototypes" in named:
+            offered["num_prototypes"] = sizes.pop(0)
+        own = {key: value for key, value in config["layer"].items() if not key.startswith("_")}
+        self.layer = self._made({key: offered[key] for key in offered if key in named} | own)
+        width = torch.Size(self._try(channels, length)).numel()
+        self.head = nn.Sequential(Standardize(width), *perceptron([width, *sizes, task.size]))
+
+    def _made(self, arguments: Config) -> nn.Module:
+        target = target_of(self.config)
+        if any(isinstance(value, Mapping) and "_target_" in value for value in arguments.values()):
+            raise InputError(
+                f"An argument of {target} has a _target_ of its own, which loading the model "
+                "could not import. Give plain values, and build the part in the constructor."
+            )
+        try:
+            inspect.signature(type(self).custom).bind(**arguments)
+        except TypeError as error:
+            raise InputError(f"Cannot make {target}: {error}. Check the model's keys.") from None
+        module = type(self).custom(**arguments)
+        if not isinstance(module, nn.Module):
+            raise InputError(f"{target} must be a torch.nn.Module.")
+        return module
+
+    @torch.no_grad()
+    def _try(self, channels: int, length: int) -> tuple[int, ...]:
+        """The shape of the output for one series. This also gives lazy modules their weights."""
+        output = self.layer.eval()(torch.zeros(2, channels, length))
+        self.layer.train()
+        return tuple(output.shape[1:])
+
+    @classmethod
+    @torch.no_grad()
+    def from_data(
+        cls, config: Config, train: TrainingSet, generator: torch.Generator, work: Work
+    ) -> Self:
+        with _seeded(generator):
+            network = cls.blank(config, train, generator)
+            network.standardize.fit(train.x)
+            if initialize := getattr(network.layer, "initialize", None):
+                initialize(network.standardize(train.x))
+        network.start_head(train, generator, work)
+        return network
+
+    @torch.no_grad()
+    def start_head(self, train: TrainingSet, generator: torch.Generator, work: Work) -> None:
+        if isinstance(self.head, nn.Sequential):
+            scale = cast(Standardize, self.head[0])
+            with _seeded(generator):  # in training mode, as batch norms have no statistics yet
+                scale.fit(self.features(train.sample(SAMPLE, generator).x))
+
+    def features(self, x: Tensor) -> Tensor:
+        return self.layer(self.standardize(x)).reshape(len(x), -1)
+
+    def training_outputs(self, x: Tensor, generator: torch.Generator) -> Tensor:
+        with _seeded(generator):
+            return self(x)
+
+    def parameter_groups(self) -> list[dict[str, Any]]:
+        """Prototypes have a rate of their own, as in our networks, where the config gives one."""
+        prototypes = getattr(self.layer, "prototypes", None)
+        if not isinstance(prototypes, nn.Parameter) or "prototype_lr" not in self.config:
+            return super().parameter_groups()
+        lr = number("prototype_lr", self.config["prototype_lr"])
+        return [
+            {"params": [weights for weights in self.parameters() if weights is not prototypes]},
+            {"params": [prototypes], "lr": lr, "weight_decay": 0.0},
+        ]
+
+
+@contextmanager
+def _seeded(generator: torch.Generator) -> Iterator[None]:
+    """The user's code, dropout for one, draws from torch's global generator."""
+    with torch.random.fork_rng(devices=[]):
+        torch.manual_seed(int(torch.randint(2**62, (), generator=generator)))
+        yield

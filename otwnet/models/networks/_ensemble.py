@@ -1,0 +1,129 @@
+"""`otw_ensemble`: members that fail on different data, joined by their held-out errors."""
+
+import logging
+from typing import Any, Self
+
+import torch
+from torch import Tensor, nn
+
+from otwnet.distances._arguments import count
+from otwnet.distances._backend import is_exporting
+from otwnet.models._config import Config
+from otwnet.models._training_set import TrainingSet
+from otwnet.models._work import Work
+from otwnet.models.features._features import Features, Standardize
+from otwnet.models.heads._vote import Vote
+from otwnet.models.networks._members import MEMBERS, SLIDING, SLIDING_PRIOR
+from otwnet.models.networks._network import Network
+from otwnet.models.networks._sliding import SlidingNetwork
+from otwnet.models.tasks._task import Task
+
+logger = logging.getLogger(__name__)
+
+
+class EnsembleNetwork(Network):
+    """Sliding OTW-Net and the `MEMBERS`. Once fitted, `config["members"]` lists those it kept.
+
+    Optimiser steps, if any are asked for, train the sliding head alone. The prototypes stay as
+    they are, since other members were fitted to their features.
+    """
+
+    head: Vote
+    batch_series, head_series = 192, 48
+
+    def __init__(self, config: Config, *, channels: int, length: int, task: Task) -> None:
+        frozen = {**config, "prototype_lr": 0.0}
+        sliding = SlidingNetwork(frozen, channels=channels, length=length, task=task)
+        config = {key: sliding.config[key] for key in config}
+        super().__init__(config, channels=channels, length=length, task=task)
+        count("trees", config["trees"], least=5)
+        self.sliding, self.standardize = sliding, Standardize(channels, 1)
+        self._enrol(config.get("members", {}), channels, length, task)
+
+    def _enrol(self, heads: dict[str, list[str]], channels: int, length: int, task: Task) -> None:
+        """Build the members that `heads` names, each with those heads."""
+        kinds = {name: MEMBERS[name].features for name in heads}
+        self.members = nn.ModuleDict(
+            {k: kind(channels, length) for k, kind in kinds.items() if kind}
+        )
+        blocks = {name: MEMBERS[name].block(heads[name], self.config, task.size) for name in heads}
+        on_sliding = heads.keys() - self.members.keys()
+        # Series that look dirty are mostly those with extreme numbers, where one member errs most.
+        self.head = Vote(self.sliding.head, blocks, on_sliding, gives_way=not task.extrapolates)
+
+    @classmethod
+    def from_data(
+        cls, config: Config, train: TrainingSet, generator: torch.Generator, work: Work
+    ) -> Self:
+        network = cls.blank(config, train, generator)
+        network.sliding.extractor.cut(train, generator)
+        network.start_head(train, generator, work)
+        return network
+
+    @torch.no_grad()
+    def start_head(self, train: TrainingSet, generator: torch.Generator, work: Work) -> None:
+        distances = self.sliding.solve(train, generator, work)[:, : self.sliding.layer.out_features]
+        first, link = self.sliding.held_out, train.link()
+        if train.whole is not None and len(train.y) < len(train.whole.y):
+            logger.info(
+                "The ensemble's sliding member has learnt from all series. As they are streamed, "
+                "its other members learn from a sample of %s.",
+                f"{len(train.y):,}",
+            )
+        heads = {name: list(member.priors) for name, member in MEMBERS.items()} if first else {}
+        self._enrol(heads, train.x.shape[1], train.x.shape[2], train.task)
+        self.standardize.fit(train.x)
+        # On a large set the sliding head holds out a sample, which does all the choosing.
+        rows = first.rows if first else torch.arange(len(train.y))
+        sample, problem = train.take(rows), link.problem.take(rows)
+        sample = sample._replace(x=self._widened(sample.x))
+        scores, prior = [], [SLIDING_PRIOR]
+        for name, block in self.head.named_blocks().items():
+            shares: Tensor | float
+            if (features := self._features_of(name)) is None:
+                matrix, shares = distances[rows], self.sliding.extractor.shares
+            else:
+                matrix, shares = features.fit_transform(sample, generator), features.shares
+            scores.append(block.fit(matrix, shares, problem, generator))
+            prior += [share for own in MEMBERS[name].priors.values() for share in own]
+        shares = distances.new_tensor(prior) / sum(prior)
+        self.held_out = self.head.fit(first, scores, shares, link, generator)
+
+        blocks = self.head.named_blocks()
+        self.config["members"] = {name: list(block.heads) for name, block in blocks.items()}
+        for name in self.members.keys() - blocks.keys():
+            del self.members[name]
+        if len(rows) < len(train.y):
+            x = self._widened(train.x)
+            for name, weights in self.head.by_block(self.head.weights).items():
+                features = self._features_of(name)
+                matrix = distances if features is None else features.transform(x)
+                blocks[name].extend(matrix, link.problem, weights, generator)
+
+    def _features_of(self, name: str) -> Features | None:
+        return dict[str, Any](self.members.items()).get(name)
+
+    def _widened(self, x: Tensor) -> Tensor:
+        # In float64 every runtime gets the same float32 features, and so the same leaves.
+        return self.standardize(x if x.device.type == "mps" else x.double())
+
+    def features(self, x: Tensor) -> Tensor:
+        # The first layer is fastest on batches that stay in the cache.
+        batches = [x] if is_exporting() else x.split(self.sliding.batch_series)
+        return torch.cat([self._features(batch) for batch in batches])
+
+    def _features(self, x: Tensor) -> Tensor:
+        wide = self._widened(x)
+        others = (features(wide).to(x.dtype) for features in self.members.values())
+        return torch.cat([self.sliding.features(x), *others], 1)
+
+    def member_weights(self) -> dict[str, float]:
+        weights = self.head.weights / self.head.weights.sum().clamp(min=1e-30)
+        parts = {SLIDING: weights[:1], **self.head.by_block(weights)}
+        return {name: float(part.sum()) for name, part in parts.items() if part.any()}
+
+    def training_outputs(self, x: Tensor, generator: torch.Generator) -> Tensor:
+        return self.sliding.training_outputs(x, generator)
+
+    def parameter_groups(self) -> list[dict[str, Any]]:
+        return self.sliding.parameter_groups()

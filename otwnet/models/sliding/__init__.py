@@ -1,1 +1,0 @@
-"""The parts of Sliding OTW-Net around its layer."""

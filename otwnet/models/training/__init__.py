@@ -1,1 +1,0 @@
-"""From data to a trained network: the LightningModule, optimisers and fine-tuning."""
