@@ -31,6 +31,7 @@ from otwnet.models._work import Work
 from otwnet.models.calibration._threshold import Wanted
 from otwnet.models.fitting._start import task_for
 from otwnet.models.heads.large._gathering import discard_saved
+from otwnet.models.networks._members import in_words
 from otwnet.reporting._settings import as_typed
 from otwnet.reporting._training_plots import plot_curves, plot_misses
 
@@ -145,6 +146,8 @@ def _summarise(metrics: Metrics, assessments: list[Assessment], folder: Path) ->
         details.append(f"the weights of epoch {metrics['best_epoch']}")
     using = f", with {' and '.join(details)}" if details else ""
     log.info("%s in %.1f s%s.", fitted, metrics["fit_seconds"], using)
+    if "members" in metrics:
+        log.info("The ensemble goes by %s.", in_words(metrics["members"]))
     for one in reversed([one for one in assessments if one.split != "loo"] or assessments):
         one.announce()
     if not assessments:

@@ -109,14 +109,15 @@ def test_a_wrong_count_of_folds(train, argument, message):
 )
 def test_with_groups_every_score_of_arbitrary_labels_is_near_chance(train, no_plots, model):
     random, person = np.random.default_rng(0), np.arange(300) % 60
-    x = random.normal(size=(60, 24)).cumsum(1)[person] + 0.25 * random.normal(size=(300, 24))
+    x = random.normal(size=(60, 24)).cumsum(1)[person] + 0.05 * random.normal(size=(300, 24))
+    x += random.normal(0, 20, (300, 1))  # so they are no near copies
     write_table("train.csv", x, person=[f"p{one}" for one in person], label=person % 2)
     write_table("leaky.csv", x, label=person % 2)
     splits = (*model, "cv=3", "data.val_fraction=0.4")
     train(*splits, *FILES, "data.group_column=person").succeeded()
     train(*splits, "data=files", "data.train=leaky.csv", "output_dir=leaky").succeeded()
     for key in ("cv_accuracy", "val_accuracy", "loo_accuracy"):
-        assert metrics("run")[key] < 0.72 and metrics("leaky")[key] > 0.72
+        assert metrics("run")[key] < 0.72 and metrics("leaky")[key] > 0.85
     assert pd.read_csv("run/cv_predictions.csv").groupby("group").fold.nunique().max() == 1
     shared = train(
         *model, *FILES, "data.test=train.csv", "data.group_column=person", "output_dir=both"

@@ -7,6 +7,7 @@ from torch import Tensor, nn
 
 from otwnet.models._fitted import Fitted
 from otwnet.models._training_set import TrainingSet
+from otwnet.models.tasks._task import Task
 
 BATCH_VALUES = 1 << 16  # of series, which then stay in the cache
 
@@ -18,11 +19,20 @@ class Features(Fitted):
     Their order is part of the checkpoint format. What `fit` learns goes into buffers.
     """
 
+    least_channels, least_length = 1, 1  # of the series that they apply to
+    for_classes = True  # they serve classes as well as numbers
+    uses_targets = False  # `fit` picks by the targets, so it is done anew for each held-out fold
+    sees_length = False  # they also get the channel that holds the series' length, if there is one
     shares: Tensor | float = 1.0  # of each feature in the distance between two series
 
     def __init__(self, channels: int, length: int, **buffers: torch.dtype) -> None:
         super().__init__(**buffers)
         self.channels, self.length = channels, length
+
+    @classmethod
+    def apply_to(cls, channels: int, length: int, task: Task) -> bool:
+        is_large = channels >= cls.least_channels and length >= cls.least_length
+        return is_large and (cls.for_classes or not task.classes)
 
     def fit(self, train: TrainingSet, generator: torch.Generator) -> None:
         """Learn whatever they need from standardised training series."""
@@ -31,10 +41,6 @@ class Features(Fitted):
         """The features of any number of series, in float32."""
         batches = x.split(max(1, BATCH_VALUES // x[0].numel()))
         return torch.cat([self(batch).float() for batch in batches])
-
-    def fit_transform(self, train: TrainingSet, generator: torch.Generator) -> Tensor:
-        self.fit(train, generator)
-        return self.transform(train.x)
 
 
 class Standardize(nn.Module):
@@ -49,6 +55,11 @@ class Standardize(nn.Module):
         self.register_buffer("std", torch.ones(shape, dtype=torch.float32))
 
     @torch.no_grad()
+    @classmethod
+    def apply_to(cls, channels: int, length: int, task: Task) -> bool:
+        is_large = channels >= cls.least_channels and length >= cls.least_length
+        return is_large and (cls.for_classes or not task.classes)
+
     def fit(self, x: Tensor) -> Self:
         """Take the statistics over all other axes. A constant is only shifted."""
         std, mean = torch.std_mean(x.double(), [0, *range(2, x.ndim)], correction=0)

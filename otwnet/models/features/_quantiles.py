@@ -30,6 +30,8 @@ class Intervals(Features):
     This follows QUANT (Dempster, Schmidt and Webb, 2024).
     """
 
+    sees_length = True
+
     def forward(self, x: Tensor) -> Tensor:
         _, difference, _, spectrum = views(x)
         padded = _at(x, np.pad(np.arange(x.shape[2]), SMOOTHING // 2, "edge"))
@@ -63,6 +65,8 @@ def _level(curve: Tensor, pieces: int) -> Tensor:
 class Windows(Features):
     """Quantiles of OTW's windowed means, for windows from the whole length down to one sample."""
 
+    sees_length = True
+
     def forward(self, x: Tensor) -> Tensor:
         _, channels, length = x.shape
         octaves = float(np.log2(length))
@@ -79,6 +83,8 @@ class Windows(Features):
 
 class Samples(Features):
     """The samples themselves, or means of neighbours where they are too many."""
+
+    sees_length = True
 
     def forward(self, x: Tensor) -> Tensor:
         _, channels, length = x.shape

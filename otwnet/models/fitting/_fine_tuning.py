@@ -6,6 +6,7 @@ from dataclasses import replace
 import torch
 
 from otwnet._errors import InputError
+from otwnet.data._labels import UNSEEN, encode, name_some
 from otwnet.data._preprocessing import Preprocessor
 from otwnet.data.sets._dataset import Dataset
 from otwnet.models._config import Config
@@ -42,6 +43,8 @@ def network(
 ) -> Network:
     """The network to train: all of `source`, or its first layer under a new head."""
     old = source.network
+    if source.calibration.threshold:
+        logger.info("The threshold of %s is not kept. For a new one, set positive again.", path)
     if train.task is source.task:
         members = {key: old.config[key] for key in ("members",) if key in old.config}
         new = old.blank(config | members, train, generator)
@@ -54,6 +57,8 @@ def network(
     kept = _first_layer(old, new)
     new.load_state_dict(kept, strict=False)
     new.start_head(train, generator, work)
+    if lost := [one for one in source.task.classes if encode([one], train.task.classes) == UNSEEN]:
+        logger.warning("The new model cannot name %s, which %s could.", name_some(lost), path)
     what = "prototypes" if any(name.endswith("prototypes") for name in kept) else "first layer"
     what = "weights that fit" if "_target_" in config else what
     why = f"labels ({train.task}; it had {source.task})"

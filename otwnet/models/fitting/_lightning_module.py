@@ -115,6 +115,8 @@ class OTWNetModule(LightningModule):
         }
         train = started.train.whole or started.train
         self._prepared = {started.dataset.train.distinct: Split(train.x, train.y)}
+        present = self.task.targets(train.y).any(0).nonzero()[:, 0]
+        self._present = present if started.source and 1 < len(present) < self.task.size else None
         self._model: Predictor | None = None  # while testing or predicting
 
     def forward(self, x: Tensor) -> Tensor:
@@ -159,7 +161,10 @@ class OTWNetModule(LightningModule):
         self._generator.manual_seed(hash((self._started.seed, self.global_step, self.global_rank)))
         outputs = self.network.training_outputs(x, self._generator)
         smoothing = self.network.config.get("label_smoothing", 0.0)
-        losses = _weighted(self.task.losses(outputs, y, smoothing), weights)
+        taught = outputs, y
+        if self._present is not None:  # classes that fine-tuning does not see are not argued down
+            taught = outputs[:, self._present], torch.searchsorted(self._present, y)
+        losses = _weighted(self.task.losses(*taught, smoothing), weights)
         self._scores["train"].update(outputs, y, losses)
         return losses.mean()
 

@@ -21,6 +21,7 @@ from otwnet.models._config import Config, plain
 from otwnet.models._predictor import Predictor, load
 from otwnet.models._training_set import TrainingSet
 from otwnet.models._work import Work
+from otwnet.models.calibration._calibration import Calibration
 from otwnet.models.calibration._threshold import Wanted
 from otwnet.models.fitting import _fine_tuning
 from otwnet.models.networks._custom import Custom
@@ -100,7 +101,8 @@ class Started:
         count("steps", network.config["steps"], least=0)
         groups = None if train.groups is None else train.groups.numpy()
         scale = NoveltyScale.fit(train.x.numpy(), groups, seed)
-        parts = Parts(network.cpu(), fitted, task, novelty_scale=scale, fingerprints=prints)
+        sharpness = source.calibration.sharpness if source and source.task is task else 1.0
+        parts = Parts(network.cpu(), fitted, task, Calibration(sharpness), scale, prints)
         return cls(parts, dataset, train, seed, work, wanted, source)
 
     @property
@@ -115,7 +117,8 @@ class Started:
         Those are of the `folds`, else leave-one-out, else of the validation split.
         """
         parts, task, val = self.parts, self.parts.task, self.dataset.val
-        model = Predictor(parts._replace(network=deepcopy(parts.network))).to(self.work.device)
+        bare = parts._replace(network=deepcopy(parts.network), calibration=Calibration())
+        model = Predictor(bare).to(self.work.device)
         found = {"cv": folds, "loo": self._left_out(), "val": val and self.answered(model, val)}
         held_out = {name: answered for name, answered in found.items() if answered}
         if not held_out and self.wanted:
@@ -123,6 +126,7 @@ class Started:
                 "A threshold is chosen on held-out answers, and this model has none. Use "
                 "sliding_otwnet or otw_ensemble, or train with cv=5 or data.val_fraction=0.2."
             )
+        calibration = parts.calibration
         if held_out:
             best = next(iter(held_out.values()))
             scored = best.scored(task)
@@ -133,8 +137,7 @@ class Started:
                     task.classes, scored.y, task.answers(outputs).numpy()
                 )
                 calibration = replace(calibration, threshold=chosen)
-            model = model.replacing(calibration=calibration)
-        return Result(model, held_out)
+        return Result(model.replacing(calibration=calibration), held_out)
 
     def answered(self, model: Predictor, part: Part, *, watch: bool = False) -> Answered:
         """The answers of `model` for `part`, of which each process makes a share."""

@@ -1,7 +1,6 @@
 """The heads of one member of the ensemble, behind the scaling that they share."""
 
 from collections.abc import Iterable, Mapping
-from typing import ClassVar
 
 import torch
 from torch import Tensor, nn
@@ -16,7 +15,7 @@ BATCH = 512
 class MemberHead(Fitted):
     """Maps scaled features `(N, F)` to scores `(N, outputs, voters)`, on the scale of targets."""
 
-    voters: ClassVar[int] = 1
+    voters = 1
 
     def fit(self, features: Tensor, problem: Problem, generator: torch.Generator) -> Tensor:
         """Learn, and return the scores of each row from a fit without its group."""

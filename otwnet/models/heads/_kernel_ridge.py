@@ -35,11 +35,15 @@ class KernelRidges(MemberHead):
         self.landmarks = features.half()
         features = self.landmarks.float()
         self.squares = features.square().sum(1)
-        trials = [walk_penalty(kernel, problem, *PENALTIES) for kernel in self._kernels(features)]
+        # A number can be so nearly exact that float32's rounding would pass for the error.
+        dtype = torch.float64 if problem.targets.shape[1] == 1 else features.dtype
+        problem = problem._replace(targets=problem.targets.to(dtype))
+        kernels = self._kernels(features.to(dtype))
+        trials = [walk_penalty(kernel, problem, *PENALTIES) for kernel in kernels]
         self._penalties = [trial.penalty for trial in trials]
-        self.duals = torch.stack([trial.dual for trial in trials])
-        self.biases = torch.stack([trial.intercept for trial in trials])
-        return torch.stack([problem.targets - trial.residuals for trial in trials], 2)
+        self.duals = torch.stack([trial.dual for trial in trials]).float()
+        self.biases = torch.stack([trial.intercept for trial in trials]).float()
+        return torch.stack([problem.targets - trial.residuals for trial in trials], 2).float()
 
     def extend(
         self, batches: Iterable[Tensor], problem: Problem, which: list[int], random: torch.Generator

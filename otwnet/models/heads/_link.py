@@ -9,8 +9,10 @@ from otwnet.models.heads import _weighing
 from otwnet.models.heads._calibration import offsets_and_sharpness, sharpness, untested_sharpness
 from otwnet.models.heads._discriminant import better_discriminant
 from otwnet.models.heads._problem import HeldOut, Problem
+from otwnet.models.heads._ridge import FIRST_PENALTY, PENALTIES, Trial, solve_kernel, walk_penalty
 
 TINY = 1e-30
+LOGITS = 8.0  # by which a correction raises a class that was wholly missed
 
 
 class Map(NamedTuple):
@@ -36,6 +38,11 @@ class Link:
     def discriminant(self, rows: Tensor, scores: Tensor, *, are_outputs: bool) -> Map | None:
         """A full matrix, if that is clearly better."""
         return None
+
+    def correction(self, kernel: Tensor, outputs: Tensor) -> tuple[Trial, Tensor]:
+        """A ridge that mends another model's `outputs` for these rows, and what it was fitted to."""
+        errors = self.problem.targets - outputs
+        return walk_penalty(kernel, self.problem._replace(targets=errors), *PENALTIES), errors
 
     def _map(self, rows: Tensor, scores: Tensor, factor: float, offset: Tensor) -> Map:
         held_out = HeldOut(rows, factor * scores + offset)
@@ -76,6 +83,13 @@ class LogitLink(Link):
             return None
         factor, offset, held_out = self.calibration(rows, better.held_out - lost)
         return Map(better.matrix @ factor, better.offset @ factor + offset, held_out)
+
+    def correction(self, kernel: Tensor, outputs: Tensor) -> tuple[Trial, Tensor]:
+        """Classes that these rows lack can only lose, so it is gentler the more those are."""
+        targets = self.problem.targets
+        errors = LOGITS * targets.any(0).float().mean() * (targets - outputs.softmax(1))
+        problem = self.problem._replace(targets=errors)
+        return solve_kernel(kernel, problem, FIRST_PENALTY, free=False), errors
 
     def _lost_shares(self, rows: Tensor) -> Tensor:
         """How much smaller each class's share is without the group of each of `rows`.

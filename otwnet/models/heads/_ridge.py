@@ -92,8 +92,8 @@ def lower_gram(features: Tensor, metric: Tensor | float, gram: Tensor) -> Tensor
     return gram
 
 
-def solve_kernel(kernel: Tensor, problem: Problem, penalty: float) -> Trial:
-    """The ridge with a free intercept, for a `kernel` of which the lower triangle is read.
+def solve_kernel(kernel: Tensor, problem: Problem, penalty: float, *, free: bool = True) -> Trial:
+    """The ridge with a `free` intercept or none, for a `kernel` of which the lower triangle is read.
 
     Calibration counts on that intercept: it expects a class to lose its share when one of its
     series is left out.
@@ -107,11 +107,12 @@ def solve_kernel(kernel: Tensor, problem: Problem, penalty: float) -> Trial:
             break
         penalty *= 10  # heavy series that are alike have made it smaller than the rounding
     inverse = torch.cholesky_inverse(factor)
-    # A free intercept makes the dual sum to zero, and is found anew without each group.
-    sums = inverse.sum(1)
-    intercept = sums @ problem.targets / sums.sum()
-    inverse.addr_(sums, sums / sums.sum(), alpha=-1)
-    dual = inverse @ (problem.targets - problem.targets.mean(0))
+    targets, intercept = problem.targets, torch.zeros_like(problem.targets[0])
+    if free:  # it makes the dual sum to zero, and is found anew without each group
+        sums = inverse.sum(1)
+        targets, intercept = targets - targets.mean(0), sums @ targets / sums.sum()
+        inverse.addr_(sums, sums / sums.sum(), alpha=-1)
+    dual = inverse @ targets
     residuals = _held_out_residuals(inverse, dual, problem.groups)
     errors = problem.weights * residuals.square().mean(1)
     return Trial(float(errors[problem.judged].mean()), penalty, dual, intercept, residuals)

@@ -17,6 +17,7 @@ class Scaling(Fitted):
 
     With the `kind` "ranks", four ramps join the quartiles, which gives about the feature's rank
     among the training series. With "range", one ramp spans the training range and a margin.
+    "common" is the same, but keeps the sizes that the features have relative to each other.
     """
 
     starts: Tensor  # (ramps, F)
@@ -43,6 +44,7 @@ class Scaling(Fitted):
 
         scaled = torch.cat([self(batch) for batch in features.split(BATCH)])
         mean, shares = scaled.mean(0), shares * (std > CONSTANT).to(std.dtype)
+        shares = shares * std.square() if self.kind == "common" else shares
         scaled -= mean
         factor = (shares / shares.sum().clamp(min=1e-30)).sqrt() / _deviation(scaled).clamp(1e-12)
         self.slopes, self.shift = self.slopes * factor, -mean * factor

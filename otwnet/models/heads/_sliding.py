@@ -1,10 +1,12 @@
 """The head of Sliding OTW-Net: a sharp ridge for clean series, and a sturdy one for dirty ones."""
 
 from collections.abc import Sequence
+from typing import Any
 
 import torch
 from torch import Tensor, nn
 
+from otwnet.models._fitted import Fitted
 from otwnet.models.heads._link import Link
 from otwnet.models.heads._matrix import Matrix
 from otwnet.models.heads._perceptron import perceptron
@@ -22,11 +24,13 @@ CACHED_ROWS = 16
 Kinds = Sequence[tuple[int, float]]  # the size and the first weight of each kind of feature
 
 
-class Head(nn.Module):
+class Head(Fitted):
     """A linear map and, beside it, an optional perceptron that starts out silent."""
 
+    mending: Tensor  # (F + 1, outputs): the linear map that fine-tuning adds, if there is one
+
     def __init__(self, sizes: list[int]) -> None:
-        super().__init__()
+        super().__init__(mending=torch.float32)
         self.linear = nn.Linear(sizes[0], sizes[-1])
         self.hidden = nn.Sequential(*perceptron(sizes)) if len(sizes) > 2 else None
         if self.hidden is not None:
@@ -53,7 +57,30 @@ class Head(nn.Module):
         return outputs if self.hidden is None else outputs + self.hidden(clipped)
 
     def forward(self, features: Tensor) -> Tensor:
-        return self.outputs(*self.screened(features))
+        clipped, gate = self.screened(features)
+        return self.mended(self.outputs(clipped, gate), clipped)
+
+    def mended(self, outputs: Tensor, clipped: Tensor) -> Tensor:
+        """The final `outputs` of a model with this head, after any fine-tuning."""
+        if not self.mending.numel():
+            return outputs
+        return outputs + clipped @ self.mending[:-1] + self.mending[-1]
+
+    def mend(
+        self, features: Tensor, kinds: Kinds, outputs: Tensor, sharpness: float, link: Link
+    ) -> Tensor:
+        """Learn what the model's `outputs` for new series lack. Returns them mended, held out."""
+        clipped, sizes = self.screened(features)[0], torch.tensor([size for size, _ in kinds])
+        shares = clipped.new_tensor([share for _, share in kinds])
+        weighted = clipped * (shares / shares.sum() / sizes).repeat_interleave(sizes)
+        trial, errors = link.correction(weighted @ clipped.T, sharpness * outputs)
+        more = torch.cat([weighted.T @ trial.dual, trial.intercept[None]]) / sharpness
+        self.mending = self.mending + more if self.mending.numel() else more
+        return outputs + (errors - trial.residuals) / sharpness
+
+    def _load_from_state_dict(self, state: dict[str, Any], prefix: str, *rest: Any) -> None:
+        state.setdefault(prefix + "mending", torch.empty(0))  # which formats 1 and 2 lack
+        super()._load_from_state_dict(state, prefix, *rest)
 
 
 class RobustHead(Head):

@@ -12,6 +12,8 @@ from otwnet.models.heads._problem import HeldOut
 from otwnet.models.heads._sliding import Head
 from otwnet.models.heads._weighing import weigh
 
+MINOR, LEADING = 0.3, 0.6  # shares of the vote
+
 
 class Vote(Fitted):
     """The voters are the sliding head, then those of each block.
@@ -19,8 +21,8 @@ class Vote(Fitted):
     Features come side by side: the sliding head's, then those of each block that is not among
     `on_sliding`, which read the first of the sliding head's instead.
 
-    Only the sliding head has been taught to withstand faults, so if `gives_way`, it takes over as
-    a series looks dirty.
+    Only the sliding head has been taught to withstand faults, so it takes over as a series looks
+    dirty. It does not where the blocks that are `unlike` it lead: it could not stand in for them.
     """
 
     weights: Tensor  # (voters,)
@@ -30,12 +32,17 @@ class Vote(Fitted):
     bias: Tensor
 
     def __init__(
-        self, sliding: Head, blocks: Mapping[str, Block], on_sliding: set[str], *, gives_way: bool
+        self,
+        sliding: Head,
+        blocks: Mapping[str, Block],
+        on_sliding: set[str],
+        unlike: set[str] | None,
     ) -> None:
+        """With None for `unlike`, the sliding head never takes over."""
         names = ("weights", "factors", "offsets", "matrix", "bias")
         super().__init__(**dict.fromkeys(names, torch.float32))
         self.sliding, self.blocks = sliding, nn.ModuleDict(blocks)
-        self.on_sliding, self.gives_way = on_sliding, gives_way
+        self.on_sliding, self.unlike = on_sliding, unlike
 
     def named_blocks(self) -> dict[str, Block]:
         return {name: one for name, one in self.blocks.items() if isinstance(one, Block)}
@@ -100,6 +107,19 @@ class Vote(Fitted):
         return torch.cat(scores, 2) * self.factors + self.offsets, gate
 
     def forward(self, features: Tensor) -> Tensor:
-        voters, gate = self.voters(features)
+        outputs = self._joint(*self.voters(features))
+        if not self.sliding.mending.numel():
+            return outputs
+        clipped, _ = self.sliding.screened(features[:, : self.sliding.linear.in_features])
+        return self.sliding.mended(outputs, clipped)
+
+    def _joint(self, voters: Tensor, gate: Tensor) -> Tensor:
         joint = (voters * self.weights).sum(2) @ self.matrix + self.bias
-        return (1 - gate) * joint + gate * voters[..., 0] if self.gives_way else joint
+        if self.unlike is None:
+            return joint
+        if theirs := [
+            own for name, own in self.by_block(self.weights).items() if name in self.unlike
+        ]:
+            share = torch.cat(theirs).sum() / self.weights.sum()
+            gate = gate * ((LEADING - share) / (LEADING - MINOR)).clamp(0, 1)
+        return (1 - gate) * joint + gate * voters[..., 0]

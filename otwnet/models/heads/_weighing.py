@@ -9,7 +9,9 @@ from torch import Tensor
 from otwnet.models.heads._problem import Problem
 
 # How firmly weights are held to where they start. Few series cannot move them far.
-PULL_OF_CLASSES, PULL_OF_NUMBERS = 2.0, 30.0
+PULL_OF_CLASSES, PULL_OF_NUMBERS = 2.0, 100.0
+PULL_POWER = 4  # for numbers, the pull to zero grows so with a voter's error over the least
+LEAST_SHARE = 0.03  # of the vote; a voter with less is not worth storing and computing
 FOLDS = 5
 MOST_ITERATIONS = 25
 
@@ -33,6 +35,8 @@ def weigh(
             return prior
         parts = [array[rows] for array in arrays]
         weights = rule(parts, prior.double().numpy())
+        kept = np.where(weights >= min(LEAST_SHARE * weights.sum(), weights.max()), weights, 0.0)
+        weights = kept * weights.sum() / max(kept.sum(), 1e-30)
         return torch.from_numpy(weights).to(prior.dtype)
 
     folds = problem.folds(FOLDS, generator)
@@ -65,16 +69,19 @@ def for_classes(parts: list[np.ndarray], prior: np.ndarray) -> np.ndarray:
 
 
 def for_numbers(parts: list[np.ndarray], prior: np.ndarray) -> np.ndarray:
-    """Least squares, pulled towards equal weights. What they lack of 1 goes to the mean."""
+    """Least squares, pulled towards equal weights for equally good voters.
+
+    What they lack of 1 goes to the mean.
+    """
     from scipy.optimize import nnls
 
     outputs, truth, weights = parts
     root = np.sqrt(weights / weights.mean())[:, None]
     errors = root * (np.pad(outputs[:, 0], ((0, 0), (0, 1))) - truth)
-    count = errors.shape[1]
-    unit = np.sqrt(np.square(errors).mean(0).min()) + 1e-9
+    squares = np.square(errors).mean(0) + 1e-18
+    pulls = PULL_OF_NUMBERS * (squares / squares.min()).clip(max=1e3) ** PULL_POWER
     # With a sum of 1, the error of the mix is the mix of the errors. Asking for that sum in one
     # more row only scales the solution, as all other rows ask for zero.
-    rows = np.vstack([errors / unit, PULL_OF_NUMBERS**0.5 * np.eye(count), np.ones(count)])
+    rows = np.vstack([errors / squares.min() ** 0.5, np.diag(pulls**0.5), np.ones(len(pulls))])
     shares = nnls(rows, np.eye(1, len(rows), len(rows) - 1)[0])[0]
     return shares[:-1] / shares.sum()

@@ -12,13 +12,17 @@ from otwnet.models._config import Config
 from otwnet.models._training_set import TrainingSet
 from otwnet.models._work import Work
 from otwnet.models.features._features import Features, Standardize
+from otwnet.models.heads._block import Block
+from otwnet.models.heads._problem import Problem
 from otwnet.models.heads._vote import Vote
-from otwnet.models.networks._members import MEMBERS, SLIDING, SLIDING_PRIOR
+from otwnet.models.networks._members import MEMBERS, SEE_SHAPES, SLIDING, SLIDING_PRIOR
 from otwnet.models.networks._network import Network
 from otwnet.models.networks._sliding import SlidingNetwork
 from otwnet.models.tasks._task import Task
 
 logger = logging.getLogger(__name__)
+
+FOLDS, FEW_SERIES = 5, 512  # of more series, half are enough to pick by, so two folds do
 
 
 class EnsembleNetwork(Network):
@@ -43,13 +47,19 @@ class EnsembleNetwork(Network):
     def _enrol(self, heads: dict[str, list[str]], channels: int, length: int, task: Task) -> None:
         """Build the members that `heads` names, each with those heads."""
         kinds = {name: MEMBERS[name].features for name in heads}
+        own = self.sliding.layer.channels  # without any that holds the length
         self.members = nn.ModuleDict(
-            {k: kind(channels, length) for k, kind in kinds.items() if kind}
+            {
+                k: kind(channels if kind.sees_length else own, length)
+                for k, kind in kinds.items()
+                if kind
+            }
         )
         blocks = {name: MEMBERS[name].block(heads[name], self.config, task.size) for name in heads}
         on_sliding = heads.keys() - self.members.keys()
         # Series that look dirty are mostly those with extreme numbers, where one member errs most.
-        self.head = Vote(self.sliding.head, blocks, on_sliding, gives_way=not task.extrapolates)
+        unlike = None if task.extrapolates else heads.keys() - SEE_SHAPES
+        self.head = Vote(self.sliding.head, blocks, on_sliding, unlike)
 
     @classmethod
     def from_data(
@@ -70,7 +80,12 @@ class EnsembleNetwork(Network):
                 "its other members learn from a sample of %s.",
                 f"{len(train.y):,}",
             )
-        heads = {name: list(member.priors) for name, member in MEMBERS.items()} if first else {}
+        size = self.sliding.layer.channels, train.x.shape[2]
+        heads = {
+            name: list(member.priors)
+            for name, member in MEMBERS.items()
+            if first and (member.features is None or member.features.apply_to(*size, train.task))
+        }
         self._enrol(heads, train.x.shape[1], train.x.shape[2], train.task)
         self.standardize.fit(train.x)
         # On a large set the sliding head holds out a sample, which does all the choosing.
@@ -79,12 +94,12 @@ class EnsembleNetwork(Network):
         sample = sample._replace(x=self._widened(sample.x))
         scores, prior = [], [SLIDING_PRIOR]
         for name, block in self.head.named_blocks().items():
-            shares: Tensor | float
             if (features := self._features_of(name)) is None:
-                matrix, shares = distances[rows], self.sliding.extractor.shares
+                shares = self.sliding.extractor.shares
+                scores.append(block.fit(distances[rows], shares, problem, generator))
             else:
-                matrix, shares = features.fit_transform(sample, generator), features.shares
-            scores.append(block.fit(matrix, shares, problem, generator))
+                own = sample._replace(x=self._input_of(features, sample.x))
+                scores.append(_held_out_scores(features, block, own, problem, generator))
             prior += [share for own in MEMBERS[name].priors.values() for share in own]
         shares = distances.new_tensor(prior) / sum(prior)
         self.held_out = self.head.fit(first, scores, shares, link, generator)
@@ -97,11 +112,21 @@ class EnsembleNetwork(Network):
             x = self._widened(train.x)
             for name, weights in self.head.by_block(self.head.weights).items():
                 features = self._features_of(name)
-                matrix = distances if features is None else features.transform(x)
+                matrix = (
+                    distances
+                    if features is None
+                    else features.transform(self._input_of(features, x))
+                )
                 blocks[name].extend(matrix, link.problem, weights, generator)
+
+    def adapt(self, train: TrainingSet, sharpness: float, generator: torch.Generator) -> None:
+        self.sliding.adapt(train, sharpness, generator, of=self)
 
     def _features_of(self, name: str) -> Features | None:
         return dict[str, Any](self.members.items()).get(name)
+
+    def _input_of(self, features: Any, x: Tensor) -> Tensor:
+        return x if features.sees_length else self.sliding.extractor.series(x)
 
     def _widened(self, x: Tensor) -> Tensor:
         # In float64 every runtime gets the same float32 features, and so the same leaves.
@@ -114,7 +139,7 @@ class EnsembleNetwork(Network):
 
     def _features(self, x: Tensor) -> Tensor:
         wide = self._widened(x)
-        others = (features(wide).to(x.dtype) for features in self.members.values())
+        others = (one(self._input_of(one, wide)).to(x.dtype) for one in self.members.values())
         return torch.cat([self.sliding.features(x), *others], 1)
 
     def member_weights(self) -> dict[str, float]:
@@ -127,3 +152,20 @@ class EnsembleNetwork(Network):
 
     def parameter_groups(self) -> list[dict[str, Any]]:
         return self.sliding.parameter_groups()
+
+
+def _held_out_scores(
+    features: Features, block: Block, train: TrainingSet, problem: Problem, random: torch.Generator
+) -> Tensor:
+    """Fit a member. Whatever it picks by the targets, it picks without the series then scored."""
+
+    def scores_after(picking_from: TrainingSet) -> Tensor:
+        features.fit(picking_from, random)
+        return block.fit(features.transform(train.x), features.shares, problem, random)
+
+    if not features.uses_targets:
+        return scores_after(train)
+    folds = problem.folds(FOLDS if len(train.y) <= FEW_SERIES else 2, random)
+    each = [scores_after(train.take(folds != fold)) for fold in range(int(folds.max()) + 1)]
+    scores_after(train)
+    return torch.stack(each)[folds, torch.arange(len(folds))]

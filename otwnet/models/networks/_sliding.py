@@ -16,7 +16,7 @@ from otwnet.models._work import Work
 from otwnet.models.features._faults import rows_to_copy, spoil
 from otwnet.models.features._sliding import SlidingFeatures
 from otwnet.models.heads._matrix import Matrix, SummedMatrix
-from otwnet.models.heads._problem import Problem
+from otwnet.models.heads._problem import HeldOut, Problem
 from otwnet.models.heads._ridge import tuning_rows
 from otwnet.models.heads._sliding import Head, RobustHead
 from otwnet.models.heads.large._gathering import gather
@@ -130,6 +130,22 @@ class SlidingNetwork(Network):
         gather(sums, features_of)
         return SummedMatrix(sample, sums)
 
+    @torch.no_grad()
+    def adapt(
+        self,
+        train: TrainingSet,
+        sharpness: float,
+        generator: torch.Generator,
+        of: Network | None = None,
+    ) -> None:
+        """Mend the outputs of this network or, `of` an ensemble around it, of that."""
+        whole, rows = of or self, tuning_rows(len(train.y), generator)
+        some = train.take(rows)
+        features = torch.cat([whole.features(x) for x in some.x.split(whole.batch_series)])
+        link, own = some.link(), features[:, : self.extractor.width]
+        outputs = self.head.mend(own, self.extractor.kinds, whole.head(features), sharpness, link)
+        whole.held_out = HeldOut(rows, outputs) if link.problem.judged.any() else None
+
     def features(self, x: Tensor) -> Tensor:
         return self.extractor(x)
 
@@ -146,7 +162,7 @@ class SlidingNetwork(Network):
         weights = (draws < kept).repeat(1, len(KINDS)).to(features) / kept
         weights = functional.pad(weights, (0, features.shape[1] - weights.shape[1]), value=1.0)
         clipped, gate = self.head.screened(features)
-        return self.head.outputs(clipped * weights, gate)
+        return self.head.mended(self.head.outputs(clipped * weights, gate), clipped * weights)
 
     def parameter_groups(self) -> list[dict[str, Any]]:
         # Adam moves every weight by about `lr`, and a logit sums thousands of them.
@@ -168,7 +184,9 @@ class SlidingNetwork(Network):
         with torch.no_grad():
             clipped, gate = self.head.screened(self.features(series[None]))
         with torch.enable_grad():
-            outputs = self.head.outputs(clipped.requires_grad_(), gate)[0]
+            outputs = self.head.mended(self.head.outputs(clipped.requires_grad_(), gate), clipped)[
+                0
+            ]
             lead = outputs[label] - outputs.mean() if len(outputs) > 1 else outputs[0]
             (slopes,) = torch.autograd.grad(lead, clipped)
         parts = (slopes * clipped.detach())[0, : self.layer.out_features]

@@ -1,0 +1,62 @@
+"""Log power at several resolutions, by Welch's method: steady tones and the colour of noise."""
+
+import torch
+from torch import Tensor
+from torch.nn import functional
+
+from otwnet.models._training_set import TrainingSet
+from otwnet.models.features._features import Features
+from otwnet.models.features._fourier import power_of_two, spectrogram
+
+WINDOWS = (32, 256, 2048)
+MOST_FEATURES = 2048  # of one resolution; beyond that, neighbouring frequencies are averaged
+FLOOR = 1e-4  # of a frequency's usual power, below which the logarithm flattens out
+BAND_WIDTHS = (4, 16, 64)  # in frequencies
+SAMPLE = 64
+
+
+class Spectrum(Features):
+    """For each channel and, where there are several, for their sum."""
+
+    least_length = 32
+    floor: Tensor
+
+    def __init__(self, channels: int, length: int) -> None:
+        super().__init__(channels, length, floor=torch.float32)
+        self.windows = sorted({min(length, window) for window in WINDOWS})
+
+    def fit(self, train: TrainingSet, generator: torch.Generator) -> None:
+        parts = self._powers(train.sample(SAMPLE, generator).x)
+        self.floor = (FLOOR * torch.cat(parts, 1).median(0).values + 1e-12).float()
+        self.shares = torch.cat([torch.full(part.shape[1:], 1 / part.shape[1]) for part in parts])
+
+    def forward(self, x: Tensor) -> Tensor:
+        return (torch.cat(self._powers(x), 1) + self.floor).log()
+
+    def _powers(self, x: Tensor) -> list[Tensor]:
+        parts = []
+        for window in self.windows:
+            power = spectrogram(x, window, -(-2 * self.length // window) - 1).mean(2)
+            if self.channels > 1:
+                power = torch.cat([power, power.mean(1, keepdim=True)], 1)
+            merged = power_of_two(-(-power[0].numel() // MOST_FEATURES))
+            parts.append(power.unflatten(2, (-1, min(merged, power.shape[2]))).mean(3).flatten(1))
+        return parts
+
+
+class Bands(Features):
+    """OTW's windowed sums along the frequency axis, of each channel's power as a distribution.
+
+    They forgive a peak that has moved, as with the speed of a motor, and ignore loudness.
+    """
+
+    least_length = 256
+
+    def forward(self, x: Tensor) -> Tensor:
+        window = min(self.length, WINDOWS[-1])
+        power = spectrogram(x, window, -(-2 * self.length // window) - 1).mean(2)
+        if self.channels * power.shape[2] > 4 * MOST_FEATURES:
+            power = power.mean(1, keepdim=True)
+        running = functional.pad(power / (power.sum(2, keepdim=True) + 1e-20), (1, 0)).cumsum(2)
+        sums = [(running[..., w:] - running[..., :-w])[..., :: w // 4] for w in BAND_WIDTHS]
+        return (torch.cat(sums, 2) + 1e-6).log().flatten(1)
