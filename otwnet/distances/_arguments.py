@@ -9,6 +9,7 @@ from typing import Any, TypeVar
 import numpy as np
 import torch
 from torch import Tensor
+from torch.nn import functional
 
 from otwnet._errors import InputError
 
@@ -77,6 +78,32 @@ def operands(x: Any, y: Any, *, paired: bool, same_length: bool) -> Operands:
     return Operands(a, b, dtype, numpy, single)
 
 
+def padded(name: str, series: Any) -> tuple[Any, list[int] | None]:
+    """A list of series as one batch, with zeros at the end, and their lengths if these differ.
+
+    The batch is an array, unless that would lose the gradients or the device of tensors.
+    """
+    if isinstance(series, Tensor):
+        return series, None
+    is_listed = isinstance(series, list | tuple) or getattr(series, "dtype", None) == np.dtype("O")
+    first = next(iter(series), None) if is_listed else None
+    if not (isinstance(first, list | tuple) or getattr(first, "ndim", 0)):
+        return series, None
+    items = [_as_tensor(f"{name}[{index}]", one) for index, one in enumerate(series)]
+    for index, one in enumerate(items):
+        if one.ndim > 2 or one.shape[:-1] != items[0].shape[:-1]:
+            raise InputError(
+                f"The series in {name} must be (T,) or (C, T) with the same channels, but "
+                f"{name}[0] is {tuple(items[0].shape)} and {name}[{index}] {tuple(one.shape)}."
+            )
+    lengths = [one.shape[-1] for one in items]
+    longest = max(lengths)
+    batch = torch.stack([functional.pad(one, (0, longest - one.shape[-1])) for one in items])
+    fits_array = batch.is_cpu and batch.dtype != torch.bfloat16
+    fits_array &= not any(one.requires_grad for one in items)
+    return batch.numpy() if fits_array else batch, lengths if min(lengths) < longest else None
+
+
 def _both(x: torch.Size, y: torch.Size) -> str:
     return f"x has shape {tuple(x)} and y has shape {tuple(y)}"
 
@@ -99,7 +126,8 @@ def _as_tensor(name: str, series: Any) -> Tensor:
             series = torch.from_numpy(np.require(array, array.dtype.newbyteorder("="), ["C", "W"]))
         except (TypeError, ValueError) as error:
             raise InputError(
-                f"{name} must be a tensor or an array of numbers, with series of equal length."
+                f"{name} must be a tensor or an array of numbers, with series of equal length. "
+                "Only DTW and Soft-DTW take a list of unequal ones; for OTW, resample or pad them."
             ) from error
     if series.is_complex():
         raise InputError(f"{name} must be real, not {series.dtype}.")

@@ -9,7 +9,7 @@ import torch
 from torch import Tensor
 
 from otwnet._errors import InputError
-from otwnet.distances._arguments import Series, Span, check_span, flag, number, operands
+from otwnet.distances._arguments import Series, Span, check_span, flag, number, operands, padded
 from otwnet.distances._backend import Backend, choose
 from otwnet.distances._dtw_pairs import distances
 
@@ -30,8 +30,9 @@ def dtw(
     No square root is taken. All channels share the path, and the gradient holds it fixed.
 
     Args:
-        x, y: Tensors or arrays of shape `(T,)`, `(N, T)` or `(N, C, T)`, whose `T` may differ. A
-            lone series is compared with every row of the other argument.
+        x, y: Tensors or arrays of shape `(T,)`, `(N, T)` or `(N, C, T)`, whose `T` may differ, or
+            lists of series of any lengths. A lone series is compared with every row of the other
+            argument.
         band: The Sakoe-Chiba radius: how far the path may stray beyond what the difference in
             length calls for. An int counts samples, a float in (0, 1] is a share of the pair's
             greater length, and None sets no limit.
@@ -119,6 +120,7 @@ def _compare(
     *,
     paired: bool,
 ) -> Any:
+    (x, x_lengths), (y, y_lengths) = _batch("x", x, x_lengths), _batch("y", y, y_lengths)
     given = operands(x, y, paired=paired, same_length=False)
     check_span("band", band, least=0)
     if band is not None:  # as a plain number, which is all that an operator takes
@@ -143,6 +145,13 @@ def _compare(
             b_own = distances(b, b, b_lengths, b_lengths, band, gamma, "rows", backend)
         out = out - ((a_own if paired else a_own[:, None]) + b_own) / 2
     return given.result(out)
+
+
+def _batch(name: str, series: Any, lengths: Lengths) -> tuple[Any, Lengths]:
+    batch, own = padded(name, series)
+    if own and lengths is not None:
+        raise InputError(f"The series in {name} have their own lengths. Remove {name}_lengths.")
+    return batch, own or lengths
 
 
 def _checked(name: str, lengths: Lengths, argument: Any, series: Tensor) -> Tensor | None:
