@@ -6,8 +6,10 @@ from otwnet._lazy import lazy_exports
 from otwnet._version import __version__ as __version__
 
 if TYPE_CHECKING:
+    from otwnet.distances._barycenter import barycenter
     from otwnet.distances._dtw import dtw, pairwise_dtw, pairwise_soft_dtw, soft_dtw
     from otwnet.distances._dtw_path import dtw_path
+    from otwnet.distances._find import find
     from otwnet.distances._otw import otw, pairwise_otw
     from otwnet.explanations._attribution import attribute
     from otwnet.models._predictor import load
@@ -16,8 +18,10 @@ if TYPE_CHECKING:
 __all__ = [
     "OTWNetModule",
     "attribute",
+    "barycenter",
     "dtw",
     "dtw_path",
+    "find",
     "load",
     "otw",
     "pairwise_dtw",
@@ -37,6 +41,8 @@ __getattr__, __dir__ = lazy_exports(
         "soft_dtw": ".distances._dtw",
         "pairwise_soft_dtw": ".distances._dtw",
         "OTWNetModule": ".models.fitting._lightning_module",
+        "barycenter": ".distances._barycenter",
+        "find": ".distances._find",
         "attribute": ".explanations._attribution",
         "load": ".models._predictor",
         "data": ".data",

@@ -9,15 +9,12 @@ never more.
 from typing import Any
 
 import numpy as np
-from llvmlite import ir
-from numba import types
-from numba.extending import intrinsic
 from numpy import ndarray
 
 from otwnet.kernels.jit import inner, jit
 from otwnet.kernels.otw_tiles import add_smooth
 from otwnet.kernels.panels import REGISTERS, gather, scatter, width, windowed_sums
-from otwnet.kernels.simd import fma, item, load, splat, store
+from otwnet.kernels.simd import any_lane, fma, item, load, splat, store
 from otwnet.kernels.threads import run, share
 
 MARGIN = 1.01  # a bound must exceed the best by this factor, which is far more than rounding
@@ -62,17 +59,6 @@ class Search:
         arguments = *self._queries, references, width(references), *self._settings, *found
         run(_search, work, *arguments)
         self._added += len(references)
-
-
-@intrinsic
-def _any(typing: Any, mask: Any) -> Any:
-    """Whether a comparison of vectors holds in some lane."""
-
-    def emit(context: Any, builder: Any, signature: Any, args: Any) -> Any:
-        bits = ir.IntType(mask.count)
-        return builder.icmp_unsigned("!=", builder.bitcast(args[0], bits), bits(0))
-
-    return types.boolean(mask), emit
 
 
 @inner
@@ -130,7 +116,7 @@ def _settle(
         costs += load(totals, (query, 0), REGISTERS)
     store(totals, (query, 0), costs)
     alive[np.uintp(kept)] = query
-    return kept + _any(costs < item(limits, query))
+    return kept + any_lane(costs < item(limits, query))
 
 
 @inner

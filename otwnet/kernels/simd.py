@@ -212,6 +212,17 @@ def if_negative(builder: Any, sign: Any, a: Any, b: Any) -> Any:
 
 
 @intrinsic
+def any_lane(typing: Any, mask: Any) -> Any:
+    """Whether a comparison of vectors holds in some lane."""
+
+    def emit(context: Any, builder: Any, signature: Any, args: Any) -> Any:
+        bits = ir.IntType(mask.count)
+        return builder.icmp_unsigned("!=", builder.bitcast(args[0], bits), bits(0))
+
+    return types.boolean(mask), emit
+
+
+@intrinsic
 def transpose(typing: Any, source: Any, start: Any, target: Any, place: Any) -> Any:
     """Copy the square of `lanes` rows and columns at `source[start]` to `target[place]`, turned.
 

@@ -77,6 +77,27 @@ def side_by_side(*calls: Callable[[], Any], rounds: int = 7) -> list[float]:
     return [statistics.median(seconds) for seconds in times]
 
 
+def in_cpu_time(*calls: Callable[[], Any], rounds: int = 3) -> list[float]:
+    """Median CPU seconds of each call on one thread, which other work on the machine moves little.
+
+    For calls that take long, in turns. The caller warms them up, on a small input.
+    """
+    import numba
+    import torch
+    from threadpoolctl import threadpool_limits
+
+    numba.set_num_threads(1)
+    torch.set_num_threads(1)
+    times: list[list[float]] = [[] for _ in calls]
+    with threadpool_limits(1):
+        for _ in range(rounds):
+            for call, seconds in zip(calls, times, strict=True):
+                start = time.process_time()
+                call()
+                seconds.append(time.process_time() - start)
+    return [statistics.median(seconds) for seconds in times]
+
+
 def process(command: Sequence[str], *, check: bool = True, **options: Any) -> Callable[[], Any]:
     """A call that runs `command` as a whole process, silently."""
     return lambda: subprocess.run(command, check=check, capture_output=True, **options)
