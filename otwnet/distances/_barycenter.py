@@ -9,8 +9,8 @@ from torch.nn import functional
 
 from otwnet._errors import InputError
 from otwnet.distances._arguments import Span, count, flag, number, operands, padded, samples
-from otwnet.distances._dtw import dtw, soft_dtw
-from otwnet.distances._otw import otw, smoothing
+from otwnet.distances._dtw import dtw, pairwise_dtw, pairwise_soft_dtw, soft_dtw
+from otwnet.distances._otw import otw, pairwise_otw, smoothing
 from otwnet.distances._otw_plain import windowed_sums
 
 TOLERANCE = 1e-6  # a step that gains less than this share of the first step's gain ends a search
@@ -64,7 +64,7 @@ def barycenter(
         )
     x = x if x.is_mps else x.double()  # Apple's GPU has no float64
     start = _stretched_mean(x, lengths) if init is None else _checked_start(init, x)
-    average: OTWAverage | WarpedAverage
+    average: Average
     if distance == "otw":
         if lengths or start.shape != x.shape[1:]:
             raise InputError(
@@ -88,15 +88,18 @@ class OTWAverage:
     beta: float
     split_sign: bool
 
+    def costs(self, x: Tensor, centres: Tensor) -> Tensor:
+        """The distance from each series to each centre, `(N, K)`."""
+        return pairwise_otw(x, centres, **vars(self))
+
     def improve(self, centres: Tensor, x: Tensor, labels: Tensor, steps: int) -> Tensor:
         """Better `centres`, `(K, C, T)`, for the series `x` that `labels` gives to each."""
         exact = torch.stack([self._unsplit(x[labels == index]) for index in range(len(centres))])
         if not self.split_sign:
             return exact
-        settings: Any = vars(self)
 
         def costs(candidates: Tensor) -> Tensor:
-            distances = otw(candidates[labels], x, **settings)
+            distances = otw(candidates[labels], x, **vars(self))
             return distances.new_zeros(len(centres)).index_add(0, labels, distances)
 
         # The costs have corners, at which a line search would stall; Adam steps over them.
@@ -144,6 +147,13 @@ class WarpedAverage:
     gamma: float
     lengths: list[int] | None = None
 
+    def costs(self, x: Tensor, centres: Tensor) -> Tensor:
+        """The distance from each series to each centre, `(N, K)`."""
+        options: Any = {"band": self.band, "x_lengths": self.lengths}
+        if self.gamma:
+            return pairwise_soft_dtw(x, centres, gamma=self.gamma, **options)
+        return pairwise_dtw(x, centres, **options)
+
     def improve(self, centres: Tensor, x: Tensor, labels: Tensor, steps: int) -> Tensor:
         """Better `centres`, `(K, C, T)`, for the series `x` that `labels` gives to each.
 
@@ -175,6 +185,9 @@ class WarpedAverage:
         if self.gamma:
             return soft_dtw(centres, x, gamma=self.gamma, band=self.band, y_lengths=self.lengths)
         return dtw(centres, x, band=self.band, y_lengths=self.lengths)
+
+
+Average = OTWAverage | WarpedAverage
 
 
 def _stretched_mean(x: Tensor, lengths: list[int] | None) -> Tensor:

@@ -53,6 +53,11 @@ COMMANDS = {
         Command(
             "cluster", "Cluster series, with or without labels.", "data=GunPoint distance=otw", True
         ),
+        Command(
+            "find",
+            "Find the stretches of a recording that are most like a query.",
+            "query=beat.csv input=recording.csv output=matches.csv k=10",
+        ),
         Command("report", "Compare the runs under a folder.", "runs=outputs"),
     )
 }
