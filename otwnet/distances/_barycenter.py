@@ -1,6 +1,8 @@
 """The average of series under a distance: the series whose distances to them have the least sum."""
 
+import math
 from dataclasses import dataclass
+from functools import partial
 from typing import Any
 
 import torch
@@ -160,31 +162,41 @@ class WarpedAverage:
         A step moves each sample to the mean of those aligned with it, which cannot raise the cost.
         This is DBA (Petitjean, Ketterlin and Gançarski, 2011); Soft-DTW weighs all alignments.
         """
-        # The gradient sums the gaps to the aligned samples. In one more channel, where all gaps are
-        # alike, it therefore counts those samples.
-        tracer = TRACER * (float(x.std(2, correction=0).max()) or 1.0)
         totals: list[float] = []
-        with torch.inference_mode(False), torch.enable_grad():
-            x = functional.pad(x, (0, 0, 0, 1))
-            for _ in range(steps):
-                own = functional.pad(centres, (0, 0, 0, 1), value=tracer)[labels].requires_grad_()
-                total = self._distances(own, x).sum()
-                if not total.isfinite():
-                    raise InputError("The distances overflow. Scale the series down.")
-                slopes = torch.autograd.grad(total, own)[0]
-                sums = x.new_zeros(len(centres), *own.shape[1:]).index_add_(0, labels, slopes)
-                centres = centres - sums[:, :-1] / (sums[:, -1:] / tracer)
-                totals.append(total.item())
-                if len(totals) > 1 and totals[-2] - totals[-1] <= TOLERANCE * (
-                    totals[0] - totals[1]
-                ):
-                    break
+        for _ in range(steps):
+            distances, gaps = self._aligned(centres, x, labels)
+            totals.append(float(distances.sum()))
+            if not math.isfinite(totals[-1]):
+                raise InputError("The distances overflow. Scale the series down.")
+            sums = x.new_zeros(len(centres), *gaps.shape[1:]).index_add_(0, labels, gaps)
+            centres = centres - sums[:, :-1] / sums[:, -1:]
+            if len(totals) > 1 and totals[-2] - totals[-1] <= TOLERANCE * (totals[0] - totals[1]):
+                break
         return centres
 
-    def _distances(self, centres: Tensor, x: Tensor) -> Tensor:
-        if self.gamma:
-            return soft_dtw(centres, x, gamma=self.gamma, band=self.band, y_lengths=self.lengths)
-        return dtw(centres, x, band=self.band, y_lengths=self.lengths)
+    def _aligned(self, centres: Tensor, x: Tensor, labels: Tensor) -> tuple[Tensor, Tensor]:
+        """As `dtw_averaging.align`, which is several times as fast where it applies."""
+        from otwnet.kernels.dtw_averaging import MOST_CELLS, align
+
+        length = x.shape[2]
+        band = samples("band", self.band, length, least=0)
+        is_plain = not (self.gamma or self.lengths) and centres.shape[2] == length
+        if x.is_cpu and is_plain and length * min(2 * band + 1, length) <= MOST_CELLS:
+            found = align(
+                centres.contiguous().numpy(), x.contiguous().numpy(), labels.numpy(), band
+            )
+            return torch.from_numpy(found[0]), torch.from_numpy(found[1])
+        # The gradient is twice the sum of the gaps. In one more channel, where all gaps are alike,
+        # it therefore counts the aligned samples.
+        tracer = TRACER * (float(x.std(2, correction=0).max()) or 1.0)
+        measure: Any = partial(soft_dtw, gamma=self.gamma) if self.gamma else dtw
+        with torch.inference_mode(False), torch.enable_grad():
+            own = functional.pad(centres, (0, 0, 0, 1), value=tracer)[labels].requires_grad_()
+            traced = functional.pad(x, (0, 0, 0, 1))
+            distances = measure(own, traced, band=self.band, y_lengths=self.lengths)
+            gaps = torch.autograd.grad(distances.sum(), own)[0] / 2
+        gaps[:, -1] /= tracer
+        return distances.detach(), gaps
 
 
 Average = OTWAverage | WarpedAverage

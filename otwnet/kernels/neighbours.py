@@ -14,7 +14,7 @@ from numpy import ndarray
 from otwnet.kernels.jit import inner, jit
 from otwnet.kernels.otw_tiles import add_smooth
 from otwnet.kernels.panels import REGISTERS, gather, scatter, width, windowed_sums
-from otwnet.kernels.simd import any_lane, fma, item, load, splat, store
+from otwnet.kernels.simd import bits, fma, item, load, splat, store
 from otwnet.kernels.threads import run, share
 
 MARGIN = 1.01  # a bound must exceed the best by this factor, which is far more than rounding
@@ -116,7 +116,7 @@ def _settle(
         costs += load(totals, (query, 0), REGISTERS)
     store(totals, (query, 0), costs)
     alive[np.uintp(kept)] = query
-    return kept + any_lane(costs < item(limits, query))
+    return kept + (bits(costs < item(limits, query)) != 0)
 
 
 @inner

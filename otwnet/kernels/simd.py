@@ -212,14 +212,13 @@ def if_negative(builder: Any, sign: Any, a: Any, b: Any) -> Any:
 
 
 @intrinsic
-def any_lane(typing: Any, mask: Any) -> Any:
-    """Whether a comparison of vectors holds in some lane."""
+def bits(typing: Any, mask: Any) -> Any:
+    """A comparison of vectors as an int, with a bit for each lane; 0 if it holds in none."""
 
     def emit(context: Any, builder: Any, signature: Any, args: Any) -> Any:
-        bits = ir.IntType(mask.count)
-        return builder.icmp_unsigned("!=", builder.bitcast(args[0], bits), bits(0))
+        return builder.zext(builder.bitcast(args[0], ir.IntType(mask.count)), ir.IntType(64))
 
-    return types.boolean(mask), emit
+    return types.int64(mask), emit
 
 
 @intrinsic

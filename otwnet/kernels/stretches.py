@@ -18,7 +18,7 @@ from otwnet.kernels.jit import inlined, inner, jit
 from otwnet.kernels.otw_tiles import add_smooth
 from otwnet.kernels.simd import (
     REGISTER_BYTES,
-    any_lane,
+    bits,
     fma,
     item,
     load,
@@ -176,7 +176,7 @@ def _add_otw(
     total, level = splat(group, 0.0, REGISTERS), shift * window
     # Whole windows come first: their costs are the largest, so they pass the limit soonest.
     for start in range(window - 1, last, STEPS):
-        if not any_lane(fma(total, unit, before) <= limit):
+        if not bits(fma(total, unit, before) <= limit):
             return splat(group, math.inf, REGISTERS)
         for t in range(start, min(start + STEPS, last)):
             sums = fma(_at(group, WINDOWED, c, lane + t + 1 - window), scale, level)
@@ -200,7 +200,7 @@ def _add_split_otw(
     last, unit = query.shape[2] - 1, 1 / beta if beta else 1.0
     above = below = zero = splat(group, 0.0, REGISTERS)
     for t in range(last + 1):
-        if t % STEPS == 0 and not any_lane(total <= limit):
+        if t % STEPS == 0 and not bits(total <= limit):
             return splat(group, math.inf, REGISTERS)
         new, old = _value(group, c, lane, t), zero
         if t >= window:
@@ -230,7 +230,7 @@ def _dtw(
             value = _value(group, c, lane, i)
             gap = value - minimum(maximum(value, item(query, (1, c, i))), item(query, (2, c, i)))
             rest = fma(gap, gap, rest)
-        if i % STEPS == 0 and not any_lane(rest <= limit):
+        if i % STEPS == 0 and not bits(rest <= limit):
             return wall
     for j in range(length + 1):  # cell j is at j + 1
         store(row, (j, 0), wall)
@@ -248,7 +248,7 @@ def _dtw(
                 left = fma(gap, gap, left)
             store(row, (j + 1, 0), left)
             corner, least = up, minimum(least, left)
-        if not any_lane(least + load(bounds, (i, 0), REGISTERS) <= limit):
+        if not bits(least + load(bounds, (i, 0), REGISTERS) <= limit):
             return wall
     return load(row, (length, 0), REGISTERS)
 
