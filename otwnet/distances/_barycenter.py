@@ -15,6 +15,7 @@ from otwnet.distances._dtw import dtw, pairwise_dtw, pairwise_soft_dtw, soft_dtw
 from otwnet.distances._otw import otw, pairwise_otw, smoothing
 from otwnet.distances._otw_plain import windowed_sums
 
+STEPS = 100
 TOLERANCE = 1e-6  # a step that gains less than this share of the first step's gain ends a search
 TRACER = 2.0**-40  # times the spread of the values: a difference too small to turn a path
 HALVINGS = 60  # of an interval, which leave no digit of a float64 open
@@ -30,7 +31,7 @@ def barycenter(
     band: Span = None,
     gamma: float = 1.0,
     init: Any = None,
-    max_iter: int = 100,
+    max_iter: int = STEPS,
 ) -> Any:
     """The series whose distances to those of `X` have the least sum.
 

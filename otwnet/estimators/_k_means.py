@@ -8,6 +8,7 @@ import torch
 from torch import Tensor
 
 from otwnet._errors import InputError
+from otwnet.distances._arguments import Series
 from otwnet.distances._barycenter import Average, WarpedAverage
 
 MOST_ROUNDS = 100
@@ -44,19 +45,15 @@ def _search(
     return _settled(x, average, centres, FINE * spread)[0]
 
 
-def nearest_centres(
-    x: np.ndarray, centres: np.ndarray, average: Average
-) -> tuple[np.ndarray, np.ndarray]:
-    """For each series, the distance to its nearest centre, and the index of that."""
-    least, labels = _costs(torch.tensor(x).double(), torch.tensor(centres), average).min(1)
-    return least.numpy(), labels.numpy()
-
-
 def _costs(x: Tensor, centres: Tensor, average: Average) -> Tensor:
-    costs = average.costs(x, centres)
-    if not costs.isfinite().all():
+    return finite(average.costs(x, centres))
+
+
+def finite(distances: Series) -> Series:
+    """`distances`, unless one of them has overflowed."""
+    if not math.isfinite(distances.max()):
         raise InputError("The distances overflow. Scale the series, as with scale='standard'.")
-    return costs
+    return distances
 
 
 def _spread_out(

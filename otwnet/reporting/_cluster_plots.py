@@ -1,4 +1,4 @@
-"""What the clusters look like: their most typical members, and a map of all series."""
+"""What the clusters look like: their centres and typical members, and a map of all series."""
 
 from collections.abc import Sequence
 from pathlib import Path
@@ -26,8 +26,9 @@ def plot_members(
     names: Sequence[str],
     *,
     title: str,
+    smoothed: bool,
 ) -> None:
-    """A panel for each cluster. `members[k]`, `(n, C, T)`, has its most typical series first."""
+    """A panel for each cluster. `members[k]`, `(n, C, T)`, is its centre and then some series."""
     shown = np.sort(np.argsort(np.negative(sizes), kind="stable")[:MOST_PANELS])
     firsts = np.stack([series[0] for series in members])
     level, unit = firsts.mean((0, 2)), np.ptp(firsts, axis=(0, 2)).clip(min=1e-30)
@@ -47,18 +48,32 @@ def plot_members(
                 curves = members[cluster][:, channel].T
                 if len(names) > 1:
                     curves = (curves - level[channel]) / unit[channel] - 1.1 * place
-                axes.plot(curves[:, 1:], color=_colour(cluster, len(sizes)), lw=0.7, alpha=0.45)
-                axes.plot(curves[:, 0], color=_colour(cluster, len(sizes)), lw=1.6)
+                axes.plot(curves[:, 1:], color=_colour(cluster, len(sizes)), lw=0.8, alpha=0.6)
+                axes.plot(curves[:, 0], color="black", lw=1.2)
             if len(names) > 1:
                 labels = [shorten(names[channel], 12) for channel in channels]
                 axes.set_yticks(-1.1 * np.arange(len(channels)), labels, fontsize=8)
             axes.set_title(f"cluster {cluster}: {sizes[cluster]:,} series", size=10)
         for axes in grid[len(shown) :]:
             axes.set_axis_off()
+        centres = f"Centres (black{', smoothed' * smoothed})"
         some = f" {len(shown)} largest" * (len(shown) < len(sizes))
         drawing.suptitle(
-            f"{title}\nThe most typical members of the{some} clusters", wrap=True, size=11
+            f"{title}\n{centres} and typical members of the{some} clusters",
+            wrap=True,
+            size=11,
         )
+
+
+def scale_classically(distances: np.ndarray) -> np.ndarray:
+    """Points `(N, 2)` that keep the `distances`, `(N, N)`, about as well as a plane can."""
+    from sklearn.utils.extmath import randomized_svd
+
+    inner = -np.square(distances / (distances.max() or 1), dtype=np.float64)
+    inner -= inner.mean(0)
+    inner -= inner.mean(1, keepdims=True)
+    axes, sizes, _ = randomized_svd(inner, 2, random_state=0)
+    return axes * np.sqrt(sizes)
 
 
 def plot_map(
