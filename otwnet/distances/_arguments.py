@@ -87,7 +87,7 @@ def padded(name: str, series: Any) -> tuple[Any, list[int] | None]:
         return series, None
     is_listed = isinstance(series, list | tuple) or getattr(series, "dtype", None) == np.dtype("O")
     first = next(iter(series), None) if is_listed else None
-    if not (isinstance(first, list | tuple) or getattr(first, "ndim", 0)):
+    if not (isinstance(first, list | tuple) or getattr(first, "ndim", 0) > 0):
         return series, None
     items = [_as_tensor(f"{name}[{index}]", one) for index, one in enumerate(series)]
     for index, one in enumerate(items):

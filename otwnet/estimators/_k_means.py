@@ -13,8 +13,8 @@ from otwnet.distances._barycenter import Average, WarpedAverage
 
 MOST_ROUNDS = 100
 SAMPLE, SAMPLE_OF_EACH = 128, 32
-WARPED_STEPS, OTW_STEPS = 2, 20  # of the search for the centres, in a round
-ROUGH, FINE = 1e-2, 1e-4  # a round that gains less than this share ends a start; the best start
+WARPED_STEPS, OTW_STEPS = 3, 20  # of the search for the centres, in a round
+ROUGH, FINE = 1e-2, 1e-5  # a round that gains less than this share ends a start; the best start
 
 
 def k_means(x: np.ndarray, average: Average, count: int, starts: int, seed: int) -> np.ndarray:

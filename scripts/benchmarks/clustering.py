@@ -1,4 +1,4 @@
-"""k-means under DTW against tslearn's, each with its defaults and no band: CPU time on one thread."""
+"""k-means under DTW against tslearn's, with default starts and no band: CPU time on one thread."""
 
 from collections.abc import Iterator
 from functools import partial
