@@ -236,6 +236,8 @@ def _floats(name: str, values: Any) -> np.ndarray:
         array = np.asanyarray(values)
         if array.dtype.kind in "cmM":
             raise TypeError(f"it holds {array.dtype}")
-        return np.require(np.ma.filled(array.astype(float, copy=False), np.nan), None, ["C", "W", "A"])
+        return np.require(
+            np.ma.filled(array.astype(float, copy=False), np.nan), None, ["C", "W", "A"]
+        )
     except (TypeError, ValueError) as error:
         raise InputError(f"{name} must hold real numbers, in rows of one length: {error}") from None

@@ -13,7 +13,7 @@ import otwnet
 from benchmarks.timing import Ratio, in_cpu_time
 
 LENGTH, SAMPLES, MATCHES, BAND = 256, 10_000_000, 10, 13
-SHORT = 200_000  # samples for dtaidistance, whose alignment would hold 20 GB for all of them
+SHORTER = 50  # times, for dtaidistance, whose alignment would hold 20 GB for all samples
 
 
 def aligned(query: np.ndarray, recording: np.ndarray) -> list[Any]:
@@ -35,17 +35,18 @@ def compare(kind: str, query: np.ndarray, recording: np.ndarray) -> Iterator[Rat
     otw = partial(otwnet.find, k=MATCHES)
     dtw = partial(otw, distance="dtw", band=BAND)
     match = partial(stumpy.match, max_distance=np.inf, max_matches=MATCHES)
-    sizes: dict[Callable[..., Any], int] = {otw: SAMPLES, dtw: SAMPLES, match: SAMPLES}
-    sizes |= {aligned: SHORT, windowed: SHORT}
+    whole, short = len(recording), len(recording) // SHORTER
+    sizes: dict[Callable[..., Any], int] = {otw: whole, dtw: whole, match: whole}
+    sizes |= {aligned: short, windowed: short}
     for search in sizes:
         search(query, recording[:5000])
     calls = [partial(search, query, recording[:size]) for search, size in sizes.items()]
     seconds = {
-        search: spent * SAMPLES / sizes[search]
+        search: spent * whole / sizes[search]
         for search, spent in zip(sizes, in_cpu_time(*calls), strict=True)
     }
-    work = f"the {MATCHES} best of a query of {LENGTH} in 10 million samples of {kind}"
-    scaled = f"scaled from {SHORT:,} samples"
+    work = f"the {MATCHES} best of a query of {LENGTH} in {whole:,} samples of {kind}"
+    scaled = f"scaled from {short:,} samples"
     for name, ours in (("OTW", otw), ("DTW", dtw)):
         for peer, against, target in (
             (match, "`stumpy.match`", 3),
@@ -61,4 +62,4 @@ def measure() -> Iterator[Ratio]:
     query, recording = random.normal(size=LENGTH), random.normal(size=SAMPLES)
     yield from compare("a random walk", query.cumsum(), recording.cumsum())
     # Here all stretches are about as far, so bounds and early exits gain least.
-    yield from compare("white noise", query, recording)
+    yield from compare("white noise", query, recording[: SAMPLES // 5])
