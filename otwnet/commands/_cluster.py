@@ -29,6 +29,7 @@ from otwnet.estimators._clustering import OTWClustering, method_of
 from otwnet.estimators._measures import OTW, Measure
 from otwnet.reporting._cluster_plots import plot_map, plot_members, scale_classically
 from otwnet.reporting._distance_plots import plot_dendrogram
+from otwnet.reporting._figures import channel_names
 
 log = logging.getLogger(__name__)
 
@@ -226,6 +227,6 @@ def _draw_centres(
         members.append(
             np.concatenate([centre[None], series[apart.argsort(kind="stable")[:TYPICAL]]])
         )
-    names = sample.preprocessor.channel_names or [f"channel {i + 1}" for i in range(len(centre))]
+    names = channel_names(sample.preprocessor.channel_names, sample.x.shape[1])
     sizes = np.bincount(model.labels_).tolist()
     plot_members(path, members, sizes, names, title=title, smoothed=has_ripple)

@@ -26,7 +26,7 @@ from otwnet.data.reading._pipeline import read_blocks, read_whole
 from otwnet.data.reading._source import Source, as_paths
 from otwnet.distances import _find as search
 from otwnet.distances._arguments import count
-from otwnet.reporting._figures import shorten
+from otwnet.reporting._figures import channel_names, shorten
 from otwnet.reporting._match_plots import MOST_RECORDINGS, Searched, plot_matches
 
 log = logging.getLogger(__name__)
@@ -80,7 +80,7 @@ def find(cfg: DictConfig) -> None:
     for index in shown:
         ranks = np.flatnonzero(found.recordings == index)
         searched.append(Searched(names[index], kept[index], found.starts[ranks], ranks))
-    channels = query.channel_names or [f"channel {i + 1}" for i in range(query.values.shape[1])]
+    channels = channel_names(query.channel_names, query.values.shape[1])
     title = f"{summary} in {shorten(source.name, 60)}, by {cfg.distance.upper()}"
     if len(shown) < len(np.unique(found.recordings)):
         title += f"\nThe {len(shown)} recordings with the best of them"
