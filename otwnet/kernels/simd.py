@@ -212,6 +212,16 @@ def if_negative(builder: Any, sign: Any, a: Any, b: Any) -> Any:
 
 
 @intrinsic
+def bits(typing: Any, mask: Any) -> Any:
+    """A comparison of vectors as an int, with a bit for each lane; 0 if it holds in none."""
+
+    def emit(context: Any, builder: Any, signature: Any, args: Any) -> Any:
+        return builder.zext(builder.bitcast(args[0], ir.IntType(mask.count)), ir.IntType(64))
+
+    return types.int64(mask), emit
+
+
+@intrinsic
 def transpose(typing: Any, source: Any, start: Any, target: Any, place: Any) -> Any:
     """Copy the square of `lanes` rows and columns at `source[start]` to `target[place]`, turned.
 
