@@ -6,13 +6,13 @@ from otwnet._lazy import lazy_exports
 from otwnet._version import __version__ as __version__
 
 if TYPE_CHECKING:
+    from otwnet._load import load
     from otwnet.distances._barycenter import barycenter
     from otwnet.distances._dtw import dtw, pairwise_dtw, pairwise_soft_dtw, soft_dtw
     from otwnet.distances._dtw_path import dtw_path
     from otwnet.distances._find import find
     from otwnet.distances._otw import otw, pairwise_otw
     from otwnet.explanations._attribution import attribute
-    from otwnet.models._predictor import load
     from otwnet.models.fitting._lightning_module import OTWNetModule
 
 __all__ = [
@@ -44,7 +44,7 @@ __getattr__, __dir__ = lazy_exports(
         "barycenter": ".distances._barycenter",
         "find": ".distances._find",
         "attribute": ".explanations._attribution",
-        "load": ".models._predictor",
+        "load": "._load",
         "data": ".data",
         "estimators": ".estimators",
         "nn": ".nn",

@@ -128,7 +128,11 @@ class OTWClustering(ClusterMixin, SeriesEstimator):
         the nearest series that was clustered.
         """
         self._check_anchors()
-        x = self._prepared(self._new_values(X))
+        return self._place(self._new_values(X))
+
+    def _place(self, values: np.ndarray) -> np.ndarray:
+        """`predict` for `(N, C, T)`, whatever the order of the axes was in training."""
+        x = self._prepared(values)
         if hasattr(self, "linkage_matrix_"):
             distances, nearest = self._pair_measure().nearest(x, self._anchors, 1)
             finite(distances)

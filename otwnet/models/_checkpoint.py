@@ -73,6 +73,8 @@ def describe(parts: Parts) -> dict[str, Any]:
 
 def restore(checkpoint: Checkpoint, source: object, custom: Custom | None = None) -> Parts:
     """The parts of the model in `checkpoint`; `source` is for the message if that fails."""
+    if "clustering" in checkpoint["otwnet"]:
+        raise InputError(f"{source} is a clustering, which only `otwnet predict` takes.")
     try:
         checkpoint = _upgraded(checkpoint)
         about = checkpoint["otwnet"]

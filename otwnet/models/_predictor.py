@@ -5,13 +5,13 @@ import logging
 import os
 from copy import deepcopy
 from functools import partial
+from importlib import import_module
 from typing import Any, NamedTuple
 
 import numpy as np
 import torch
 
 from otwnet._errors import InputError
-from otwnet._lazy import exported
 from otwnet.data._novelty import NOVEL
 from otwnet.data._preprocessing import Changes
 from otwnet.data._series import SeriesSet
@@ -178,7 +178,8 @@ class Predictor:
     def __reduce__(self) -> tuple[Any, ...]:
         """A pickle holds a checkpoint, so there is one format to keep, and no private name."""
         custom = getattr(self.network, "custom", None)
-        return partial(load, custom=custom) if custom else load, (
+        public = import_module("otwnet").load
+        return partial(public, custom=custom) if custom else public, (
             _checkpoint.in_memory(self.checkpoint()),
         )
 
@@ -195,12 +196,6 @@ class Predictor:
         return f"<{self.network.config['name']} model: {shape}, {self.task}>"
 
 
-@exported("otwnet")
 def load(path: str | os.PathLike[str] | io.BytesIO, *, custom: Custom | None = None) -> Predictor:
-    """Open `model.ckpt` or `last.ckpt` as a model on the CPU, wherever it was trained.
-
-    The model has `predict(X)`, `predict_proba(X)`, `novelty(X)` and `classes_`. Loading never
-    imports or calls anything that the file names: for a model with your own layer or network,
-    `custom` is its class.
-    """
+    """The predictor in a checkpoint. `otwnet.load` also opens a clustering."""
     return Predictor(_checkpoint.restore(_checkpoint.read_checkpoint(path), path, custom))

@@ -27,6 +27,8 @@ NAVIGATION = {
         "prediction",
         "explain",
         "estimators",
+        "clustering",
+        "finding",
     ],
     "Running experiments": ["configuration", "sweeps", "searching", "lightning", "gpu"],
     "Methods": ["otw", "dtw", "sliding"],

@@ -4,16 +4,11 @@ import numpy as np
 import pytest
 import torch
 
+from otwnet import load
 from otwnet._errors import InputError
-from otwnet.estimators._cluster_file import restore_clustering
-from otwnet.models._checkpoint import read_checkpoint
 from tests.commands.support import metrics, rows
 
 WAVES = ("cluster", "data=files", "data.train=waves.npy", "output_dir=run")
-
-
-def load(path):
-    return restore_clustering(read_checkpoint(path), path)
 
 
 @pytest.fixture
@@ -39,6 +34,11 @@ def test_the_saved_model_places_raw_series(otwnet, waves, keys):
     model = load("run/model.ckpt")
     assert model.predict(waves).tolist() == clusters + clusters[:6]
     assert model.cluster_centers_.shape == (3, 2, 30)
+    np.save("new.npy", waves[30:])
+    files = "checkpoint=run/model.ckpt", "input=new.npy"
+    otwnet("predict", *files, "output=new.csv").succeeded()
+    assert [int(row["cluster"]) for row in rows("new.csv")] == clusters[:6]
+    otwnet("evaluate", *files).refused("is a clustering")
 
 
 @pytest.mark.parametrize("distance", ["otw", "sliding"])

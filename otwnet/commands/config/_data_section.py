@@ -10,7 +10,6 @@ from otwnet.commands.config._targets import locate
 if TYPE_CHECKING:
     from otwnet.data.reading._source import Source
     from otwnet.data.sets._origins import Origin
-    from otwnet.models._predictor import Predictor
 
 
 def data_origin(cfg: DictConfig, **more: Any) -> "Origin":
@@ -29,7 +28,7 @@ def data_origin(cfg: DictConfig, **more: Any) -> "Origin":
         raise
 
 
-def input_for(cfg: DictConfig, model: "Predictor", *, needs_labels: bool = False) -> "Source":
+def input_for(cfg: DictConfig, model: Any, *, needs_labels: bool = False) -> "Source":
     """`cfg.input` and `cfg.labels`, to be read as the model's training data was.
 
     The keys in `cfg.data` win. Without `needs_labels`, a series that has no label gets "" for
@@ -39,12 +38,13 @@ def input_for(cfg: DictConfig, model: "Predictor", *, needs_labels: bool = False
     from otwnet.data.reading._source import Source
 
     config: Any = OmegaConf.to_container(cfg, resolve=True)
+    task = getattr(model, "task", None)  # a clustering has none
     return Source.of(
         config["input"],
         ReadOptions(**config["data"]),
         labels=config["labels"],
-        preprocessor=model.preprocessor,
-        classes=model.task.classes,
+        preprocessor=model.preprocessor if task else model._preprocessor,
+        classes=task.classes if task else (),
         needs_labels=needs_labels,
-        numeric_targets=not model.task.classes,
+        numeric_targets=task is not None and not task.classes,
     )
