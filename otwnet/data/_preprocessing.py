@@ -88,10 +88,11 @@ class Preprocessor:
         shape = values.shape[1], int(lengths.max())
         fitted = cls(*shape, scale, unequal, channel_names=channel_names, reading=reading or None)
         if strata is not None:
+            fitted = replace(fitted, offset=large_offset(values))
+            levelled = fitted._cleaned(values)[0]
             fitted = replace(
                 fitted,
-                spike_limits=spike_limits(values, strata, targets, relative=scale == "series"),
-                offset=large_offset(values),
+                spike_limits=spike_limits(levelled, strata, targets, relative=scale == "series"),
                 length_channel=_tell_apart(np.log(lengths), strata),
             )
         if scale == "standard":

@@ -18,7 +18,7 @@ def fitted(x, **options):
 @pytest.mark.parametrize("length", [4, 7, 200])
 def test_the_running_median_is_scipys(length):
     x = np.random.default_rng(0).normal(size=(50, length))
-    assert np.array_equal(_medians(x, False, np)[0][0], median_filter(x, (1, 7), mode="mirror"))
+    assert np.array_equal(_medians(x, np)[0], median_filter(x, (1, 7), mode="mirror"))
 
 
 @pytest.mark.parametrize("at", [0, 30, 59, slice(10, 13)])
@@ -80,3 +80,31 @@ def test_series_with_gaps_may_be_widened_to_keep_their_digits():
     plain, raised = (Preprocessor.fit(z).transform(z, may_widen=True) for z in (x, x + 1e9))
     assert plain.dtype == np.float32
     np.testing.assert_allclose(raised - 1e9, plain, atol=1e-6)
+
+
+@pytest.mark.parametrize("scale", ["none", "standard", "series"])
+@pytest.mark.parametrize(("code", "run"), [(-9999, 10), (1e20, 40), (32767, 60)])
+def test_a_code_for_missing_values_goes_however_long_its_run(code, run, scale):
+    x = smooth(channels=1)
+    x[0, 0, -run:] = code
+    prepared, changes = fitted(x, scale=scale).apply(x)
+    assert changes.wild_samples >= run and abs(prepared).max() < 8
+    assert prepared[1:].std() > 0.5
+
+
+def test_a_spike_is_found_in_a_quiet_series_among_loud_ones():
+    x = (
+        np.random.default_rng(0).normal(size=(40, 1, 200))
+        * np.geomspace(0.01, 100, 40)[:, None, None]
+    )
+    dirty = x.copy()
+    dirty[0, 0, 50] = 30
+    assert abs(fitted(x).transform(dirty)[0]).max() < 0.1
+
+
+def test_a_spike_is_found_in_a_short_and_rough_series():
+    x = np.random.default_rng(0).uniform(0, 100, (300, 1, 8))
+    dirty = x.copy()
+    dirty[:, 0, 3] += 300
+    assert fitted(x).transform(dirty).max() <= 100
+    assert fitted(x).apply(x)[1].wild_samples == 0

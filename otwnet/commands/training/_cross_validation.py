@@ -5,6 +5,7 @@ import shutil
 import statistics
 from dataclasses import replace
 from pathlib import Path
+from typing import Any
 
 import numpy as np
 from omegaconf import DictConfig
@@ -23,6 +24,7 @@ from otwnet.models.tasks._task import Scored, Task
 log = logging.getLogger(__name__)
 
 FOLDS = "folds"  # holds what resuming needs, until the run has finished
+CLASS_MEANS = ("balanced_accuracy", "macro_f1")
 PREDICTIONS = "cv_predictions.csv"
 
 
@@ -42,14 +44,18 @@ def cross_validate(setup: Setup, dataset: Dataset, task: Task) -> tuple[Answered
 def by_fold(pooled: Assessment, fold_of: np.ndarray) -> Assessment:
     """`pooled`, with the mean and the deviation of each score over the folds."""
     y, answers, *_ = pooled.scored
-    over_folds: dict[str, float] = {}
+    over_folds: dict[str, Any] = {}
     parts = (Scored(y[fold_of == fold], answers[fold_of == fold]) for fold in np.unique(fold_of))
     each = [replace(pooled, scored=scored, seen=None).scores for scored in parts]
-    for name in each[0]:
+    # A mean over the classes that a fold happens to have would leave out the rare ones.
+    is_complete = len({len(scores.get("recall", ())) for scores in [pooled.scores, *each]}) == 1
+    for name in (name for name in each[0] if is_complete or name not in CLASS_MEANS):
         # A score that some fold does not define is taken over all the series at once.
         if all(isinstance(scores.get(name), float) for scores in each):
             values = [scores[name] for scores in each]
             over_folds |= {name: statistics.fmean(values), f"{name}_std": statistics.stdev(values)}
+            if ends := pooled.scores.get(f"{name}_ci95"):  # folds of unequal size move the mean
+                over_folds[f"{name}_ci95"] = sorted([*ends, over_folds[name]])[::2]
     return replace(pooled, over_folds=over_folds)
 
 
