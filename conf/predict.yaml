@@ -1,6 +1,7 @@
 checkpoint: ???  # model.ckpt from a training run
 input: ???  # series with or without labels: a file, a folder, a glob or a list
 labels: null  # a file of labels, if the input has none
+events: null  # a table of events at which recordings are cut, or own for their annotations; none for no events
 output: ???  # the CSV file to write
 interval: null  # regression: a coverage such as 0.9 adds the columns lower and upper
 novelty: false  # adds a column from 0 to 1; above 0.99 a series is unlike those of training
@@ -12,15 +13,22 @@ data:
   layout: auto  # rows, columns (a series in each), long, or recording (a row for each instant)
   files_are: null  # series or channels: what several files hold
   label_pattern: null  # a regular expression whose first group is the label in a name; null takes the sub-folder
+  group_pattern: null  # likewise, for the group
+  label_map: null  # such as {jog:run,idle:null}, which merges jog into run and leaves idle out; * is every other label
   axes: auto  # of a 3-D array: NCT, or NTC with the channels last
   label_column: null  # a name, an index from 0, first, last or none
   id_column: null  # likewise, or a list of columns that name a series together
   time_column: null  # of long form or a recording; none for no times
   channel_column: null  # says which channel a row holds
   group_column: null  # who or what was recorded; no split separates a group
-  value_columns: null  # a list of columns
-  segment_length: null  # cuts recordings into series of this many samples
-  segment_step: null  # samples from one segment to the next; null is the length
+  value_columns: null  # a list of columns, arrays or channels; * and ? are wildcards
+  rate: null  # samples a second, for data that do not state it
+  resample_rate: null  # the rate to bring recordings to, or none; null is the commonest, and then the model's
+  segment_length: null  # cuts recordings into series of this many samples, or of a time such as 2s
+  segment_step: null  # from one segment to the next; null is the length
+  segment_offset: null  # where a segment begins, counted from its event; null puts an instant in the middle
+  events: ${events}  # set it as events
+  event_columns: null  # the role of each column of a table of events, such as [id,none,label,start,end]
   skip_rows: null  # rows to pass over at the top
   header: null  # true or false
   delimiter: null  # comma, semicolon, tab, space or any one character

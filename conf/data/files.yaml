@@ -4,6 +4,8 @@ train: ???  # the training series: a file, a folder, a glob or a list
 test: null  # likewise, if there are test series
 train_labels: null  # a file of labels, if the series have none
 test_labels: null  # likewise
+train_events: null  # a table of events at which recordings are cut, or own for their annotations
+test_events: null  # likewise
 name: null  # in results; null takes it from the training file
 batch_size: 64
 val_fraction: 0.0  # share of the training set held out for early stopping
@@ -16,15 +18,21 @@ seed: ${seed}
 layout: auto  # rows, columns (a series in each), long, or recording (a row for each instant)
 files_are: null  # series or channels: what several files hold
 label_pattern: null  # a regular expression whose first group is the label in a name; null takes the sub-folder
+group_pattern: null  # likewise, for the group
+label_map: null  # such as {jog:run,idle:null}, which merges jog into run and leaves idle out; * is every other label
 axes: auto  # of a 3-D array: NCT, or NTC with the channels last
 label_column: null  # a name, an index from 0, first, last or none
 id_column: null  # likewise, or a list of columns that name a series together
 time_column: null  # of long form or a recording; none for no times
 channel_column: null  # says which channel a row holds
 group_column: null  # who or what was recorded; no split separates a group
-value_columns: null  # a list of columns
-segment_length: null  # cuts recordings into series of this many samples
-segment_step: null  # samples from one segment to the next; null is the length
+value_columns: null  # a list of columns, arrays or channels; * and ? are wildcards
+rate: null  # samples a second, for data that do not state it
+resample_rate: null  # the rate to bring recordings to, or none; null is the commonest, and then the model's
+segment_length: null  # cuts recordings into series of this many samples, or of a time such as 2s
+segment_step: null  # from one segment to the next; null is the length
+segment_offset: null  # where a segment begins, counted from its event; null puts an instant in the middle
+event_columns: null  # the role of each column of a table of events, such as [id,none,label,start,end]
 skip_rows: null  # rows to pass over at the top
 header: null  # true or false
 delimiter: null  # comma, semicolon, tab, space or any one character

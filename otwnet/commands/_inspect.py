@@ -16,6 +16,7 @@ from otwnet.commands.runs._folder import choose_folder
 from otwnet.data._labels import encode, label_text, name_some, sorted_classes
 from otwnet.data._series import SeriesSet, lengths_of
 from otwnet.data._summary import Summary, counted
+from otwnet.data.reading._advice import try_readings
 from otwnet.data.reading._checks import (
     NAMES_AS_LABELS,
     looks_continuous,
@@ -23,6 +24,7 @@ from otwnet.data.reading._checks import (
     missing_labels,
     where_labels_could_be,
 )
+from otwnet.data.reading._clock import Rate
 from otwnet.data.reading._options import ReadOptions, as_settings
 from otwnet.data.reading._pipeline import read_whole
 from otwnet.data.reading._source import Reading, Report, Source, UnclearInput
@@ -44,7 +46,7 @@ def inspect(cfg: DictConfig) -> None:
         raise InputError(f"task must be auto, classification or regression; got {cfg.task!r}.")
     source = Source.of(
         config["input"],
-        ReadOptions(**config["data"]),
+        ReadOptions(**config["data"], events=config["events"]),
         labels=config["labels"],
         numeric_targets=config["task"] == "regression",
         report=Report(points_to_inspect=False),
@@ -73,16 +75,22 @@ def inspect(cfg: DictConfig) -> None:
 
 def _read(source: Source) -> tuple[Source, SeriesSet]:
     """A folder may hold its own file of labels, which then is the one that does not fit."""
+    failure = None
     try:
-        return source, read_whole(source)
+        series = read_whole(source)
     except InputError as error:
-        if isinstance(error, UnclearInput) or not (labels := source.report.likely_labels):
+        if isinstance(error, UnclearInput) or not source.report.likely_labels:
             raise
-        labelled = replace(source, labels=[labels], report=Report(points_to_inspect=False))
-        try:
-            series = read_whole(labelled)
-        except InputError:
-            raise error from None
+        failure = error
+    if not (labels := source.report.likely_labels) or (not failure and series.labels is not None):
+        return source, series
+    labelled = replace(source, labels=[labels], report=Report(points_to_inspect=False))
+    try:
+        series = read_whole(labelled)
+    except InputError:
+        if failure:
+            raise failure from None
+        return source, series
     log.info("Taking the labels from %s, as labels=%s would.", labels.name, labels)
     return labelled, series
 
@@ -90,7 +98,7 @@ def _read(source: Source) -> tuple[Source, SeriesSet]:
 def _list_readings(source: Source, readings: Sequence[Reading]) -> list[tuple[Source, SeriesSet]]:
     """Print each reading with its shape, and return those that work."""
     found = []
-    for reading, outcome in _try(source, readings):
+    for reading, outcome in try_readings(source, readings, read_whole):
         log.info(
             "\n  %s\n    %s", " ".join(map(shlex.quote, as_settings(reading.keys))), reading.meaning
         )
@@ -104,35 +112,19 @@ def _list_readings(source: Source, readings: Sequence[Reading]) -> list[tuple[So
     return found
 
 
-def _try(
-    source: Source, readings: Sequence[Reading], depth: int = 0
-) -> Iterator[tuple[Reading, SeriesSet | InputError]]:
-    """A reading that raises a further question is followed up."""
-    for reading in readings:
-        try:
-            yield reading, read_whole(source.with_keys(**reading.keys).quietly())
-        except InputError as error:
-            further = [
-                x for x in getattr(error, "readings", ()) if x.keys.keys() - reading.keys.keys()
-            ]
-            if further and depth < 2:
-                both = [
-                    Reading(f"{reading.meaning}; {x.meaning}", reading.keys | x.keys)
-                    for x in further
-                ]
-                yield from _try(source, both, depth + 1)
-            else:
-                yield reading, error
-
-
 def _facts(series: SeriesSet, source: Source) -> Iterator[tuple[str, str]]:
     notes = source.report.notes
-    for topic in (*_TOPICS, "labels", "segments"):
+    for topic in (*_TOPICS, "times", "labels", "grouped", "events", "segments"):
         if topic in notes:
             yield topic, notes[topic]
     yield "shape", f"{series.values.shape} as (series, channels, samples)"
     if series.channel_names:
         yield "channels", name_some(series.channel_names, 16)
+    if "units" in notes:
+        yield "units", notes["units"]
+    if series.rate:
+        seconds = series.values.shape[2] / series.rate
+        yield "rate", f"{Rate(series.rate)}; the longest series lasts {seconds:,.6g} s"
     if series.ids and series.spans is None:
         yield "ids", name_some(series.ids, 3)
     if series.groups is not None:
@@ -181,7 +173,9 @@ def _next_step(series: SeriesSet, source: Source) -> str:
     advice = f"Beware: {NAMES_AS_LABELS}\n" * looks_like_names(series)
     if len(set(series.labels.tolist())) == 1:
         advice = "All series have one label, and training needs at least two.\n"
-    more = "Adding model=sliding_otwnet cv=5 gives a strong model and an estimate of its score."
+    more = "Adding cv=5 gives an estimate of its score."
+    if series.groups is None and "files" in source.report.notes:
+        more += " If several files are from one person or machine, set data.group_pattern too."
     return f"{advice}To train:\n  {_train_command(series, source)}\n{more}\n"
 
 
@@ -191,12 +185,14 @@ def _train_command(series: SeriesSet, source: Source) -> str:
 
     keys = {"train": paths(source.inputs)}
     keys |= {"train_labels": paths(source.labels)} if source.labels else {}
+    if source.has_events:
+        keys["train_events"] = paths(source.event_files) if source.event_files else "own"
     keys |= (
         source.report.rivals[0].keys if source.report.rivals and not source.options.layout else {}
     )
     if series.spans is not None and "label_column" in series.reading:  # it may have been a guess
         keys["label_column"] = series.reading["label_column"]
-    settings = ["data=files", *as_settings(keys | source.options.given())]
+    settings = ["model=otw_ensemble", "data=files", *as_settings(keys | source.options.given())]
     return shlex.join(
         ["otwnet", "train", *settings, *["task=regression"] * _has_quantities(series)]
     )

@@ -17,7 +17,7 @@ _SPLIT = "Split it into several files."
 def check_shape(count: int, channels: int, length: int, source: object) -> None:
     """Refuse a collection of series that is too large to hold."""
     for size, limit, what, remedy in (
-        (length, MAX_LENGTH, "samples in a series", "Cut or downsample the series."),
+        (length, MAX_LENGTH, "samples in a series", "Cut it with data.segment_length."),
         (channels, MAX_CHANNELS, "channels", "The axes must be (series, channels, time)."),
         (count * channels * length, MAX_VALUES, "values, padding included,", _SPLIT),
     ):

@@ -11,7 +11,8 @@ from otwnet._errors import InputError
 from otwnet.data._labels import label_array
 from otwnet.data._limits import MAX_MAGNITUDE, check_shape
 
-_FOR_EACH_SERIES = ("labels", "ids", "lines", "origins", "groups", "recordings", "spans")
+_OF_SEGMENTS = ("recordings", "spans", "file_spans")
+_FOR_EACH_SERIES = ("labels", "ids", "lines", "origins", "groups", "times", *_OF_SEGMENTS)
 
 
 class CompoundId(str):
@@ -40,6 +41,9 @@ class SeriesSet:
     `labels` is (N,), of int, float or str. `lines` says where in a file each series starts.
     `groups` says who or what was recorded. A segment of a recording has the index of that in
     `recordings`, and its start and end in `spans`. `reading` has the keys that read the source.
+
+    `rate` is in samples a second. `spans` counts samples at that rate, and `file_spans` those of
+    the recording before it was resampled. `times`, also (N, 2), are seconds or dates.
     """
 
     values: np.ndarray
@@ -54,6 +58,9 @@ class SeriesSet:
     reading: dict[str, Any] = field(default_factory=dict)
     origins: list[str] | None = None  # for each series, the file and what its `lines` count
     numeric_targets: bool = False  # the source declares its labels to be quantities
+    rate: float | None = None
+    file_spans: np.ndarray | None = None
+    times: np.ndarray | None = None
 
     def __len__(self) -> int:
         return len(self.values)
@@ -63,6 +70,17 @@ class SeriesSet:
         if self.origins and self.lines:
             return f"{self.origins[index]} {self.lines[index]}"
         return f"X[{index}]"
+
+    def places(self) -> dict[str, np.ndarray]:
+        """The columns that say where in its recording each series is; none for whole series."""
+        spans = self.spans if self.file_spans is None else self.file_spans
+        pairs = ((("start", "end"), spans), (("start_time", "end_time"), self.times))
+        return {
+            name: column
+            for names, pair in pairs
+            if pair is not None
+            for name, column in zip(names, pair.T, strict=True)
+        }
 
     def take(self, rows: np.ndarray | slice) -> "SeriesSet":
         """The series at the indices `rows`."""
@@ -92,7 +110,10 @@ def join(blocks: Iterable[SeriesSet], source: object) -> SeriesSet:
         parts = [getattr(block, name) for block in kept]
         if all(part is None for part in parts):
             continue
-        if name in ("recordings", "spans"):
+        if name == "times":
+            joined[name] = _joined_times(kept)
+            continue
+        if name in _OF_SEGMENTS:
             joined[name] = np.concatenate(parts)
             continue
         blank = np.nan if name == "labels" and kept[0].numeric_targets else ""
@@ -103,6 +124,13 @@ def join(blocks: Iterable[SeriesSet], source: object) -> SeriesSet:
         ]
         joined[name] = label_array(items) if name in ("labels", "groups") else items
     return replace(kept[0], **joined)
+
+
+def _joined_times(blocks: Sequence[SeriesSet]) -> np.ndarray:
+    """One recording may have dates, the next seconds, and a third no times at all."""
+    parts = [np.full((len(x), 2), np.nan) if x.times is None else x.times for x in blocks]
+    are_alike = len({part.dtype for part in parts}) == 1
+    return np.concatenate(parts if are_alike else [part.astype(object) for part in parts])
 
 
 def gathered(blocks: Iterable[SeriesSet], series: int, values: int) -> Iterator[SeriesSet]:
@@ -140,10 +168,11 @@ def stack_padded(blocks: Sequence[np.ndarray], source: object) -> np.ndarray:
     check_shape(count, blocks[0].shape[1], length, source)
     if len(blocks) == 1:
         return blocks[0]
-    values = np.full((count, blocks[0].shape[1], length), np.nan)
+    values = np.empty((count, blocks[0].shape[1], length))
     start = 0
     for block in blocks:
         values[start : start + len(block), :, : block.shape[2]] = block
+        values[start : start + len(block), :, block.shape[2] :] = np.nan
         start += len(block)
     return values
 

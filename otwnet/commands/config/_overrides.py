@@ -16,8 +16,10 @@ from otwnet.reporting._settings import as_typed, flatten
 _PATHS_WRITTEN = ("output_dir", "output")
 _PATHS_READ = ("checkpoint", "init_from", "input", "labels", "runs", "published", "data.root")
 _DATA_FILES = ("data.train", "data.test", "data.train_labels", "data.test_labels")
-PATH_KEYS = _PATHS_WRITTEN + _PATHS_READ + _DATA_FILES
-_PATTERNS = ("data.label_pattern", "data.date_format")  # their commas and brackets are their own
+_EVENTS = ("events", "data.train_events", "data.test_events")  # paths, or own
+PATH_KEYS = _PATHS_WRITTEN + _PATHS_READ + _DATA_FILES + _EVENTS
+# The commas and brackets in these are their own.
+_PATTERNS = ("data.label_pattern", "data.group_pattern", "data.date_format")
 _ALIASES = {"hydra.run.dir": "output_dir", "hydra.sweep.dir": "output_dir"}
 # Values that are in Hydra's grammar on purpose: quoted, lists, and its sweep functions.
 _GRAMMAR = re.compile(r"""'.*'|".*"|\[.*\]|\{.*\}|null|(choice|glob|range|shuffle|sort)\(.*\)""")
@@ -57,6 +59,12 @@ def _literal(value: Any) -> str:
     return quoted(value) if isinstance(value, str) else as_typed(value)
 
 
+def _names_in(text: str) -> list[str | int]:
+    """The items of a list whose names Hydra cannot take bare, such as `温度` or `Acc [g]`."""
+    items = [x.strip() for x in re.findall(r"""\s*(?:"[^"]*"|'[^']*'|[^,]+)""", text)]
+    return [int(x) if re.fullmatch(r"-?[0-9]+", x) else x.strip("'\"") for x in items]
+
+
 def prepare(argument: str) -> str:
     """Quote what Hydra would refuse or misread: accents, brackets, `=`, a folder named 007."""
     left, equals, value = argument.partition("=")
@@ -82,7 +90,12 @@ def prepare(argument: str) -> str:
     elif key in PATH_KEYS and re.fullmatch(r"\[[^][\'\"]+\]", value):  # a list of paths
         candidates = [f"{left}={_literal([path.strip() for path in value[1:-1].split(',')])}"]
     elif _GRAMMAR.fullmatch(value) or value.startswith(("'", '"')):
-        candidates = [f"{left}={value}", *([whole] if key in PATH_KEYS else [])]
+        candidates = [
+            f"{left}={value}",
+            *([whole] if key in (*PATH_KEYS, "data.label_map") else []),
+        ]
+        if key.startswith("data.") and value.startswith("[") and not re.search(r"\],\s*\[", value):
+            candidates.append(f"{left}={_literal(_names_in(value[1:-1]))}")
     elif key in PATH_KEYS:
         is_one_path = key in _PATHS_WRITTEN or Path(value).expanduser().exists()
         candidates = [whole if is_one_path else each]

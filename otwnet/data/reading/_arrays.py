@@ -1,8 +1,6 @@
-"""Series from named arrays, as .npy, .npz and .mat files hold them."""
+"""Series from named arrays, as .npy, .npz, .mat and HDF5 files hold them."""
 
-import logging
-import re
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterator
 from typing import Any
 
 import numpy as np
@@ -15,17 +13,13 @@ from otwnet.data.reading._continuity import is_gradual, run_numbers
 from otwnet.data.reading._numbers import Numbers
 from otwnet.data.reading._options import listed
 from otwnet.data.reading._records import parse_labels
-from otwnet.data.reading._segments import labelled_by_instant
 from otwnet.data.reading._source import Reading, Source
-from otwnet.data.reading.tables import _vocabulary as words
+from otwnet.data.reading._timelines import labelled_by_instant
+from otwnet.data.reading._variables import Arrays, Variables
 from otwnet.data.reading.tables._rows import Block, Roles, Row, Table
 
-Arrays = dict[str, Any]  # each an array, or a list of arrays with one for each series
-
-logger = logging.getLogger(__name__)
-
-_SPLIT = re.compile("train|test", re.IGNORECASE)
-_VALUE_NAMES = ("x", "data", "series", *words.VALUES)
+NAMED_ARRAYS = (".npz", ".mat", ".h5", ".hdf5", ".hdf")
+MOST_LEADS, FEWEST_SAMPLES = 32, 1000  # of a matrix that may be one recording, a lead in each row
 
 
 def as_table(arrays: Arrays, source: Source) -> Table | None:
@@ -33,118 +27,85 @@ def as_table(arrays: Arrays, source: Source) -> Table | None:
     array, options = next(iter(arrays.values()), None), source.options
     if len(arrays) > 1 or not isinstance(array, np.ndarray) or source.path.suffix.lower() == ".npz":
         return None
+    is_named = any(isinstance(x, str) for x in listed(options.value_columns))
+    if is_named and source.path.suffix.lower() in NAMED_ARRAYS:
+        return None
     if array.ndim == 3 and array.shape[1] == 1 and options.label_column not in (None, "none"):
         array = array[:, 0]
-    elif array.ndim == 1 and not (source.siblings or options.layout or options.segment_length):
+    elif array.ndim == 1 and not (source.siblings or options.layout or source.cut_length):
         array = array[None]
     if array.ndim != 2 or not array.size or options.axes or options.layout == "columns":
         return None
-    return _ArrayTable(as_floats(array, source.name), source)
+    array = as_floats(array, source.name)
+    if options.layout == "recording" and _has_leads_in_rows(array, source):
+        array = array.T
+    elif not options.layout and _could_be_leads(array, source):
+        return None
+    return _ArrayTable(array, source)
 
 
 def series_from_arrays(arrays: Arrays, source: Source) -> Iterator[SeriesSet]:
-    arrays, options = _one_split(arrays, source), source.options
-    tables = [name for name, x in arrays.items() if isinstance(x, list) or x.squeeze().ndim > 1]
-    longest = [name for name, x in arrays.items() if len(x if isinstance(x, list) else x.flat) > 1]
-    name = _pick(arrays, "value_columns", _VALUE_NAMES, tables or longest or list(arrays), source)
-    raw = arrays.pop(name)
-    keys = {"value_columns": name} if arrays else {}
-    used = {"values": name}
-
-    def cells(role: str, usual: Sequence[str], fitting: Sequence[str] = ()) -> list[str] | None:
-        if found := _pick(arrays, f"{role}_column", usual, fitting, source):
-            keys[f"{role}_column"] = used[role] = found
-        return texts_of(arrays.pop(found)) if found else None
-
-    groups, ids = cells("group", ()), cells("id", ("id", "ids", "index"))
-    fitting = [] if source.has_labels_elsewhere else _one_for_each(raw, arrays, source)
-    labels = cells("label", words.LABELS, fitting)
-    values, how = _values(raw, name, labels, source)
-    if len(used) > 1 or arrays:
-        source.note("arrays", "; ".join(f"{role}: {name!r}" for role, name in used.items()))
-    if arrays:
-        source.note("ignored", name_some(arrays))
+    variables = Variables(arrays, source)
+    raw = variables.values()
+    rate, groups = variables.rate(), variables.cells("group")
+    ids = variables.cells("id", variables.called(("id", "ids", "index")))
+    first = next(iter(raw.values()))
+    labels = variables.cells("label", variables.likely_labels(_count(first, source)))
+    parts = [_values(x, name, labels, source, has_rate=bool(rate)) for name, x in raw.items()]
+    if len({(len(part), part.shape[2]) for part, _ in parts}) > 1:
+        shapes = " and ".join(dict.fromkeys(str(part[:, 0].shape) for part, _ in parts))
+        raise source.error(
+            f"{name_some(variables.used['values'])} cannot be the channels of the same series: as "
+            f"(series, samples) they are {shapes}. Choose others in data.value_columns."
+        )
+    values, how = parts[0]
+    names = None
+    if parts[1:]:
+        values = np.concatenate([part for part, _ in parts], axis=1)
+        names = list(raw) if values.shape[1] == len(raw) else None
+    names = names or variables.channel_names(values.shape[1])
+    variables.report()
 
     by_instant = labels and len(values) == 1 and len(labels) == values.shape[2] > 1
     for role, column in (("label", None if by_instant else labels), ("id", ids), ("group", groups)):
         if column and len(column) != len(values):
+            cause = (
+                f"{variables.used[role][0]!r} has {len(column):,} entries, but there are "
+                f"{len(values):,} series"
+            )
+            others = variables.of_length(len(values))
+            if readings := [Reading(f"the {role}s in {x}", {f"{role}_column": x}) for x in others]:
+                raise source.ask(cause, readings[:4])
             raise source.error(
-                f"{used[role]!r} has {len(column):,} entries, but there are {len(values):,} "
-                "series. It needs one for each, and the series must be on the first axis."
+                f"{cause}. It needs one for each, and the series must be on the first axis."
             )
     series = SeriesSet(
         values,
         parse_labels(labels) if labels and not by_instant else None,
         ids,
+        channel_names=names,
         groups=parse_labels(groups) if groups else None,
-        reading=options.given() | keys | how | {"form": {"arrays": True}},
+        reading=source.options.given() | variables.keys | how | {"form": {"arrays": True}},
+        rate=rate,
     )
     yield labelled_by_instant(series, labels, source) if labels and by_instant else series
 
 
-def _one_split(arrays: Arrays, source: Source) -> Arrays:
-    """Of x_train, y_train, x_test and y_test, training takes two and a model the others."""
-    split = {name: match[0].lower() for name in arrays if (match := _SPLIT.search(name))}
-    is_chosen = source.options.value_columns and "value_columns" not in source.optional
-    if is_chosen or set(split.values()) != {"train", "test"}:
-        return dict(arrays)
-    if not source.preprocessor and not source.needs_labels:
-        return dict(arrays)  # nothing says which is wanted, so the user is asked
-    wanted = "test" if source.preprocessor else "train"
-    if not source.report.quiet:
-        logger.info("%s: reading the arrays named %s.", source.name, wanted)
-    own = {name: array for name, array in arrays.items() if split.get(name) == wanted}
-    return {_SPLIT.sub("", name).strip("_") or name: array for name, array in own.items()}
-
-
-def texts_of(array: Any) -> list[str]:
-    cells = array if isinstance(array, list) else array.ravel()
-    return [(x.decode(errors="replace") if isinstance(x, bytes) else str(x)).strip() for x in cells]
-
-
-def _one_for_each(raw: Any, arrays: Arrays, source: Source) -> list[str]:
-    """The arrays that have an entry for each series."""
-    count = len(raw) if isinstance(raw, list) else 1
-    if not isinstance(raw, list) and raw.ndim > 1:
-        count = raw.shape[-1 if source.options.layout == "columns" else 0]
-    return [name for name, x in arrays.items() if getattr(x, "shape", None) == (count,)]
-
-
-def _pick(
-    arrays: Arrays, key: str, usual: Sequence[str], fitting: Sequence[str], source: Source
-) -> str:
-    """The array that the setting names, or that has a usual name, or that alone fits."""
-    wanted = next(iter(listed(getattr(source.options, key))), None)
-    if wanted == "none":
-        return ""
-    if wanted in arrays:
-        return str(wanted)
-    if wanted is not None and key not in source.optional:
-        if source.path.suffix.lower() != ".npy":
-            held = name_some(arrays) or "nothing else"
-            raise source.error(f"data.{key}={wanted} is not an array here: it holds {held}.")
-        source.warn(
-            f"data.{key} does not apply to this array. For a file of labels, set "
-            f"{source.labels_key}."
-        )
-    found = [name for name in arrays if name.rpartition(".")[2].lower() in usual] or list(fitting)
-    if len(found) > 1:
-        role = key.partition("_")[0]
-        readings = [Reading(f"the {role}s in {name}", {key: name}) for name in found[:4]]
-        raise source.ask(f"it holds {name_some(arrays)}", readings)
-    if not found and key == "value_columns":
-        raise source.error("it holds no arrays.")
-    return found[0] if found else ""
+def _count(raw: Any, source: Source) -> int:
+    """Of the series, as far as that is known before the labels are."""
+    if isinstance(raw, list):
+        return len(raw)
+    return raw.shape[-1 if source.options.layout == "columns" else 0] if raw.ndim > 1 else 1
 
 
 def _values(
-    raw: Any, name: str, labels: list[str] | None, source: Source
+    raw: Any, name: str, labels: list[str] | None, source: Source, *, has_rate: bool
 ) -> tuple[np.ndarray, dict[str, str]]:
     """(N, C, T), and the keys that say how `raw` was turned to give that."""
     options, trained = source.options, source.preprocessor
     if isinstance(raw, list):
         series = [as_floats(cell, f"{source.name}: {name}") for cell in raw]
-        trained = None if options.segment_length else trained
+        trained = None if source.cut_length else trained
         where = f"{source.name}: {name}"
         values, axes = stack_series(series, where, options.axes, trained, source.warn, "data.axes")
         return values, {"axes": axes}
@@ -161,19 +122,56 @@ def _values(
         return (array.swapaxes(1, 2) if axes == "NTC" else array), {"axes": axes}
     if array.ndim == 1:
         return array[None, None], {}
-    layout = options.layout or _matrix_layout(array, labels, source)
+    layout = options.layout or _matrix_layout(array, labels, source, has_rate)
     source.note("layout", f"an array {array.shape} with the layout {layout}")
     if layout == "long":
         raise source.error("data.layout=long needs a table. Save the array as .npy or .csv.")
     if layout == "recording":
-        return (array if options.axes == "NCT" else array.T)[None], {}
+        values = array if _has_leads_in_rows(array, source) else array.T
+        return values[None], {"layout": layout}
     return (array.T if layout == "columns" else array)[:, None], {}
 
 
-def _matrix_layout(array: np.ndarray, labels: list[str] | None, source: Source) -> str:
+def _has_leads_in_rows(array: np.ndarray, source: Source) -> bool:
+    """Of one recording: time is the longer axis, unless the user or the model says otherwise."""
+    if source.options.axes:
+        return source.options.axes == "NCT"
+    if source.preprocessor and array.shape.count(source.preprocessor.channels) == 1:
+        return len(array) == source.preprocessor.channels
+    return len(array) < array.shape[1]
+
+
+def _could_be_leads(array: np.ndarray, source: Source) -> bool:
+    """Whether a matrix has a few long rows, and nothing at either end of them like a label."""
+    if source.preprocessor:
+        return len(array) == source.preprocessor.channels > 1
+    if not 1 < len(array) <= MOST_LEADS or array.shape[1] < FEWEST_SAMPLES:
+        return False
+    is_whole = (array[:, [0, 1, -1]] % 1 == 0).all(axis=0)
+    is_told = source.options.label_column not in (None, "none") or source.options.value_columns
+    return not is_told and bool(is_whole[1] or not is_whole.any())
+
+
+def _matrix_layout(
+    array: np.ndarray, labels: list[str] | None, source: Source, has_rate: bool
+) -> str:
     options, (rows, columns) = source.options, array.shape
-    if (options.segment_length or 0) > columns or (source.siblings and options.axes):
+    if (source.cut_length > columns and rows > columns) or (source.siblings and options.axes):
         return "recording"
+    if len(labels or ()) != rows and _could_be_leads(array, source):
+        if source.preprocessor:
+            return "recording"
+        if has_rate or labels or source.has_events or len(source.siblings) > 3:
+            source.warn(
+                "reading a matrix of a few long rows as one recording, with a channel in each. "
+                "Set data.layout=recording to confirm that, or rows for a series in each."
+            )
+            return "recording"
+        if not source.labels:
+            source.warn(
+                f"reading a series in each of the {rows} long rows. If they are the channels of "
+                "one recording, set data.layout=recording; data.layout=rows confirms the series."
+            )
     if labels and len(labels) == columns != rows:
         return "columns"
     runs = run_numbers(labels) if labels and len(labels) == rows else np.zeros(rows)

@@ -4,14 +4,19 @@ from collections.abc import Callable, Iterator
 from dataclasses import replace
 
 from otwnet.data._series import SeriesSet
-from otwnet.data.reading._arrays import Arrays, as_table, series_from_arrays
+from otwnet.data.reading._arrays import as_table, series_from_arrays
 from otwnet.data.reading._source import Source
+from otwnet.data.reading._variables import Arrays
 from otwnet.data.reading.formats._arff import read_arff
+from otwnet.data.reading.formats._audio import read_audio
 from otwnet.data.reading.formats._delimited import DelimitedTable
+from otwnet.data.reading.formats._edf import read_edf
 from otwnet.data.reading.formats._frames import read_parquet
+from otwnet.data.reading.formats._hdf5 import read_hdf5
 from otwnet.data.reading.formats._matlab import read_mat
 from otwnet.data.reading.formats._numpy import read_npy, read_npz
 from otwnet.data.reading.formats._ts import read_ts
+from otwnet.data.reading.formats._wfdb import read_wfdb
 from otwnet.data.reading.formats._workbook import read_workbook
 from otwnet.data.reading.tables._layouts import read_table
 from otwnet.data.reading.tables._rows import Row, Table
@@ -28,6 +33,10 @@ DECODERS: dict[str, Callable[[Source], Decoded]] = {
     ".mat": read_mat,
     ".parquet": read_parquet,
     ".xlsx": read_workbook,
+    **dict.fromkeys((".h5", ".hdf5", ".hdf"), read_hdf5),
+    **dict.fromkeys((".wav", ".flac", ".ogg", ".aiff", ".aif"), read_audio),
+    **dict.fromkeys((".edf", ".bdf"), read_edf),
+    ".hea": read_wfdb,
 }
 SIBLINGS_SAMPLED = 12
 

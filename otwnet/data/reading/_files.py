@@ -10,12 +10,20 @@ from pathlib import Path
 from typing import NamedTuple
 
 from otwnet.data._labels import name_some
+from otwnet.data.reading._companions import SIGNALS, companions, header_of
 from otwnet.data.reading._decoding import DECODERS
 from otwnet.data.reading._source import Source
 from otwnet.data.reading.formats._packed import COMPRESSED, Unpacker
 
-_HIDDEN = re.compile(r"\.|~\$|__MACOSX$|__pycache__$|Thumbs\.db$|desktop\.ini$")
-_PROSE = re.compile(r"(read[ _-]?me|licen[cs]e|citation|changelog|copying)(?![a-z])", re.I)
+LABEL_FILE = re.compile(r"(?<![a-z])(labels?|targets?|classes)(?![a-z])", re.IGNORECASE)
+_HIDDEN = re.compile(
+    r"\.|~\$|__MACOSX$|__pycache__$|Thumbs\.db$|desktop\.ini$"
+    r"|_(SUCCESS|temporary|(common_)?metadata|started_\d+|committed_\d+)$"  # of Spark and Parquet
+)
+_PROSE = re.compile(
+    r"(?i:read[ _-]?me|licen[cs]e|citation|changelog|copying)(?![A-Za-z])"
+    r"|((?i:notes(\.txt)?)|RECORDS|ANNOTATORS|(SHA\d+|MD5)SUMS(\.txt)?)$"
+)
 
 
 class _File(NamedTuple):
@@ -36,6 +44,12 @@ def find_files(source: Source) -> Iterator[list[Source]]:
             raise source.error(f"there is no file of series here{others}. {_formats()}")
         places = [Path(os.path.abspath(file.shown)) for file in found]  # noqa: PTH100 (keeps links)
         _check_set(places, source, finder.unsupported)
+        if finder.beside_signals and not source.preprocessor:
+            source.warn(
+                f"passing over {name_some(finder.beside_signals)}, as notes on the recordings. "
+                f"Give labels as {source.labels_key}, events as {source.events_key}, and more "
+                "series in a list of inputs."
+            )
         root = Path(os.path.commonpath([place.parent for place in places]))
         files: list[Source] = []
         for number, (file, place) in enumerate(zip(found, places, strict=True)):
@@ -63,10 +77,20 @@ class _Finder:
         self.source, self.unpacker = source, unpacker
         self.passed_over: list[str] = []
         self.unsupported: list[str] = []
-        self.label_files = {path.resolve() for path in source.labels}
+        self.beside_signals: list[str] = []
+        self.label_files = {path.resolve() for path in self._side_files()}
         self.label_names = source.remembered.get("label_files", ())
+        self.names_given = {path.name for path in self.label_files} | {
+            x.name for x in source.labels
+        }
+
+    def _side_files(self) -> Iterator[Path]:
+        """Those that hold labels or events."""
+        for path in (*self.source.labels, *self.source.event_files):
+            yield from [path] if path.exists() else map(Path, glob.glob(str(path), recursive=True))  # noqa: PTH207
 
     def expand(self, path: Path) -> Iterator[_File]:
+        path = path if path.is_dir() else header_of(path)
         if path.is_dir():
             yield from self._among(_File(file, file) for file in _walk(path))
         elif path.is_file():
@@ -77,7 +101,9 @@ class _Finder:
             yield from self._unpacked(_File(path, path))
         elif matches := [Path(match) for match in glob.glob(str(path), recursive=True)]:  # noqa: PTH207
             files = {
-                file for match in matches for file in (_walk(match) if match.is_dir() else [match])
+                file
+                for match in matches
+                for file in (_walk(match) if match.is_dir() else [header_of(match)])
             }
             yield from self._among(_File(file, file) for file in files)
         else:
@@ -87,12 +113,21 @@ class _Finder:
 
     def _among(self, files: Iterable[_File], *, in_archive: bool = False) -> Iterator[_File]:
         """Those of `files` that can hold series."""
-        for file in sorted(files, key=lambda file: natural_order(file.shown)):
+        files = [x for x in files if not _HIDDEN.match(x.shown.name) and not self._holds_labels(x)]
+        files.sort(key=lambda file: natural_order(file.shown))
+        has_signals = not self.source.only_annotations and any(
+            _suffix(x.shown) in SIGNALS for x in files
+        )
+        own = companions({x.shown: x.path for x in files}) if has_signals else set()
+        for file in files:
             name, suffix = file.shown.name, _suffix(file.shown)
-            if _HIDDEN.match(name) or self._holds_labels(file):
-                continue
-            if _PROSE.match(name):
+            if file.shown in own or _PROSE.match(name):
                 self.passed_over.append(name)
+            elif has_signals and suffix in DECODERS and suffix not in SIGNALS:
+                self.passed_over.append(name)
+                self.beside_signals.append(name)
+                if LABEL_FILE.search(name) and not in_archive and not self.source.labels:
+                    self.source.report.likely_labels = file.path
             elif suffix in DECODERS or (suffix == ".zip" and not in_archive):
                 yield from self._unpacked(file)
             else:
@@ -102,9 +137,10 @@ class _Finder:
     def _holds_labels(self, file: _File) -> bool:
         if file.shown.name in self.label_names:
             return True
-        same_name = [path for path in self.source.labels if path.name == file.shown.name]
         is_copy = file.path != file.shown  # a member of an archive is known by its name alone
-        return bool(same_name) and (is_copy or file.path.resolve() in self.label_files)
+        return file.shown.name in self.names_given and (
+            is_copy or file.path.resolve() in self.label_files
+        )
 
     def _unpacked(self, file: _File) -> Iterator[_File]:
         about, suffix = self._about(file.shown), file.path.suffix.lower()

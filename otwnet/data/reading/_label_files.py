@@ -11,15 +11,15 @@ import numpy as np
 from otwnet.data._labels import name_some, parse_label
 from otwnet.data._series import SeriesSet, parts_of
 from otwnet.data._summary import counted
-from otwnet.data.reading._arrays import texts_of
 from otwnet.data.reading._decoding import decode_as_stored
 from otwnet.data.reading._files import bare_name, find_files
 from otwnet.data.reading._many_files import BY_FILE, BY_PLACE
 from otwnet.data.reading._numbers import is_number, is_text
 from otwnet.data.reading._options import ReadOptions, listed
 from otwnet.data.reading._records import parse_labels, parse_targets
-from otwnet.data.reading._segments import labelled_by_instant
 from otwnet.data.reading._source import Source
+from otwnet.data.reading._timelines import labelled_by_instant
+from otwnet.data.reading._variables import Arrays, texts_of
 from otwnet.data.reading.tables import _vocabulary as words
 from otwnet.data.reading.tables._columns import Columns
 from otwnet.data.reading.tables._rows import Row, Table
@@ -33,14 +33,28 @@ def _number_in(name: str) -> str:
 
 
 # The ways in which a table of labels may call a file such as hop/take_07.csv.
-_FILE_SPELLINGS: tuple[Callable[[str], str], ...] = (
+FILE_SPELLINGS: tuple[Callable[[str], str], ...] = (
     lambda path: path.replace("\\", "/"),
     lambda path: (
         str(PurePosixPath(path.replace("\\", "/")).with_suffix("")) if path.strip("./\\") else path
     ),
     lambda path: bare_name(Path(path.replace("\\", "/"))),
-    _number_in,
 )
+
+
+def rows_of(decoded: Table | Arrays, file: Source) -> tuple[list[str] | None, list[Row]]:
+    """The names of the columns, if the format has any, and the rows. A vector is a column."""
+    if isinstance(decoded, Table):
+        return decoded.names, list(decoded.all_rows())
+    file.unit = "entry"
+    arrays = {name: x for name, x in decoded.items() if isinstance(x, np.ndarray)}
+    vectors = {name: texts_of(x) for name, x in arrays.items() if np.squeeze(x).ndim < 2}
+    if not vectors:
+        raise file.error("it must hold arrays of one axis, (N,).")
+    count = max(map(len, vectors.values()))
+    vectors = {name: cells for name, cells in vectors.items() if len(cells) == count}
+    cells = zip(*vectors.values(), strict=True)
+    return list(vectors), [Row(i, list(row)) for i, row in enumerate(cells, start=1)]
 
 
 class LabelFile:
@@ -59,14 +73,7 @@ class LabelFile:
     def _read(self) -> tuple[list[str] | None, list[Row]]:
         decoded = decode_as_stored(self.file)
         if isinstance(decoded, dict):
-            self.file.unit = "entry"
-            vectors = {name: texts_of(x) for name, x in decoded.items() if np.squeeze(x).ndim < 2}
-            if not vectors:
-                raise self.file.error("labels must be an array of one axis, (N,).")
-            count = max(map(len, vectors.values()))
-            vectors = {name: cells for name, cells in vectors.items() if len(cells) == count}
-            cells = zip(*vectors.values(), strict=True)
-            return list(vectors), [Row(i, list(row)) for i, row in enumerate(cells, start=1)]
+            return rows_of(decoded, self.file)
         if not isinstance(decoded, Table):
             raise self.file.error("labels must be in a table or an array.")
         rows = list(decoded.all_rows())
@@ -183,7 +190,7 @@ class LabelFile:
         """For each series, the index of its id among `names`, in the spelling that fits best."""
         best: list[int | None] = []
         ids = series.ids or []
-        for spell in _FILE_SPELLINGS if series.id_name == BY_FILE else (str,):
+        for spell in (*FILE_SPELLINGS, _number_in) if series.id_name == BY_FILE else (str,):
             index = {parse_label(spell(name)): position for position, name in enumerate(names)}
             own = [parse_label(spell(name)) for name in ids]
             if len(set(own)) == len(set(ids)) or spell is str:

@@ -10,18 +10,18 @@ import numpy as np
 
 from otwnet._errors import InputError
 from otwnet.data._labels import identity, name_some
-from otwnet.data._series import SeriesSet, join
+from otwnet.data._series import SeriesSet, check_values, join
 from otwnet.data._summary import counted
+from otwnet.data.reading._advice import with_tried_advice
 from otwnet.data.reading._checks import match_channels, watch_for_cut_label
 from otwnet.data.reading._decoding import build_series, decode
-from otwnet.data.reading._files import bare_name
+from otwnet.data.reading._files import LABEL_FILE, bare_name
 from otwnet.data.reading._named_labels import NamedLabels, has_labels
 from otwnet.data.reading._remembered import like_the_first
-from otwnet.data.reading._source import Source
+from otwnet.data.reading._source import Source, UnclearInput
 from otwnet.data.reading.tables._vocabulary import plain
 
 BY_FILE, BY_PLACE = "file", "file:line"  # what ids are called that a file did not give
-_LABEL_FILE = re.compile(r"(?<![a-z])(labels?|targets?|classes)(?![a-z])", re.IGNORECASE)
 
 
 def read_files(files: list[Source], source: Source) -> Iterator[SeriesSet]:
@@ -30,7 +30,7 @@ def read_files(files: list[Source], source: Source) -> Iterator[SeriesSet]:
     parts = _channel_sets(files) if as_channels else _each_file(files)
     names = NamedLabels(files, source)
     if len(files) > 1 and not source.labels:
-        source.report.likely_labels = _likely_labels(files)
+        source.report.likely_labels = source.report.likely_labels or _likely_labels(files)
     first: SeriesSet | None = None
     shapes = []
     for file, block in parts:
@@ -61,11 +61,18 @@ def _each_file(files: Sequence[Source]) -> Iterator[tuple[Source, SeriesSet]]:
             for block in watch_for_cut_label(build_series(decode(file), file), file):
                 first = block.reading if first is None else first
                 yield file, block
+        except UnclearInput as error:
+            raise with_tried_advice(error, file, _read_through) from None
         except InputError as error:
             if file.siblings and type(error) is InputError:
                 raise InputError(f"{error} {_if_not_series(file)}") from None
             raise
         file.advance(1.0)
+
+
+def _read_through(file: Source) -> None:
+    for block in build_series(decode(file), file):
+        check_values(block.values, block.where)
 
 
 def _channel_sets(files: list[Source]) -> Iterator[tuple[Source, SeriesSet]]:
@@ -184,5 +191,5 @@ def _if_not_series(file: Source) -> str:
 
 
 def _likely_labels(files: list[Source]) -> Path | None:
-    named = [file for file in files if _LABEL_FILE.search(bare_name(file.relative))]
+    named = [file for file in files if LABEL_FILE.search(bare_name(file.relative))]
     return named[0].path if len(named) == 1 and str(named[0].path) == named[0].name else None

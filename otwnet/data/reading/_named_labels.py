@@ -1,20 +1,26 @@
-"""Labels that stand in the names of files, of folders or of series."""
+"""Labels and groups that stand in the names of files, of folders or of series."""
 
 import re
 from dataclasses import replace
 from pathlib import Path
 
+import numpy as np
+
 from otwnet.data._labels import UNSEEN, encode
 from otwnet.data._series import SeriesSet
 from otwnet.data.reading._files import bare_name
 from otwnet.data.reading._records import parse_labels
-from otwnet.data.reading._segments import Recordings
 from otwnet.data.reading._source import Source
+from otwnet.data.reading._timelines import Recordings
 
 
 def has_labels(block: SeriesSet) -> bool:
     by_instant = isinstance(block, Recordings) and block.timelines[0].labels is not None
     return by_instant or block.labels is not None
+
+
+def _found(pattern: re.Pattern[str], names: list[str]) -> list[str]:
+    return [(match[1] or "") if (match := pattern.search(name)) else "" for name in names]
 
 
 class NamedLabels:
@@ -24,7 +30,7 @@ class NamedLabels:
         self.source, self.files = source, files
         self.pattern = re.compile(source.options.label_pattern or "")
         self.has_folders = len({file.relative.parent for file in files}) > 1
-        self.are_explicit = bool(self.pattern.pattern) or self.has_folders
+        self.are_explicit = bool(self.pattern.pattern) or self.has_folders or source.has_events
         stems = {re.sub(r"\d+", "", bare_name(file.relative)) for file in files}
         self.stems_differ = len(stems) == len(files) > 1
         self.sequences: set[tuple[object, ...]] = set()
@@ -37,6 +43,8 @@ class NamedLabels:
     def label(self, block: SeriesSet, file: Source) -> SeriesSet:
         if len(self.sequences) < 2:
             self.sequences.add(() if block.labels is None else tuple(block.labels.tolist()))
+        if self.source.options.group_pattern:
+            block = self._with_groups(block, file)
         if self.source.labels:
             return block
         if self.pattern.pattern:
@@ -47,7 +55,22 @@ class NamedLabels:
             cells = [name] * len(block)
         return replace(block, labels=parse_labels(cells)) if cells else block
 
-    def _by_pattern(self, block: SeriesSet, file: Source) -> list[str] | None:
+    def _with_groups(self, block: SeriesSet, file: Source) -> SeriesSet:
+        pattern = re.compile(self.source.options.group_pattern or "")
+        for names in (candidates := self._names(block, file)):
+            if all(cells := _found(pattern, names)):
+                self.source.note("grouped", f"by data.group_pattern: {cells[0]!r} in {names[0]!r}")
+                return replace(block, groups=parse_labels(cells))
+        if "group_pattern" in file.optional:
+            return block  # new files need not be named as those of training were
+        name = candidates[0][_found(pattern, candidates[0]).index("")]
+        raise file.error(
+            f"data.group_pattern={pattern.pattern!r} finds no group in {name!r}. Correct the "
+            "pattern or the name."
+        )
+
+    def _names(self, block: SeriesSet, file: Source) -> list[list[str]]:
+        """Each way to name the series, in the order in which a pattern is searched in them."""
         own = [block.ids, None if block.labels is None else block.labels.astype(str).tolist()]
         paths = [
             file.relative.name,
@@ -57,9 +80,11 @@ class NamedLabels:
         ]
         of_file = [[path] * len(block) for path in paths]
         # One file cannot be named after several classes, but the series in it can.
-        candidates = [x for x in (of_file + own if len(self.files) > 1 else own + of_file) if x]
-        for names in candidates:
-            cells = [(match[1] or "") if (match := self.pattern.search(x)) else "" for x in names]
+        return [x for x in (of_file + own if len(self.files) > 1 else own + of_file) if x]
+
+    def _by_pattern(self, block: SeriesSet, file: Source) -> list[str] | None:
+        for names in (candidates := self._names(block, file)):
+            cells = _found(self.pattern, names)
             if all(cells) and not self._is_accident(cells, file):
                 self.source.note("labels", f"from data.label_pattern: {cells[0]!r} in {names[0]!r}")
                 return cells
@@ -77,16 +102,28 @@ class NamedLabels:
     def _is_accident(self, cells: list[str], file: Source) -> bool:
         """The pattern of training can find a word that is no class in the name of a new file."""
         source = self.source
-        is_known = source.numeric_targets or (encode(cells, source.classes) != UNSEEN).any()
+        is_known = source.numeric_targets or self._are_known(cells).any()
         return "label_pattern" in file.optional and not source.needs_labels and not is_known
+
+    def _are_known(self, names: list[str]) -> np.ndarray:
+        """Which are labels of the model, or were before `label_map` changed them."""
+        return (
+            encode(names, [*self.source.classes, *(self.source.options.label_map or ())]) != UNSEEN
+        )
 
     def _by_place(self, block: SeriesSet, file: Source) -> str | None:
         source, folders = self.source, file.relative.parts[:-1]
-        if source.numeric_targets:
+        if source.numeric_targets or source.has_events:
             return None
+        if source.options.group_pattern and block.groups is not None:  # a person is no class
+            pattern = re.compile(source.options.group_pattern)
+            match = pattern.search(file.relative.as_posix())
+            if match and not pattern.search(file.relative.name):
+                place = match.string.count("/", 0, match.start(1))
+                folders = folders[:place] + folders[place + 1 :]
         if source.preprocessor and len(self.files) > 1:
             names = [*folders, Path(file.name).parent.name, bare_name(file.relative)]
-            known = encode(names, source.classes) != UNSEEN
+            known = self._are_known(names)
             if known.any():
                 return names[known.argmax()]
             return folders[0] if folders and source.needs_labels else None

@@ -17,7 +17,8 @@ from otwnet.data.reading._axes import choose_axes, stack_series
 from otwnet.data.reading._checks import match_channels
 from otwnet.data.reading._decoding import build_series
 from otwnet.data.reading._options import ReadOptions
-from otwnet.data.reading._remembered import recall
+from otwnet.data.reading._rates import at_rate, choose_rate
+from otwnet.data.reading._remembered import OF_ANY_FILE, recall
 from otwnet.data.reading._source import Report, Source
 from otwnet.data.reading.formats._frames import decode_frame, is_numeric
 from otwnet.data.reading.tables import _vocabulary as words
@@ -91,7 +92,7 @@ def _from_list(items: Sequence[Any], preprocessor: Preprocessor | None, axes: st
             recordings.append(match_channels(one, names, source, owner, "Rename them."))
             if one.values.shape[1] != recordings[0].values.shape[1]:
                 raise source.error(f"it has other channels than X[0]: {name_some(frame.columns)}.")
-        return join(recordings, "X")
+        return _at_one_rate(recordings, _source("X", preprocessor))
     series = [as_floats(item, f"X[{index}]") for index, item in enumerate(items)]
     values, axes = stack_series(series, "X", axes, preprocessor, _warn, "axes")
     return SeriesSet(values, reading={"axes": axes})
@@ -126,9 +127,7 @@ def _from_frame(frame: Any, preprocessor: Preprocessor | None) -> SeriesSet:
     source = _source("X", preprocessor)
     if source.remembered.get("form", {}).get("names") and frame.size:
         source = recall(source, lambda trial: decode_frame(frame, trial))
-        source = source.with_keys(
-            segment_length=None, segment_step=None, label_pattern=None, skip_rows=None
-        )
+        source = source.with_keys(**dict.fromkeys(OF_ANY_FILE), skip_rows=None)
     if source.options.layout is None:
         channels = source.channel_names or []
         if len(channels) > 1 and sorted(channels) == sorted(names) and frame.index.nlevels == 1:
@@ -142,4 +141,10 @@ def _from_frame(frame: Any, preprocessor: Preprocessor | None) -> SeriesSet:
             layout=None if has_keys else "rows",
         )
     blocks = build_series(decode_frame(frame, source), source)
-    return join((match_channels(block, source.channel_names, source) for block in blocks), "X")
+    return _at_one_rate([match_channels(x, source.channel_names, source) for x in blocks], source)
+
+
+def _at_one_rate(blocks: list[SeriesSet], source: Source) -> SeriesSet:
+    source = replace(source, has_many_files=len(blocks) > 1)
+    rate, same = choose_rate(lambda: blocks, source)
+    return join((at_rate(block, rate, source) for block in same), "X")

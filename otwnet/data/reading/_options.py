@@ -1,12 +1,15 @@
 """The keys that say how to read a file."""
 
+import math
+import os
 import re
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, fields
-from numbers import Integral
+from numbers import Integral, Real
 from typing import Any
 
 from otwnet._errors import InputError
+from otwnet.data._labels import label_text
 
 Column = str | int
 DELIMITERS = {"comma": ",", "semicolon": ";", "tab": "\t", "\\t": "\t", "space": " "}
@@ -16,7 +19,16 @@ _CHOICES = {
     "files_are": ("series", "channels"),
     "axes": ("auto", "NCT", "NTC"),
 }
-_LEAST = {"segment_length": 2, "segment_step": 1, "skip_rows": 0}
+LEAST = {"segment_length": 2, "segment_step": 1, "skip_rows": 0}
+DURATIONS = ("segment_length", "segment_step", "segment_offset")  # samples, or a time
+SECONDS_IN = {"ns": 1e-9, "us": 1e-6, "µs": 1e-6, "ms": 1e-3, "s": 1.0, "min": 60.0, "h": 3600.0}
+SECONDS_IN["d"] = 86400.0
+EVENT_ROLES = ("id", "label", "group", "start", "end", "sample", "time", "start_time", "end_time")
+EVENT_ROLES += ("duration", "none")
+
+_QUOTED = r"""'[^']*'|"[^"]*\""""
+_ITEM = re.compile(rf"(?:(?<![^,: ])(?:{_QUOTED})(?= *(?:[,:]|$))|[^,])+")
+_PAIR = re.compile(rf"({_QUOTED}|.+?) *: *({_QUOTED}|[^:]+)")
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -26,6 +38,8 @@ class ReadOptions:
     layout: str | None = None
     files_are: str | None = None
     label_pattern: str | None = None
+    group_pattern: str | None = None
+    label_map: Mapping[Any, Any] | None = None
     axes: str | None = None
     label_column: Column | None = None
     id_column: Sequence[Column] | Column | None = None
@@ -33,8 +47,15 @@ class ReadOptions:
     channel_column: Column | None = None
     group_column: Column | None = None
     value_columns: Sequence[Column] | Column | None = None
-    segment_length: int | None = None
-    segment_step: int | None = None
+    rate: float | None = None
+    resample_rate: float | str | None = None
+    segment_length: int | str | None = None
+    segment_step: int | str | None = None
+    segment_offset: int | str | None = None
+    events: Any = None  # `Source.of` takes this and the next two out, as they name files
+    train_events: Any = None
+    test_events: Any = None
+    event_columns: Sequence[str] | None = None
     skip_rows: int | None = None
     header: bool | None = None
     delimiter: str | None = None
@@ -44,22 +65,46 @@ class ReadOptions:
     sheet: str | int | None = None
 
     def __post_init__(self) -> None:
-        for key in KEYS:
-            object.__setattr__(self, key, _plain(getattr(self, key)))
+        for key, value in self.given().items():
+            object.__setattr__(
+                self, key, _label_map(value) if key == "label_map" else _plain(value)
+            )
         for key, choices in _CHOICES.items():
             if (value := getattr(self, key)) not in (None, *choices):
                 raise InputError(f"data.{key} must be one of {', '.join(choices)}; got {value!r}.")
             if value == "auto":
                 object.__setattr__(self, key, None)
-        for key, least in _LEAST.items():
-            value = getattr(self, key)
-            if value is not None and (type(value) is not int or value < least):
-                raise InputError(
-                    f"data.{key} must be a whole number of at least {least}; got {value!r}."
-                )
-        if self.label_pattern is not None:
-            _check_pattern(self.label_pattern)
+        for key in ("label_pattern", "group_pattern"):
+            if (pattern := getattr(self, key)) is not None:
+                _check_pattern(pattern, key)
+        if odd := [role for role in listed(self.event_columns) if role not in EVENT_ROLES]:
+            roles = ", ".join(EVENT_ROLES)
+            raise InputError(f"data.event_columns must list roles among {roles}; got {odd[0]!r}.")
+        self._check_sizes()
         self._check_spelling()
+
+    def _check_sizes(self) -> None:
+        for key in (*DURATIONS, "skip_rows"):
+            value, least = getattr(self, key), LEAST.get(key, -math.inf)
+            if value is None or (type(value) is int and value >= least):
+                continue
+            seconds = seconds_in(value) if key in DURATIONS else None
+            if seconds is None or (seconds <= 0 and key in LEAST):
+                size = f" of at least {least}" if key in LEAST else ""
+                time = ", or a time such as 2s or 250ms" * (key in DURATIONS)
+                raise InputError(f"data.{key} must be a whole number{size}{time}; got {value!r}.")
+        for key in ("rate", "resample_rate"):
+            value = getattr(self, key)
+            if value is None or (key, value) == ("resample_rate", "none"):
+                continue
+            if type(value) not in (int, float) or not 0 < value < math.inf:
+                raise InputError(f"data.{key} must be a number of samples a second; got {value!r}.")
+            object.__setattr__(self, key, float(value))
+
+    @property
+    def has_durations(self) -> bool:
+        """Whether a length is given as a time."""
+        return any(isinstance(getattr(self, key), str) for key in DURATIONS)
 
     def _check_spelling(self) -> None:
         if self.header not in (None, True, False):
@@ -86,7 +131,7 @@ class ReadOptions:
 
     def given(self) -> dict[str, Any]:
         """The keys that are set."""
-        return {key: value for key in KEYS if (value := getattr(self, key)) is not None}
+        return {key: value for key, value in vars(self).items() if value is not None}
 
 
 KEYS = tuple(field.name for field in fields(ReadOptions))
@@ -98,6 +143,10 @@ def _plain(value: Any) -> Any:
         return value
     if isinstance(value, Integral):
         return int(value)
+    if isinstance(value, Real):
+        return float(value)
+    if isinstance(value, os.PathLike):
+        return os.fspath(value)
     if isinstance(value, str | re.Pattern):
         return str(getattr(value, "pattern", value))
     if hasattr(value, "__iter__") and not isinstance(value, Mapping):
@@ -105,14 +154,45 @@ def _plain(value: Any) -> Any:
     return value
 
 
-def _check_pattern(pattern: Any) -> None:
+def _label_map(given: Any) -> dict[str, str | None] | None:
+    """The command line hands a map over as text if Hydra's grammar cannot hold its labels."""
+    if isinstance(given, str) and (inner := re.fullmatch(r"\{(.*)\}", given.strip(), re.DOTALL)):
+        pairs = [_PAIR.fullmatch(item) for item in split_items(inner[1])]
+        if all(pairs):
+            given = {_bare(x[1]): None if x[2] == "null" else _bare(x[2]) for x in pairs if x}
+    if not isinstance(given, Mapping) or not all(
+        new is None or isinstance(new, str | Real) for new in given.values()
+    ):
+        raise InputError(
+            "data.label_map must map labels to labels or to null, as in '{jog:run,idle:null}'; "
+            f"got {given!r}."
+        )
+    return {label_text(k): None if v is None else label_text(v) for k, v in given.items()} or None
+
+
+def _bare(text: str) -> str:
+    return text[1:-1] if re.fullmatch(_QUOTED, text) else text
+
+
+def split_items(text: str) -> list[str]:
+    """The parts between those commas that are in no quotes."""
+    return [item.strip() for item in _ITEM.findall(text) if item.strip()]
+
+
+def seconds_in(value: Any) -> float | None:
+    """`250ms` -> 0.25, and None for what is no time."""
+    match = re.fullmatch(r"([-+]?(?:\d+\.?\d*|\.\d+)) ?([a-zµ]+)", str(value))
+    return float(match[1]) * SECONDS_IN[match[2]] if match and match[2] in SECONDS_IN else None
+
+
+def _check_pattern(pattern: Any, key: str) -> None:
     try:
         problem = "" if re.compile(pattern).groups else "it has no group"
     except (re.error, TypeError) as error:
         problem = str(error)
     if problem:
         raise InputError(
-            "data.label_pattern must be a regular expression with the label in brackets, as in "
+            f"data.{key} must be a regular expression with the {key[:5]} in brackets, as in "
             f"'([a-z]+)_'; got {pattern!r}: {problem}."
         )
 
@@ -124,15 +204,23 @@ def listed(columns: Sequence[Column] | Column | None) -> list[Column]:
 def as_settings(keys: Mapping[str, Any]) -> list[str]:
     """`{"id_column": ["a", 1]}` -> `["data.id_column=[a,1]"]`."""
 
+    def word(label: str) -> str:
+        is_bare = re.fullmatch(r"[\w*+./|~-]+", label) and label != "null"
+        return label if is_bare else f"'{label}'" if '"' in label else f'"{label}"'
+
     def typed(value: Any) -> str:
         if isinstance(value, list):
             return f"[{','.join(map(typed, value))}]"
+        if isinstance(value, dict):
+            pairs = (f"{word(k)}:{'null' if v is None else word(v)}" for k, v in value.items())
+            return f"{{{','.join(pairs)}}}"
         if not isinstance(value, str):
-            return str(value).lower()
-        is_bare = re.fullmatch(r"[A-Za-z_~/.][\w./*?~-]*", value, re.ASCII)
+            return label_text(value).lower()
+        if seconds_in(value) is not None and value.isascii():
+            return value
+        is_bare = re.fullmatch(r"[A-Za-z_~/.*][\w./*?~-]*", value, re.ASCII)
         return value if is_bare else "'" + value.replace("'", "\\'") + "'"
 
-    verbatim = ("label_pattern", "date_format")  # the command line takes these as they are
-    return [
-        f"data.{key}={value if key in verbatim else typed(value)}" for key, value in keys.items()
-    ]
+    verbatim = ("label_pattern", "group_pattern", "date_format")  # the command line quotes these
+    settings = (f"data.{key}={x if key in verbatim else typed(x)}" for key, x in keys.items())
+    return [re.sub(r"(\\*)\$\{", r"\1\1\\${", x) for x in settings]  # or it names another key

@@ -1,8 +1,9 @@
 """The one way to series: find the files, decode each, decide the layout, build and check."""
 
 import logging
+import sys
 import time
-from collections.abc import Callable, Generator, Iterable, Iterator, Sequence
+from collections.abc import Callable, Generator, Iterable, Iterator, Mapping, Sequence
 from contextlib import closing, contextmanager
 from dataclasses import replace
 from itertools import chain
@@ -15,13 +16,17 @@ from otwnet.data._limits import check_bytes
 from otwnet.data._series import SeriesSet, join, lengths_of
 from otwnet.data._summary import Summary
 from otwnet.data.reading._checks import check_for_training, checked, missing_labels, require_labels
+from otwnet.data.reading._events import open_events
 from otwnet.data.reading._files import find_files
 from otwnet.data.reading._label_files import LabelFile
+from otwnet.data.reading._label_map import with_new_names, without_left_out
 from otwnet.data.reading._many_files import read_files
-from otwnet.data.reading._options import Column, ReadOptions
-from otwnet.data.reading._remembered import recall
-from otwnet.data.reading._segments import Recordings, cut
+from otwnet.data.reading._options import DURATIONS, Column, ReadOptions
+from otwnet.data.reading._rates import at_rate, choose_rate
+from otwnet.data.reading._remembered import OF_ANY_FILE, recall
+from otwnet.data.reading._segments import Cutter
 from otwnet.data.reading._source import Paths, Source
+from otwnet.data.reading._timelines import Recordings
 
 logger = logging.getLogger(__name__)
 
@@ -49,11 +54,18 @@ def read_series(
     axes: str = "auto",
     channel_column: Column | None = None,
     group_column: Column | None = None,
-    segment_length: int | None = None,
-    segment_step: int | None = None,
+    segment_length: int | str | None = None,
+    segment_step: int | str | None = None,
     skip_rows: int | None = None,
+    group_pattern: str | None = None,
+    rate: float | None = None,
+    resample_rate: float | str | None = None,
+    segment_offset: int | str | None = None,
+    events: Paths | None = None,
+    event_columns: Sequence[str] | None = None,
+    label_map: Mapping[Any, Any] | None = None,
 ) -> tuple[np.ndarray, np.ndarray | None]:
-    """Read series from .csv, .tsv, .txt, .ts, .arff, .npy, .npz, .mat, .parquet or .xlsx files.
+    """Read series from tables, arrays, .ts and .arff files, sound, EDF, BDF or WFDB records.
 
     Each option is detected when it is None. A column is given by its name, by its index from 0,
     or as "first", "last" or "none". Messages call an option by its config key, `data.<option>`.
@@ -63,7 +75,8 @@ def read_series(
         label_column: The class labels. In an .npz or .mat file, the name of their array.
         id_column: The names of the series; a list if several columns name a series together.
         time_column: The times, in a file with a row for each instant (long form).
-        value_columns: The samples of a row or, in long form, the channels.
+        value_columns: The samples of a row, or the channels: columns, arrays or signals. A name
+            may have the wildcards `*` and `?`.
         header: Whether a row names the columns.
         delimiter: "comma", "semicolon", "tab", "space" (any run of it), or one character.
         decimal: "point" or "comma".
@@ -79,9 +92,21 @@ def read_series(
         axes: The order of a 3-D array: "NCT", or "NTC" with the channels last.
         channel_column: Says which channel a row holds.
         group_column: Who or what was recorded. It is kept out of the values.
-        segment_length: Cuts recordings into series of this many samples.
+        segment_length: Cuts recordings into series of this many samples, or of a time such as
+            "2s" or "250ms".
         segment_step: The samples from one such series to the next; the default is their length.
         skip_rows: The number of rows to pass over at the top.
+        group_pattern: As `label_pattern`, for the group.
+        rate: Samples a second, for data that do not state it.
+        resample_rate: The rate to bring recordings to; the default is the commonest, and "none"
+            leaves each as it is.
+        segment_offset: Where a segment begins, counted from its event. By default an instant is
+            in the middle of its segment, and the segments of a span begin with it.
+        events: A table of spans or instants at which recordings are cut, or "own" for their own
+            annotations.
+        event_columns: The role of each column of that table, as in ["id", "start", "end", "label"].
+        label_map: From a label to another, or to None to leave those series out. The key "*"
+            stands for all other labels.
 
     Returns:
         `X` of shape (N, C, T) in float64, with NaN for missing values and after the end of
@@ -126,7 +151,7 @@ def _progress(source: Source) -> Iterator[None]:
         elif share < 1 and time.monotonic() - start > PROGRESS_AFTER:
             bars.append(tqdm(total=1, initial=share, bar_format=form, mininterval=0.5, leave=False))
 
-    source.report.on_progress = show
+    source.report.on_progress = show if sys.stderr and sys.stderr.isatty() else None
     try:
         yield
     finally:
@@ -141,16 +166,43 @@ def read_blocks(source: Source, *, whole: bool = False) -> Generator[SeriesSet, 
             check_bytes(file.path.stat().st_size, file.name)
         label_files = _open_labels(source)
         source = _settle_keys(source, files, label_files)
-        blocks: Iterable[SeriesSet] = read_files(files, source)
-        if label_files:
-            blocks = _with_labels(lambda: read_files(files, source), label_files, source)
-        if source.options.segment_length:
-            blocks = _cut(blocks, source)
-        elif source.options.segment_step:
-            raise source.error("data.segment_step needs data.segment_length too.")
+
+        def read() -> Iterable[SeriesSet]:
+            if label_files:
+                return _with_labels(lambda: read_files(files, source), label_files, source)
+            return read_files(files, source)
+
         lasting = _lasting_keys(source)
-        for block in blocks:
-            yield checked(replace(block, reading=block.reading | lasting), source)
+        for block in _shaped(read, files, source):
+            reading = block.reading | lasting | source.report.lasting
+            yield checked(replace(block, reading=reading), source)
+
+
+def _shaped(
+    read: Callable[[], Iterable[SeriesSet]], files: list[Source], source: Source
+) -> Iterator[SeriesSet]:
+    """The series that `read` gives, at one rate, cut, and with their final labels."""
+    options = source.options
+    for key, needs, is_met in (
+        ("segment_step", "data.segment_length", options.segment_length),
+        ("segment_offset", source.events_key, source.has_events or source.preprocessor),
+        ("event_columns", source.events_key, source.event_files or source.preprocessor),
+    ):
+        if getattr(options, key) is not None and not is_met:
+            raise source.error(f"data.{key} needs {needs} too.")
+    rate, blocks = choose_rate(read, source)
+    first = next(blocks)
+    blocks = chain([first], blocks)
+    if options.label_map:
+        blocks = with_new_names(blocks, source)
+    if _is_cut_already(first, source):
+        whole = source.with_keys(rate=None) if "rate" in source.optional else source
+        blocks = (at_rate(block, rate, whole) for block in blocks)
+    elif (events := open_events(source, files, first)) or options.segment_length:
+        blocks = Cutter(source, rate, events).cut(blocks)
+    else:
+        blocks = (at_rate(block, rate, source) for block in blocks)
+    return without_left_out(blocks, source) if options.label_map else blocks
 
 
 def _open_labels(source: Source) -> list[LabelFile]:
@@ -162,9 +214,11 @@ def _settle_keys(source: Source, files: list[Source], label_files: list[LabelFil
     """Give each file the keys that apply to it, and return `source` with those of the input."""
     first = recall(files[0]) if source.remembered else files[0]
     options, optional, given = first.options, first.optional, source.options
-    source = replace(source, options=options, optional=optional)
+    source = replace(source, options=options, optional=optional, has_many_files=len(files) > 1)
     for key, wanted in (("label_column", given.label_column), ("group_column", given.group_column)):
         if source.preprocessor and key == "group_column" and isinstance(wanted, str):
+            optional |= {key}
+        if source.event_files and isinstance(wanted, str):  # it may name a column of the events
             optional |= {key}
         if any(file.has(wanted) for file in label_files):
             # The series may have a column of that name too, but a position means one file only.
@@ -197,7 +251,9 @@ def _with_labels(
         series = blocks[0]
     named = [file for file in label_files if file.has(file.input.options.label_column)]
     for file in label_files:
-        series = file.attach(series, source, labels=file is (named or label_files)[0])
+        only_groups = source.has_events and not named and file.has(source.options.group_column)
+        has_labels = file is (named or label_files)[0] and not only_groups
+        series = file.attach(series, source, labels=has_labels)
     if len(blocks) == 1:
         return [series]
     ends = np.cumsum([len(block) for block in blocks])
@@ -206,21 +262,20 @@ def _with_labels(
     return (replace(block, labels=part.labels, groups=part.groups) for block, part in pairs)
 
 
-def _cut(blocks: Iterable[SeriesSet], source: Source) -> Iterator[SeriesSet]:
-    """A model that was trained on segments also takes series that are cut already."""
-    blocks = iter(blocks)
-    first = next(blocks)
-    is_cut = "segment_length" in source.optional and not isinstance(first, Recordings)
-    is_cut &= first.values.shape[2] == source.options.segment_length
-    return chain([first], blocks) if is_cut else cut(chain([first], blocks), source)
+def _is_cut_already(first: SeriesSet, source: Source) -> bool:
+    """A model that was trained on segments also takes series of their length."""
+    could_be = "segment_length" in source.optional and not isinstance(first, Recordings)
+    could_be &= not source.has_events and first.rate in (None, source.remembered.get("rate_hz"))
+    return could_be and first.values.shape[2] == source.options.segment_length
 
 
 def _lasting_keys(source: Source) -> dict[str, Any]:
     """The keys that concern the input as a whole, for the checkpoint."""
     given = source.options.given()
-    whole = ("files_are", "label_pattern", "segment_length", "segment_step", "encoding")
-    keys = {key: given[key] for key in whole if key in given}
+    whole = ("files_are", "encoding", "resample_rate", *OF_ANY_FILE)
+    keys = {key: given[key] for key in whole if key in given and key not in DURATIONS}
+    if others := [*source.labels, *source.event_files]:
+        keys["label_files"] = [path.name for path in others]
     if source.labels:
-        keys["label_files"] = [path.name for path in source.labels]
         keys["label_keys"] = {x: given[x] for x in ("label_column", "group_column") if x in given}
     return keys

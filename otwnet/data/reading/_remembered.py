@@ -9,9 +9,12 @@ from dataclasses import replace
 from typing import Any
 
 from otwnet._errors import InputError
+from otwnet.data.reading._arrays import NAMED_ARRAYS
+from otwnet.data.reading._companions import SIGNALS
 from otwnet.data.reading._decoding import Decoded, decode
 from otwnet.data.reading._options import KEYS, listed
 from otwnet.data.reading._source import Source
+from otwnet.data.reading._wildcards import is_wildcard
 from otwnet.data.reading.tables._columns import Columns
 from otwnet.data.reading.tables._layouts import open_columns
 from otwnet.data.reading.tables._rows import HEAD_ROWS, Table
@@ -19,7 +22,10 @@ from otwnet.data.reading.tables._vocabulary import IDS, LABELS, plain
 
 Keys = dict[str, Any]
 
-_OF_ANY_FILE = ("segment_length", "segment_step", "label_pattern")
+OF_ANY_FILE = (
+    *("segment_length", "segment_step", "segment_offset", "rate", "event_columns"),
+    *("label_pattern", "group_pattern", "label_map"),
+)
 _OF_SPELLING = ("skip_rows", "header", "delimiter", "decimal", "sheet")
 _OF_COLUMNS = (
     "label_column",
@@ -40,7 +46,8 @@ def like_the_first(file: Source, reading: Keys, first: Source) -> Source:
     if "arrays" not in form:
         keys |= {key: reading[key] for key in ("label_column", "channel_column") if key in reading}
         keys |= form.get("guessed", {})
-    return file.with_keys(**(keys | file.options.given()))
+    keys = {key: value for key, value in keys.items() if getattr(file.options, key) is None}
+    return file.with_keys(**keys) if keys else file
 
 
 def recall(file: Source, peek: Callable[[Source], Decoded] = decode) -> Source:
@@ -48,12 +55,17 @@ def recall(file: Source, peek: Callable[[Source], Decoded] = decode) -> Source:
     stored = {key: value for key, value in file.remembered.items() if key in KEYS}
     form, given = file.remembered.get("form", {}), file.options.given()
     stored.pop("encoding", None)  # only a fallback, as UTF-8 is recognised for certain
-    keys = {key: stored[key] for key in _OF_ANY_FILE if key in stored}
+    keys = {key: stored[key] for key in OF_ANY_FILE if key in stored}
     if len(file.siblings) > 1 and "files_are" in stored:
         keys["files_are"] = stored["files_are"]
-    if "arrays" in form:
+    if stored.pop("resample_rate", None) == "none":  # any other has become the model's rate
+        keys["resample_rate"] = "none"
+    if "signals" in form:
+        if file.path.suffix.lower() in SIGNALS and "value_columns" in stored:
+            keys["value_columns"] = stored["value_columns"]
+    elif "arrays" in form:
         stored.pop("axes", None)  # the model's shape decides, and this only if both orders fit
-        if file.path.suffix.lower() in (".npz", ".mat"):
+        if file.path.suffix.lower() in NAMED_ARRAYS:
             keys |= {key: stored[key] for key in (*_OF_COLUMNS, "layout") if key in stored}
     elif form:
         respelled = {key: value for key, value in stored.items() if key not in _OF_SPELLING}
@@ -94,7 +106,9 @@ def _suited(keys: Keys, form: Keys, columns: Columns) -> Keys | None:
             key: value
             for key, value in keys.items()
             if key not in _OF_COLUMNS
-            or all(isinstance(x, int) or plain(x) in present for x in listed(value))
+            or all(
+                isinstance(x, int) or is_wildcard(x) or plain(x) in present for x in listed(value)
+            )
         }
     if columns.named:
         return None

@@ -10,8 +10,9 @@ from typing import Any, NamedTuple
 
 from otwnet._errors import InputError
 from otwnet.data._labels import Label
+from otwnet.data._limits import MAX_VALUES
 from otwnet.data._preprocessing import Preprocessor
-from otwnet.data.reading._options import ReadOptions, as_settings
+from otwnet.data.reading._options import ReadOptions, as_settings, seconds_in
 
 logger = logging.getLogger(__name__)
 
@@ -33,6 +34,8 @@ class UnclearInput(InputError):
     """The user has to choose among `readings`."""
 
     readings: Sequence[Reading] = ()
+    doubt: str = ""
+    line: int | None = None
 
 
 @dataclass
@@ -42,9 +45,12 @@ class Report:
     quiet: bool = False
     points_to_inspect: bool = True
     notes: dict[str, str] = field(default_factory=dict)  # by topic, for `otwnet inspect`
+    told: set[str] = field(default_factory=set)  # the topics of the notes that were printed
     warnings: dict[str, None] = field(default_factory=dict)
     rivals: list[Reading] = field(default_factory=list)  # nearly as likely as the one taken
     likely_labels: Path | None = None  # a file among the series that is named like their labels
+    lasting: dict[str, Any] = field(default_factory=dict)  # findings that a checkpoint keeps
+    labels_met: set[Label] = field(default_factory=set)  # before `label_map` changed them
     share_read: float = 0.0
     on_progress: Callable[[float], object] | None = None
 
@@ -65,6 +71,10 @@ class Source:
     inputs: Sequence[Path] = ()  # files, folders and globs; the default is `path` alone
     labels: Sequence[Path] = ()  # files that hold the labels and the groups
     labels_key: str = "labels"  # the setting that names those
+    event_files: Sequence[Path] = ()
+    own_events: bool | None = None  # whether annotations are the events; None leaves it to a model
+    only_annotations: bool = False  # this is a file of events, whose signals are not wanted
+    has_many_files: bool = False
     name: str = ""  # in messages, since `path` may be an unpacked copy
     report: Report = field(default_factory=Report)
     optional: frozenset[str] = frozenset()  # keys that need not apply to this file
@@ -85,8 +95,15 @@ class Source:
     def of(
         cls, paths: Paths, options: ReadOptions, *, labels: Paths | None = None, **known: Any
     ) -> "Source":
-        inputs = as_paths(paths, "input")
-        files = () if labels is None else as_paths(labels, known.get("labels_key", "labels"))
+        inputs, labels_key = as_paths(paths, "input"), known.get("labels_key", "labels")
+        files = () if labels is None else as_paths(labels, labels_key)
+        key = _events_key(labels_key)
+        events = getattr(options, key.removeprefix("data.")) or options.events
+        if events in ("own", "none"):
+            known["own_events"] = events == "own"
+        elif events is not None:
+            known["event_files"] = as_paths(events, key)
+        options = replace(options, events=None, train_events=None, test_events=None)
         return cls(inputs[0], options, inputs=inputs, labels=files, **known)
 
     def with_keys(self, **keys: Any) -> "Source":
@@ -109,12 +126,30 @@ class Source:
     @property
     def fixed_length(self) -> int | None:
         """The length that each series in the file must have, if the model sets one."""
-        trained = None if self.options.segment_length else self.preprocessor
+        rate = self.options.rate
+        is_resampled = rate and rate != self.remembered.get("rate_hz", rate)
+        trained = None if self.cut_length or is_resampled else self.preprocessor
         return trained.length if trained and trained.fixed_length else None
 
     @property
     def has_labels_elsewhere(self) -> bool:
-        return bool(self.labels or self.options.label_pattern)
+        return bool(self.labels or self.options.label_pattern or self.has_events)
+
+    @property
+    def has_events(self) -> bool:
+        return bool(self.event_files or self.own_events)
+
+    @property
+    def events_key(self) -> str:
+        return _events_key(self.labels_key)
+
+    @property
+    def cut_length(self) -> int:
+        """The samples in a segment: 0 if nothing is cut, and very many if that is not yet known."""
+        length, rate = self.options.segment_length, self.options.rate
+        if isinstance(length, str):
+            return max(2, round((seconds_in(length) or 0) * rate)) if rate else MAX_VALUES
+        return length or MAX_VALUES * self.has_events
 
     def where(self, line: int | None = None) -> str:
         return self.name if line is None else f"{self.name}, {self.unit} {line}"
@@ -125,7 +160,7 @@ class Source:
     def ask(self, doubt: str, readings: Sequence[Reading], line: int | None = None) -> InputError:
         message = f"{doubt}. Set {', or '.join(map(str, readings))}."
         error = UnclearInput(str(self.error(message, line)))
-        error.readings = readings
+        error.readings, error.doubt, error.line = readings, doubt, line
         return error
 
     def _pointer(self, message: str) -> str:
@@ -138,6 +173,7 @@ class Source:
             "inspect",
             f"input={target}",
             *(f"labels={x}" for x in self.labels[:1]),
+            *(f"events={x}" for x in self.event_files[:1] or ["own"] * bool(self.own_events)),
         ]
         return f" To try keys without training: {shlex.join(command)}"
 
@@ -152,6 +188,12 @@ class Source:
     def note(self, topic: str, text: str) -> None:
         self.report.notes.setdefault(topic, text)
 
+    def tell(self, topic: str, text: str) -> None:
+        """A note that every command prints: something was done that needs no answer."""
+        if topic not in self.report.told and not self.report.quiet:
+            logger.info("%s: %s.", self.name, text)
+        self.report.told.add(topic)
+
     def advance(self, share: float) -> None:
         """Say how much of this file has been read."""
         self.report.share_read = (self.number + share) / max(1, len(self.siblings))
@@ -161,6 +203,11 @@ class Source:
     def check_length(self, length: int, line: int) -> None:
         if self.preprocessor and self.fixed_length:
             self.preprocessor.check_length(length, self.where(line))
+
+
+def _events_key(labels_key: str) -> str:
+    """`data.train_labels` has `data.train_events` beside it, and `labels` has `events`."""
+    return labels_key.replace("labels", "events")
 
 
 def as_paths(paths: Any, key: str) -> list[Path]:

@@ -1,21 +1,49 @@
-"""Times in a file, as numbers that give their order."""
+"""Times in a file, as numbers, and the unit that they count."""
 
 import re
 from datetime import UTC, datetime
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 
 from otwnet.data.reading._numbers import PADDING, Numbers, is_missing, is_number
+from otwnet.data.reading._options import SECONDS_IN
 from otwnet.data.reading._source import Source
 
 _DAY = 86400
 _DAY_AND_MONTH = re.compile(r"(\d{1,2})([./-])(\d{1,2})\2(\d{2,4})(?!\d)")
-_CLOCK = re.compile(r"(?:(\d+) days?,? )?(\d+):(\d\d)(?::(\d\d))?([.,]\d+)?(?: ?([AaPp])[Mm])?")
+# Python and pandas write a second before 0 as `-1 day, 23:59:59`; others write `-0:00:01`.
+_CLOCK = re.compile(
+    r"(?:(-?\d+) days?,? )?([-+]?\d+):(\d\d)(?::(\d\d))?([.,]\d+)?(?: ?([AaPp])[Mm])?"
+)
 _MOMENT = re.compile(
-    r"\d{1,4}([./-])\d{1,2}\1\d{1,4}|\d+:\d\d"
+    r"\d{1,4}([./-])\d{1,2}\1\d{1,4}|(-?\d+ days?,? )?[-+]?\d+:\d\d"
     r"|\d{1,2}[ -][A-Za-z]{3,9}[ -]\d\d|[A-Za-z]{3,9} \d+, \d{4}"
 )
+_UNITS = SECONDS_IN | {"μs": 1e-6, "sec": 1.0, "secs": 1.0, "seconds": 1.0, "minutes": 60.0}
+_UNITS |= {"msec": 1e-3, "millis": 1e-3, "milliseconds": 1e-3, "usec": 1e-6, "micros": 1e-6}
+_UNITS |= {"microseconds": 1e-6, "nanos": 1e-9, "nanoseconds": 1e-9, "hours": 3600.0}
+_UNITS |= {"days": 86400.0}
+_UNIT_WORD = re.compile(rf"(?:^|[\W_]+|(?<=[a-z])(?=[A-Z]))((?i:{'|'.join(_UNITS)}))(?:[\W_]+|$)")
+
+
+class Times(NamedTuple):
+    """`origin + values`, apart because nanoseconds since 1970 have more digits than a float."""
+
+    values: np.ndarray
+    origin: float = 0.0
+    seconds: float | None = None  # in one unit of those numbers, where that is known
+    is_dated: bool = False  # they were dates, and count from 1970
+    is_of_day: bool = False  # they were clock times, such as 10:30
+
+
+def unit_in(name: str) -> float | None:
+    """The seconds in the unit that a name such as `time_ms` or `Time (s)` gives."""
+    return _UNITS.get(match[1].lower()) if (match := _UNIT_WORD.search(name)) else None
+
+
+def without_unit(name: str) -> str:
+    return _UNIT_WORD.sub("", name)
 
 
 def number_cells(cells: Any) -> tuple[Any, np.ndarray]:
@@ -33,14 +61,25 @@ def number_cells(cells: Any) -> tuple[Any, np.ndarray]:
     return distinct, codes
 
 
-def parse_times(cells: Any, lines: np.ndarray, source: Source) -> np.ndarray:
-    """Numbers, dates or clock times, in a list or an Arrow array -> numbers in the same order."""
+def parse_times(cells: Any, lines: np.ndarray, source: Source, name: str = "") -> Times:
+    """Numbers, dates or clock times, in a list or an Arrow array, from the column `name`."""
+    times = _parse(cells, lines, source)
+    if times.seconds:
+        return times
+    first = times.origin + times.values.min()
+    # A count since 1970 shows its unit by its size: these are the years 1998 to 2039.
+    since_1970 = (unit for unit in (1.0, 1e-3, 1e-6, 1e-9) if 0.9e9 < first * unit < 2.2e9)
+    is_count = "sample" in name.lower()
+    return times._replace(seconds=unit_in(name) or (None if is_count else next(since_1970, None)))
+
+
+def _parse(cells: Any, lines: np.ndarray, source: Source) -> Times:
     date_format = source.options.date_format
     if date_format is None and (times := _by_arrow(cells)) is not None:
         return times
     distinct, codes = number_cells(cells)
-    if date_format is None and (times := _by_day_and_clock(distinct, source)) is not None:
-        return times[codes]
+    if date_format is None and (seconds := _by_day_and_clock(distinct, source)) is not None:
+        return Times(seconds[codes], seconds=1.0, is_dated=True)
     texts = distinct.to_pylist()
     first_lines = lines[np.unique(codes, return_index=True)[1]].tolist()
     for text, line in zip(texts, first_lines, strict=True):
@@ -52,25 +91,26 @@ def parse_times(cells: Any, lines: np.ndarray, source: Source) -> np.ndarray:
             times = _from_zero(np.array([int(text) for text in texts], dtype=np.uint64))
         else:
             numbers = Numbers(source, texts, likely=",")
-            times = np.array(list(map(numbers.cell, texts, first_lines)))
+            times = Times(np.array(list(map(numbers.cell, texts, first_lines))))
     else:
         times = _seconds(texts, source)
-    if not np.isfinite(times).all():
-        wrong = int(np.isfinite(times).argmin())
+    if not np.isfinite(times.values).all():
+        wrong = int(np.isfinite(times.values).argmin())
         raise source.error(
             f"{texts[wrong]!r} is not a time. Correct it, or describe the times with "
             "data.date_format, as in '%d/%m/%Y %H:%M'.",
             first_lines[wrong],
         )
-    return times[codes]
+    return times._replace(values=times.values[codes])
 
 
-def _from_zero(counts: np.ndarray) -> np.ndarray:
-    """Nanoseconds since 1970 have more digits than a float holds."""
-    return (counts - counts.min()).astype(np.float64)
+def _from_zero(counts: np.ndarray) -> Times:
+    """Unsigned numbers hold the difference of any two signed ones."""
+    least = counts.min(keepdims=True)
+    return Times((counts.view(np.uint64) - least.view(np.uint64)).astype(float), float(least[0]))
 
 
-def _by_arrow(cells: Any) -> np.ndarray | None:
+def _by_arrow(cells: Any) -> Times | None:
     """None unless all cells are plain numbers, or all are in ISO 8601."""
     import pyarrow as pa
 
@@ -81,9 +121,10 @@ def _by_arrow(cells: Any) -> np.ndarray | None:
             times = cells.cast(kind).to_numpy()
         except pa.ArrowInvalid:
             continue
-        if times.dtype.kind != "f":
-            return _from_zero(times.view(np.int64).astype(np.uint64) ^ np.uint64(1 << 63))
-        return times if np.isfinite(times).all() else None
+        if times.dtype.kind == "f":
+            return Times(times) if np.isfinite(times).all() else None
+        counts = _from_zero(times.view(np.int64))
+        return counts._replace(seconds=1e-9, is_dated=True) if times.dtype.kind == "M" else counts
     return None
 
 
@@ -111,18 +152,21 @@ def looks_like_time(cell: str) -> bool:
     return bool(_MOMENT.match(cell)) and not is_number(cell)
 
 
-def _seconds(texts: list[str], source: Source) -> np.ndarray:
-    if source.options.date_format is not None:
-        return _by_format(texts, source.options.date_format)
+def _seconds(texts: list[str], source: Source) -> Times:
+    if (date_format := source.options.date_format) is not None:
+        seconds, is_dated = _by_format(texts, date_format), bool(re.search("%[YyGcx]", date_format))
+        first_day = 0 if is_dated else np.fmin.reduce(seconds) // _DAY * _DAY
+        return Times(seconds - first_day, 0.0, 1.0, is_dated, not is_dated)
     clocks = [_CLOCK.fullmatch(text) for text in texts]
     if all(clocks):
         seconds = np.array([_clock_seconds(clock) for clock in clocks if clock])
         _refuse_past_midnight(seconds, texts, source)
-        return seconds
+        return Times(seconds, seconds=1.0, is_of_day=True)
     try:
-        return np.array([_stamp(datetime.fromisoformat(text)) for text in texts])
+        seconds = np.array([_stamp(datetime.fromisoformat(text)) for text in texts])
     except ValueError:
-        return _free_form(texts, source)
+        seconds = _free_form(texts, source)
+    return Times(seconds, seconds=1.0, is_dated=True)
 
 
 def _stamp(moment: datetime) -> float:
@@ -137,7 +181,11 @@ def _by_format(texts: list[str], date_format: str) -> np.ndarray:
         moments = pd.to_datetime(texts, format=date_format, utc=True, errors="coerce")
     except (ValueError, re.error):  # the format itself is wrong
         return np.full(len(texts), np.nan)
-    return np.array((moments - moments.min()).total_seconds())
+    return _since_1970(moments)
+
+
+def _since_1970(moments: Any) -> np.ndarray:
+    return (moments.tz_localize(None).to_numpy() - np.datetime64(0, "s")) / np.timedelta64(1, "s")
 
 
 def _clock_seconds(clock: re.Match[str]) -> float:
@@ -146,7 +194,8 @@ def _clock_seconds(clock: re.Match[str]) -> float:
     )
     if half := clock[6]:
         hours = hours % 12 + 12 * (half in "Pp")
-    return days * _DAY + hours * 3600 + minutes * 60 + seconds + share
+    sign = -1 if clock[2].startswith("-") else 1
+    return days * _DAY + sign * (abs(hours) * 3600 + minutes * 60 + seconds + share)
 
 
 def _refuse_past_midnight(seconds: np.ndarray, texts: list[str], source: Source) -> None:
@@ -167,7 +216,7 @@ def _free_form(texts: list[str], source: Source) -> np.ndarray:
 
     def parse(**order: bool) -> np.ndarray:
         moments = pd.to_datetime(texts, format="mixed", utc=True, errors="coerce", **order)
-        return np.array((moments - moments.min()).total_seconds())
+        return _since_1970(moments)
 
     def agrees(other: np.ndarray) -> bool:
         return bool((times.argsort(kind="stable") == other.argsort(kind="stable")).all())
@@ -181,10 +230,17 @@ def _free_form(texts: list[str], source: Source) -> np.ndarray:
             f"dates such as {dates[0][0]!r} could have the day or the month first, which "
             "changes their order. Set data.date_format, as in '%d/%m/%Y' or '%m/%d/%Y'."
         )
+    if dates and day_first == month_first:
+        # Read the wrong way round, days become months, so the shorter span is the likelier.
+        other = parse(dayfirst=True)
+        if np.ptp(other) < np.ptp(times):
+            times = other
+        elif source.cut_length and (other != times).any():
+            source.tell("dates", f"taking the month first in {dates[0][0]!r}; see data.date_format")
     if dates and len(dates[0][4]) == 2:
         # Read the wrong way round, days become years, so the shorter span is the likelier.
         year_first = parse(yearfirst=True)
-        if year_first.max() < times.max() and not agrees(year_first):
+        if np.ptp(year_first) < np.ptp(times) and not agrees(year_first):
             raise source.error(
                 f"dates such as {dates[0][0]!r} could have the year first or last, which "
                 "changes their order. Set data.date_format, as in '%y/%m/%d' or '%d/%m/%y'."

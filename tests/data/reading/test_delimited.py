@@ -156,7 +156,7 @@ def test_labels_with_spaces_do_not_change_the_delimiter(write):
 def test_missing_values_are_counted_and_padding_is_not(write, caplog):
     path = write("a,1.5,,3,4\nb,NaN,2,?,4\na,1,2,NaN,NaN\nb,1,NA,3\na,4,3,2,1\n")
     with caplog.at_level(logging.INFO):
-        X, _ = read_series(path)
+        X, _ = read_series(path, label_column="first")
     assert np.isnan(X[:, 0]).sum(axis=1).tolist() == [1, 2, 2, 2, 0]
     assert caplog.messages == [
         f"Read {path}: 5 series, 1 channel, length 2 to 4, 2 classes; "

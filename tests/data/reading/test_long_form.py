@@ -59,10 +59,10 @@ def test_usual_names(write, header, labels, index):
 
 
 @pytest.mark.parametrize("header", [[], [["who", "when", "what", "why"]]])
-def test_other_names_need_their_keys(write, header):
+def test_other_names_are_a_guess_that_keys_confirm(write, header, caplog):
     path = write(text([*header, *long_rows()]))
-    with pytest.raises(InputError, match=r"long form.*data\.time_column"):
-        read_series(path)
+    assert_read(read_series(path), labels=WORDS)
+    assert "data.id_column" in caplog.text and "data.time_column" in caplog.text
     assert_read(read_series(path, id_column=0, time_column=1), labels=WORDS)
 
 

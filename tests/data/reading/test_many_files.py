@@ -222,9 +222,10 @@ def test_damaged_and_huge_archives(tmp_path, write, monkeypatch, name):
         read_series(write(packed, name))
 
 
-def test_a_long_read_shows_progress_and_a_short_one_none(folder, capsys, monkeypatch):
+def test_a_long_read_shows_progress_but_only_in_a_terminal(folder, capsys, monkeypatch):
     root = folder({f"{Y[i]}/{i}.csv": take(i) for i in range(4)})
-    for seconds, is_shown in ((np.inf, False), (-1, True)):
+    for seconds, is_terminal in ((np.inf, True), (-1, True), (-1, False)):
         monkeypatch.setattr(_pipeline, "PROGRESS_AFTER", seconds)
+        monkeypatch.setattr("sys.stderr.isatty", lambda answer=is_terminal: answer)
         read_series(root)
-        assert ("Reading:  25%" in capsys.readouterr().err) == is_shown
+        assert ("Reading:  25%" in capsys.readouterr().err) == (is_terminal and seconds < 0)

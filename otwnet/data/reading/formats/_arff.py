@@ -18,6 +18,8 @@ from otwnet.data.reading.tables._vocabulary import IDS, LABELS, plain
 _QUOTED = r"""'(?:[^'\\]++|\\.)*+'|"(?:[^"\\]++|\\.)*+\""""
 _CELL = re.compile(rf"(?:^|,)\s*((?:{_QUOTED}|[^,])*+)")
 _ATTRIBUTE = re.compile(rf"@attribute\s+({_QUOTED}|[^\s{{]+)\s*(.+)", re.IGNORECASE)
+_WORD = re.compile(rf"{_QUOTED}|[^,\s]+")
+_WEIGHT = re.compile(r"(?<=[^,\s])[,\s]+\{\s*([\d.eE+-]+)\s*\}$")
 _ESCAPES = {"n": "\n", "t": "\t", "r": "\r"}
 
 
@@ -25,6 +27,7 @@ class Attribute(NamedTuple):
     name: str
     kind: str  # "numeric", "nominal", "string", "date" or "relational"
     default: str  # what a sparse row leaves out
+    has_percent: bool = False  # one of its declared values has a % in it
 
 
 def read_arff(source: Source) -> Table | Iterator[SeriesSet]:
@@ -71,8 +74,13 @@ def _attributes(lines: Iterator[tuple[int, str]], source: Source) -> list[Attrib
         elif (match := _ATTRIBUTE.match(line)) and not nested:
             kind, default = match[2].split()[0].lower(), "0"
             if kind.startswith("{"):
-                kind, default = "nominal", _unquote(_CELL.findall(match[2].strip("{}"))[0])
-            attributes.append(Attribute(_unquote(match[1]), kind, default))
+                kind, default = (
+                    "nominal",
+                    _unquote(_CELL.findall(match[2][1:].rpartition("}")[0] or match[2][1:])[0]),
+                )
+            attributes.append(
+                Attribute(_unquote(match[1]), kind, default, "%" in match[2].rpartition("}")[0])
+            )
             nested = kind == "relational"
         elif keyword == "@data" or (line.count(",") > 2 and re.match(r"[-\d'?{]", line)):
             raise source.error("the @attribute lines and @data must come before this.", number)
@@ -80,7 +88,20 @@ def _attributes(lines: Iterator[tuple[int, str]], source: Source) -> list[Attrib
     raise source.error(cause, number)
 
 
+def _values_of(line: str, attributes: list[Attribute], source: Source) -> str:
+    """A row without the weight in braces and the comment that may follow its values."""
+    if "%" in line:
+        start = r"\s%" if any(attribute.has_percent for attribute in attributes) else "%"
+        signs = (match for match in re.finditer(f"{_QUOTED}|({start})", line) if match[1])
+        line = line[: next((match.start() for match in signs), None)].strip()
+    if line.endswith("}") and (weight := _WEIGHT.search(line, max(0, len(line) - 100))):
+        source.warn("the weights in braces after the rows are not used.")
+        return line[: weight.start()]
+    return line
+
+
 def _row(number: int, line: str, attributes: list[Attribute], source: Source) -> Row:
+    line = _values_of(line, attributes, source)
     if line.startswith("{") and line.endswith("}"):
         cells = [attribute.default for attribute in attributes]
         for entry in filter(str.strip, _CELL.findall(line[1:-1])):
@@ -92,6 +113,8 @@ def _row(number: int, line: str, attributes: list[Attribute], source: Source) ->
         cells = [_unquote(cell) for cell in _CELL.findall(line)]
     else:
         cells = [cell.strip() for cell in line.split("," if "," in line else None)]
+    if len(cells) < len(attributes) and len(words := _WORD.findall(line)) == len(attributes):
+        cells = list(map(_unquote, words))  # to Weka, commas and white space are alike
     if len(cells) != len(attributes):
         raise source.error(
             f"the row has {counted(len(cells), 'cell')}, but {len(attributes)} attributes are "

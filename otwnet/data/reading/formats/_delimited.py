@@ -6,9 +6,10 @@ from collections import Counter, deque
 from collections.abc import Iterator
 from itertools import chain, islice, pairwise
 
-from otwnet.data.reading._numbers import PADDING, Numbers, is_missing, is_number
+from otwnet.data.reading._numbers import PADDING, Numbers, is_missing, is_number, is_text
 from otwnet.data.reading._options import DELIMITERS
 from otwnet.data.reading._source import Source
+from otwnet.data.reading._times import looks_like_time
 from otwnet.data.reading.formats._regular_text import regular_block
 from otwnet.data.reading.formats._text import Line, lines_of, numbered_chunks
 from otwnet.data.reading.tables._rows import HEAD_ROWS, Block, Roles, Row, Table
@@ -41,6 +42,12 @@ def _detect_delimiter(lines: list[str]) -> str:
         rows = [cells for line in sample if len(cells := _split(line, delimiter)) > 1]
         cells = [cell for row in rows for cell in row if cell]
         found[delimiter] = sum(is_number(cell) or is_missing(cell) for cell in cells)
+    # In `s1,dose 5 mg`, spaces find a number only by cutting through a cell.
+    texts = [x for line in sample for x in line.split() if is_text(x) and not looks_like_time(x)]
+    for delimiter in ";|,":
+        is_in_each = len({line.count(delimiter) for line in sample} - {0}) == 1
+        if is_in_each and sum(delimiter in text for text in texts) >= len(sample):
+            found[" "] = 0
     most = max(found.values())
     if not most:  # a table of words, such as ids and labels
         return next(
@@ -120,7 +127,7 @@ class DelimitedTable(Table):
             if '"' in text and text.count('"') % 2 and opens.search(text):
                 for _, more in islice(lines, 20):
                     text += more
-                    if '"' in more:
+                    if not text.count('"') % 2:
                         break
                 if text.count('"') % 2:
                     raise self.source.error("a quote is never closed. Is the file cut off?", number)
@@ -146,17 +153,18 @@ class DelimitedTable(Table):
                 self._widths[max(width, roles.width)] += len(block.lines)
                 yield block
             elif rows := [row for row in self._rows(lines_of(chunk)) if any(row.cells)]:
+                rows = rows if following else self.without_footer(rows)
                 self._widths.update(len(row.cells) for row in (rows if following else rows[:-1]))
                 if not following:
-                    self._refuse_if_cut(rows[-1], ended=self.source.unended is None)
+                    self._refuse_if_cut(rows[-1], roles.width, ended=self.source.unended is None)
                 yield self._block(rows, roles, numbers)
 
-    def _refuse_if_cut(self, last: Row, *, ended: bool) -> None:
+    def _refuse_if_cut(self, last: Row, width: int, *, ended: bool) -> None:
         """Rows may differ in length, but if only the last one does, the file is cut off."""
         usual = max(self._widths, default=0)
         if (
             len(self._widths) == 1
-            and len(last.cells) < usual
+            and len(last.cells) < min(usual, width)
             and (self._widths[usual] > 3 or not ended)
         ):
             raise self.source.error(

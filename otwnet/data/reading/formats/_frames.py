@@ -3,6 +3,7 @@
 from collections.abc import Iterator
 from dataclasses import replace
 from typing import Any
+from urllib.parse import unquote
 
 import numpy as np
 
@@ -31,6 +32,9 @@ def read_parquet(source: Source) -> Table | Iterator[SeriesSet]:
             frame = file.read().to_pandas()
     except pyarrow.ArrowException as error:
         raise source.error(f"the file is cut off or is not Parquet ({error}).") from None
+    for name, equals, value in (part.partition("=") for part in source.relative.parts[:-1]):
+        if equals and unquote(name) not in frame:  # a partition keeps a column in its folder's name
+            frame[unquote(name)] = None if value == "__HIVE_DEFAULT_PARTITION__" else unquote(value)
     return decode_frame(frame, source)
 
 

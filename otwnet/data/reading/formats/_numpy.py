@@ -9,8 +9,8 @@ import numpy as np
 
 from otwnet._errors import InputError
 from otwnet.data._limits import check_bytes, check_shape
-from otwnet.data.reading._arrays import Arrays
 from otwnet.data.reading._source import Source
+from otwnet.data.reading._variables import Arrays
 
 
 def read_npy(source: Source) -> Arrays:

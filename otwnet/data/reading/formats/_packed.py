@@ -3,6 +3,7 @@
 import bz2
 import gzip
 import lzma
+import re
 import zipfile
 import zlib
 from collections.abc import Callable, Iterator
@@ -19,12 +20,14 @@ COMPRESSED: dict[str, Callable[[Path], Any]] = {
     ".bz2": bz2.open,
     ".xz": lzma.open,
 }
+_PLAIN_NAME = re.compile(r"[\w-]{1,100}\.\w{1,20}", re.ASCII)
 _DAMAGE = (zipfile.BadZipFile, zlib.error, lzma.LZMAError, EOFError, RuntimeError, OSError)
 
 
 class Unpacker:
     """Copies are named by a counter, so no name in an archive can lead out of the folder.
 
+    Only WFDB records, whose files name each other, keep their names, if those are plain.
     The limit on size applies to all that one input unpacks.
     """
 
@@ -49,12 +52,20 @@ class Unpacker:
             members = [member for member in archive.infolist() if not member.is_dir()]
             _limits.check_bytes(sum(member.file_size for member in members), source.name)
             _limits.check_members(len(members), source.name)
+            has_records = any(member.filename.endswith(".hea") for member in members)
+            folders: dict[tuple[str, ...], Path] = {}
             for member in members:
                 parts = member.filename.replace("\\", "/").split("/")
                 parts = [part for part in parts if part not in ("", ".", "..")]
                 if parts and not skip(parts):
                     with archive.open(member) as packed:
-                        copies.append((self._copy(packed, Path(parts[-1]), source), parts))
+                        copy = self._copy(packed, Path(parts[-1]), source)
+                    if has_records and _PLAIN_NAME.fullmatch(parts[-1]):
+                        folder = folders.setdefault(tuple(parts[:-1]), Path(f"{copy}-folder"))
+                        folder.mkdir(exist_ok=True)
+                        if not (folder / parts[-1]).exists():
+                            copy = copy.rename(folder / parts[-1])
+                    copies.append((copy, parts))
         return copies
 
     def _copy(self, packed: Any, name: Path, source: Source) -> Path:

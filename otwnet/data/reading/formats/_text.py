@@ -23,6 +23,12 @@ _BINARY_FORMATS = {
     b"PAR1": "a .parquet file",
     b"\x93NUMPY": "a .npy file",
     b"\xd0\xcf\x11\xe0": "an old .xls workbook",
+    b"\x89HDF": "an .h5 file",
+    b"MATLAB 7.3 MAT-file": "a .mat file",
+    b"RIFF": "a .wav file",
+    b"fLaC": "a .flac file",
+    b"OggS": "an .ogg file",
+    b"\xffBIOSEMI": "a .bdf file",
 }
 Line = tuple[int, str]
 
@@ -31,6 +37,7 @@ _CHUNK = 1 << 20
 # from a web page may have the fence of a code block.
 _NOT_CONTENT = re.compile(r"^[\ufeff\x1a]*```.*|^[\ufeff\x1a]+", re.MULTILINE)
 _NON_ASCII_LINE = re.compile(rb"(?:^|(?<=[\r\n]))[^\r\n\x80-\xff]*+[\x80-\xff][^\r\n]*")
+_CONTROL = re.compile(r"[\x00-\x08\x0e-\x19\x1c-\x1f\x7f]")
 _CELL_BREAK = re.compile(rb"[,;:\t\"]")
 
 
@@ -83,20 +90,29 @@ def _encoding(source: Source) -> tuple[str, str]:
     """The encoding, and what to do with bytes outside it."""
     with source.path.open("rb") as file:
         start = file.read(4096)
-    for mark, encoding in _BYTE_ORDER_MARKS:
-        if start.startswith(mark):
-            return encoding, "strict"
-    if source.options.encoding:
-        return str(source.options.encoding), "strict"
     for mark, kind in _BINARY_FORMATS.items():
         if start.startswith(mark):
             raise source.error(f"this is not text but {kind}. Correct its extension.")
+    wide = next((encoding for mark, encoding in _BYTE_ORDER_MARKS if start.startswith(mark)), None)
+    encoding = wide or source.options.encoding
     even, odd = start[::2].count(0), start[1::2].count(0)
     if max(even, odd) > len(start) / 4 > 10 * min(even, odd):
-        return ("utf-16-be" if even > odd else "utf-16-le"), "strict"
-    if sum(map(start.count, range(9))) > max(8, len(start) / 64):
-        raise source.error("this is not a text file. Check its extension.")
+        wide = wide or ("utf-16-be" if even > odd else "utf-16-le")
+    if _is_binary(start.decode(encoding or wide or "utf-8", "replace")):
+        raise source.error(
+            "this is not a text file. Check its extension; if it holds the samples of a WFDB "
+            "record, put the .hea file beside it."
+        )
+    if encoding or wide:
+        return str(encoding or wide), "strict"
     return _eight_bit_encoding(source), "replace"  # only comments can be left undecodable
+
+
+def _is_binary(start: str) -> bool:
+    """Text has few control characters, and either short lines or mostly ASCII."""
+    is_foreign = len(start.encode("ascii", "ignore")) < 0.7 * len(start)
+    is_unbroken = len(start) > 500 * (1 + start.count("\n") + start.count("\r"))
+    return len(_CONTROL.findall(start)) > max(8, len(start) / 64) or (is_foreign and is_unbroken)
 
 
 def _non_ascii_lines(source: Source) -> Iterator[tuple[int, bytes]]:

@@ -101,4 +101,4 @@ def _timed_values(text: str, line: int, numbers: Numbers) -> np.ndarray:
     times = parse_times(
         [time.strip() for time, _ in pairs], np.full(len(pairs), line), numbers.source
     )
-    return numbers.row([value for _, value in pairs], line)[times.argsort(kind="stable")]
+    return numbers.row([value for _, value in pairs], line)[times.values.argsort(kind="stable")]

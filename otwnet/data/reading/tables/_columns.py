@@ -14,8 +14,10 @@ from otwnet.data._series import CompoundId
 from otwnet.data.reading._numbers import BLANK, has_decimals, is_missing, is_number, rough_value
 from otwnet.data.reading._options import Column, listed
 from otwnet.data.reading._source import Reading, Source
+from otwnet.data.reading._times import looks_like_time
+from otwnet.data.reading._wildcards import is_wildcard, matching
 from otwnet.data.reading.tables._rows import Roles, Row
-from otwnet.data.reading.tables._vocabulary import has_digit, plain
+from otwnet.data.reading.tables._vocabulary import SESSIONS, has_digit, plain
 
 
 class Columns:
@@ -34,13 +36,14 @@ class Columns:
         self.plain_names = [plain(name) for name in self.names] if names else self.names
         self.captions: list[Row] = []  # the rows above the data, where a column is a series
         self.look_further: Callable[[], list[Row]] = list
+        self.aliases: dict[int, str] = {}  # of the columns that a wildcard picked
         self._cells: dict[int, list[str]] = {}
         self._has_text: dict[int, bool] = {}
         self.forget_roles()
 
     def forget_roles(self) -> None:
         self.free = list(range(len(self.names)))
-        self.roles = Roles(len(self.names))
+        self.roles = Roles(len(self.names), first_line=self.rows[0].line)
         self.settled: set[str] = set()
         self.spare_ids: list[int] = []  # named like ids, beside the one that has the role
         self._ignored: list[int] = []
@@ -102,6 +105,9 @@ class Columns:
             return 2 * sum(map(is_number, present)) < len(present)
         return len({cell.upper() for cell in set(cells) - BLANK}) > (column != 0)
 
+    def has_times(self, column: int) -> bool:
+        return all(looks_like_time(row.cell(column)) for row in self.rows[:20])
+
     def repeats(self, column: int) -> bool:
         return len(set(self.cells(column))) < len(self.rows)
 
@@ -133,6 +139,10 @@ class Columns:
     def given(self, key: str) -> list[int]:
         """The columns that a setting names, but for those that this file need not have."""
         wanted = listed(getattr(self.source.options, key))
+        if key == "value_columns":
+            picked = [matching(str(x), self.names) if is_wildcard(x) else {} for x in wanted]
+            self.aliases = {i: alias for some in picked for i, alias in some.items()}
+            wanted = [x for one, some in zip(wanted, picked, strict=True) for x in some or [one]]
         if key in self.source.optional:
             known = {*self.plain_names, "first", "last"}
             wanted = [x for x in wanted if not isinstance(x, str) or plain(x) in known]
@@ -198,6 +208,15 @@ class Columns:
         )
         if unused := [i for i in range(roles.width) if i not in used and any(self.cells(i))]:
             source.note("ignored", self.describe(unused))
+        people = [i for i in unused if self.plain_names[i].removesuffix("_id") in SESSIONS]
+        is_open = not (
+            source.preprocessor or source.options.group_column or source.options.group_pattern
+        )
+        if is_open and (people := [i for i in people if 1 < self.distinct(i) < len(self.rows)]):
+            source.warn(
+                f"the values of {self.describe(people[:1])} recur. If several series are from one "
+                f"of them, scores are too good without data.group_column={self.key(people[0])}."
+            )
         if ignored := [column for column in self._ignored if column not in used]:
             has_few = any(2 * self.distinct(column) <= len(self.rows) for column in ignored[:5])
             more = ", and data.channel_column can say which channel a row holds" * has_few

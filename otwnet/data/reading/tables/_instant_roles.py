@@ -4,11 +4,9 @@ import re
 
 from otwnet.data.reading.tables import _vocabulary as words
 from otwnet.data.reading.tables._columns import Columns
+from otwnet.data.reading.tables._counters import NAMED_LIKE_ONE, without_counters
 from otwnet.data.reading.tables._signs import Signs
 
-_TIME_WORD = re.compile(
-    r"time|elapsed|stamp|clock|tick|zeit|(^|_)(s|secs?|ms|millis|no|number|index)$"
-)
 SHORTEST_STATE = 8  # rows, on average, for which a guessed label stays
 
 
@@ -28,23 +26,23 @@ def assign_instant_roles(signs: Signs, ids: list[int]) -> None:
     def describes_series(column: int) -> bool:
         return _describes_series(columns, column, ids, is_spare=bool(chosen))
 
+    columns.drop([column for column in columns.free if columns.has_times(column)], quietly=True)
     if (chosen or len(columns.free) > 1) and not columns.source.has_labels_elsewhere:
         candidates = [column for column in columns.free if describes_series(column)]
         if columns.source.numeric_targets:
             candidates = [column for column in candidates if not columns.has_text(column)]
-        elif not ids or signs.options.segment_length:
+        elif not ids or signs.source.cut_length:
             candidates = _states(signs, candidates, is_sure=bool(chosen))
         columns.choose_label(candidates)
-    roles.values = chosen or [column for column in columns.free if not columns.has_text(column)]
+    numeric = [column for column in columns.free if not columns.has_text(column)]
+    roles.values = chosen or without_counters(signs, numeric)
     if not signs.options.value_columns:
         columns.drop([column for column in columns.free if column not in roles.values])
     if not chosen and len(roles.values) > 1:
-        constant = [
-            i for i in roles.values if ids and describes_series(i) and columns.distinct(*ids) > 1
-        ]
-        _warn_of_odd_channels(signs, ids, constant)
+        has_ids = ids and columns.distinct(*ids) > 1
+        _warn_of_odd_channels(signs, [i for i in roles.values if has_ids and describes_series(i)])
     if columns.named:
-        roles.channel_names = [columns.names[column] for column in roles.values]
+        roles.channel_names = [columns.aliases.get(i, columns.names[i]) for i in roles.values]
 
 
 def _describes_series(columns: Columns, column: int, ids: list[int], *, is_spare: bool) -> bool:
@@ -69,7 +67,7 @@ def _describes_series(columns: Columns, column: int, ids: list[int], *, is_spare
 def _assign_time(signs: Signs, ids: list[int], *, has_values: bool) -> None:
     columns, time = signs.columns, signs.time
     if time is None and "time" not in columns.settled and len(columns.free) + has_values > 1:
-        named = (i for i in columns.free[:3] if _TIME_WORD.search(columns.plain_names[i]))
+        named = (i for i in columns.free[:3] if NAMED_LIKE_ONE.search(columns.plain_names[i]))
         time = next((column for column in named if signs.rises(column, ids)), None)
     if time is not None:
         if "time" not in columns.roles.keys:
@@ -88,21 +86,14 @@ def _states(signs: Signs, constant: list[int], *, is_sure: bool) -> list[int]:
     texts = [
         i for i in columns.free if columns.has_text(i) and (i in constant or signs.is_in_runs(i))
     ]
-    is_wanted = source.needs_labels or signs.options.segment_length or not source.siblings
-    if (
-        texts
-        or not is_wanted
-        or (
-            source.preprocessor
-            and not is_sure
-            and len(columns.free) == source.preprocessor.channels
-        )
-    ):
+    is_wanted = source.needs_labels or signs.source.cut_length or not source.siblings
+    are_channels = source.preprocessor and len(columns.free) == source.preprocessor.channels
+    if texts or not is_wanted or (are_channels and not is_sure):
         return texts
     edges = dict.fromkeys(columns.free[-1:] + columns.free[:1])
     numbers = [i for i in edges if _is_state(columns, i)]
     found = [i for i in numbers if columns.has_classes(i)] or numbers[:1]
-    if found and not is_sure and not source.preprocessor:
+    if found and columns.named and not is_sure and not source.preprocessor:
         source.warn(
             f"taking the labels from {columns.describe(found)}, whose whole numbers seldom "
             "change. Set data.label_column to that, to another column, or to none."
@@ -120,40 +111,19 @@ def _is_state(columns: Columns, column: int) -> bool:
     )
 
 
-def _warn_of_odd_channels(signs: Signs, ids: list[int], constant: list[int]) -> None:
+def _warn_of_odd_channels(signs: Signs, constant: list[int]) -> None:
     columns, values = signs.columns, signs.columns.roles.values
-    remedy = "data.value_columns chooses the channels."
-    if constant:
-        signs.source.warn(
-            f"reading {columns.describe(constant)} as a channel, though it does not change "
-            f"within a series. {remedy}"
-        )
-    steps = [
-        i
-        for i in values[:1]
-        if "time" not in columns.roles.keys
-        and columns.distinct(i) > 1
-        and columns.is_whole(i)
-        and signs.is_contiguous(i)
-    ]
-    like_ids = [
-        i
-        for i in values
-        if i in signs.sessions + steps and i not in constant and columns.is_whole(i)
-    ]
-    if like_ids:
-        signs.source.warn(
-            f"reading {columns.describe(like_ids)} as a channel. If it tells series apart, add it "
-            f"to data.id_column; {remedy}"
-        )
-    if "time" not in columns.settled:
-        rising = [column for column in values[:4] if signs.rises(column, ids)]
-        if (
-            rising == values[:1]
-            and rising[0] not in like_ids
-            and (signs.steps(rising[0], ids) > 0).all()
-        ):
+    has_steps = columns.distinct(values[0]) > 1 and signs.is_contiguous(values[0])
+    suspects = signs.sessions + (
+        values[:1] if has_steps and "time" not in columns.roles.keys else []
+    )
+    like_ids = [i for i in values if i in suspects and i not in constant and columns.is_whole(i)]
+    for odd, doubt in (
+        (constant, ", though it does not change within a series."),
+        (like_ids, ". If it tells series apart, add it to data.id_column;"),
+    ):
+        if odd:
             signs.source.warn(
-                f"reading {columns.describe(rising)} as a channel, though it only rises. Set "
-                "data.time_column to it if it is the time, or else to none."
+                f"reading {columns.describe(odd)} as a channel{doubt} data.value_columns chooses "
+                "the channels."
             )

@@ -1,13 +1,16 @@
 """Series from a table with a row for each instant, in any order."""
 
 from collections.abc import Iterable, Iterator
+from itertools import compress
 from typing import Any
 
 import numpy as np
 
 from otwnet.data._limits import check_shape
 from otwnet.data._series import SeriesSet
-from otwnet.data.reading._segments import Recordings, Timeline, ask_for_segments, instant_labels
+from otwnet.data.reading._clock import Clock, clocks_of
+from otwnet.data.reading._rates import trained_rate
+from otwnet.data.reading._timelines import Recordings, Timeline, ask_for_segments, instant_labels
 from otwnet.data.reading._times import parse_times
 from otwnet.data.reading.tables._columns import Columns
 from otwnet.data.reading.tables._keys import Key, KeyedRows, occurrences
@@ -22,18 +25,20 @@ def gather_instants(blocks: Iterable[Block], columns: Columns) -> Iterator[Serie
     if np.isinf(readings).any():
         line = lines[np.isinf(readings).any(axis=1).argmax()]
         raise source.error("the value is infinity. Correct it, or leave it empty.", line)
+    readings = _without_empty_columns(readings, columns)
     named = rows.ids()
     ids, series = named or Key([""], np.zeros(len(lines), dtype=np.int64))
     channel_names, channel = _channels(rows, roles)
     if "time" in roles.keys:
-        position = _positions(rows, columns, Key(ids, series), channel)
+        position, clocks = _positions(rows, columns, Key(ids, series), channel)
     else:
         position = occurrences(series, *([] if channel is None else [channel]))
+        clocks = [Clock()] * len(ids)
 
     lengths, first_lines = np.zeros(len(ids), dtype=np.int64), np.full(len(ids), lines[-1])
     np.maximum.at(lengths, series, position + 1)
     np.minimum.at(first_lines, series, lines)
-    is_cut = bool(source.options.segment_length)
+    is_cut = bool(source.cut_length)
     labels = None if is_cut else _labels(rows, named, series, columns)
     count, width, length = len(ids), readings.shape[1], int(lengths.max())
     channels = width if channel is None else width * (int(channel.max()) + 1)
@@ -44,7 +49,7 @@ def gather_instants(blocks: Iterable[Block], columns: Columns) -> Iterator[Serie
     ) * length + position
     for column in range(width):
         values.reshape(-1)[places + column * length] = readings[:, column]
-    if source.fixed_length:
+    if source.fixed_length and not clocks[int(lengths.argmin())].differs_from(trained_rate(source)):
         short = int((lengths < source.fixed_length).argmax())
         source.check_length(int(lengths[short]), int(first_lines[short]))
 
@@ -57,7 +62,26 @@ def gather_instants(blocks: Iterable[Block], columns: Columns) -> Iterator[Serie
         first_lines.tolist(),
         groups=rows.one_for_each("group", series, ids),
     )
-    yield Recordings.of(found, _timelines(rows, series, position, lengths)) if is_cut else found
+    timelines = list(map(Timeline, lengths.tolist(), clocks))
+    yield Recordings.of(
+        found, _labelled(timelines, rows, series, position) if is_cut else timelines
+    )
+
+
+def _without_empty_columns(readings: np.ndarray, columns: Columns) -> np.ndarray:
+    roles, source = columns.roles, columns.source
+    is_empty = np.isnan(readings[0])
+    is_empty[is_empty] = np.isnan(readings[:, is_empty]).all(axis=0)
+    if is_empty.all() or not is_empty.any():
+        return readings
+    empty = [column for column, x in zip(roles.values, is_empty, strict=True) if x]
+    if source.options.value_columns or source.channel_names:
+        raise source.error(f"{columns.describe(empty)} has no values. See data.value_columns.")
+    if columns.named:
+        source.warn(f"ignoring the empty {columns.describe(empty)}; see data.value_columns.")
+    roles.values = [column for column in roles.values if column not in empty]
+    roles.channel_names = roles.channel_names and list(compress(roles.channel_names, ~is_empty))
+    return readings[:, ~is_empty]
 
 
 def _channels(rows: KeyedRows, roles: Roles) -> tuple[list[str] | None, np.ndarray | None]:
@@ -74,8 +98,8 @@ def _channels(rows: KeyedRows, roles: Roles) -> tuple[list[str] | None, np.ndarr
 
 def _positions(
     rows: KeyedRows, columns: Columns, ids: Key, channel: np.ndarray | None
-) -> np.ndarray:
-    """Each row's place in its series. Rows of one time keep the order that they have."""
+) -> tuple[np.ndarray, list[Clock]]:
+    """Each row's place in its series, and their clocks. Rows of one time keep their order."""
     import pyarrow.compute as pc
 
     source, series, cells = rows.source, ids.codes, rows.cells("time")
@@ -83,8 +107,9 @@ def _positions(
         cells = pc.binary_join_element_wise(
             *map(pc.utf8_trim_whitespace, (rows.cells("date"), cells)), " "
         )
-    times = parse_times(cells, rows.lines, source)
-    order = _order(series, times)
+    name = columns.names[columns.roles.keys["time"]]
+    parsed = parse_times(cells, rows.lines, source, name)
+    order = _order(series, times := parsed.values)
     same_series, steps = np.diff(series[order]) == 0, np.diff(times[order])
     same_instant = same_series & (steps == 0)
     if same_instant.any():
@@ -93,17 +118,13 @@ def _positions(
             _check_repeats(rows, columns, ids, track, times, repeat, cells)
             order = np.lexsort((repeat, times, series))
             same_instant &= np.diff(repeat[order]) == 0
-    gaps = steps[same_series & (steps > 0)]
-    if gaps.size and gaps.max() > 1.5 * gaps.min():
-        source.warn(
-            "the times are unevenly spaced, and serve only to order the values. "
-            "To mark a gap, add a row with an empty value."
-        )
     instant = np.cumsum(np.r_[0, ~same_instant])
     starts = np.flatnonzero(np.r_[True, ~same_series])
     position = np.empty_like(instant)
     position[order] = instant - instant[starts][series[order]]
-    return position
+    stamps = parsed._replace(values=times[order][np.r_[True, ~same_instant]])
+    lengths = np.diff(np.r_[instant[starts], instant[-1] + 1])
+    return position, clocks_of(stamps, lengths, name or "time", source)
 
 
 def _order(series: np.ndarray, times: np.ndarray) -> np.ndarray:
@@ -168,25 +189,25 @@ def _labels(
     return labels
 
 
-def _timelines(
-    rows: KeyedRows, series: np.ndarray, position: np.ndarray, lengths: np.ndarray
+def _labelled(
+    timelines: list[Timeline], rows: KeyedRows, series: np.ndarray, position: np.ndarray
 ) -> list[Timeline]:
-    ends = np.cumsum(lengths)
-    instant = (ends - lengths)[series] + position
-    lines = np.empty(ends[-1], dtype=np.int64)
+    """`timelines` with the line and the label of each instant."""
+    bounds = np.cumsum([0, *(timeline.size for timeline in timelines)])
+    instant, lines = bounds[series] + position, np.empty(bounds[-1], dtype=np.int64)
     lines[instant[::-1]] = rows.lines[::-1]
+    timelines = [
+        x._replace(lines=lines[bounds[i] : bounds[i + 1]]) for i, x in enumerate(timelines)
+    ]
     if "label" not in rows.roles:
-        return [Timeline(part) for part in np.split(lines, ends[:-1])]
+        return timelines
     texts, codes = rows.key("label")
     names = instant_labels(texts, codes, rows.lines, rows.source)
     is_given = ~np.isnan(names) if rows.source.numeric_targets else names.astype(str) != ""
-    if not is_given.any():
-        return [Timeline(part) for part in np.split(lines, ends[:-1])]
-    labels = np.full(ends[-1], is_given.argmin())
+    labels = np.full(bounds[-1], is_given.argmin())
     labels[instant[is_given[codes]]] = codes[is_given[codes]]
-    timelines = []
-    for part, own in zip(np.split(lines, ends[:-1]), np.split(labels, ends[:-1]), strict=True):
+    for index, own in enumerate(np.split(labels, bounds[1:-1]) if is_given.any() else ()):
         if is_given[own].sum() == 1:  # as in long form, one row can speak for all
             own[:] = own[is_given[own]]
-        timelines.append(Timeline(part, own, names))
+        timelines[index] = timelines[index]._replace(labels=own, names=names)
     return timelines

@@ -4,13 +4,18 @@ from collections.abc import Callable, Iterator
 from dataclasses import replace
 from typing import Any
 
+from otwnet._errors import InputError
 from otwnet.data._series import SeriesSet
+from otwnet.data.reading._advice import try_readings
 from otwnet.data.reading._numbers import Numbers
+from otwnet.data.reading._options import as_settings
 from otwnet.data.reading._source import Reading
 from otwnet.data.reading.tables import _long_form, _recording, _series_in_columns, _series_in_rows
 from otwnet.data.reading.tables._columns import Columns
+from otwnet.data.reading.tables._counters import warn_of_counters
+from otwnet.data.reading.tables._edges import UCR_SUFFIXES
 from otwnet.data.reading.tables._evidence import Strength
-from otwnet.data.reading.tables._header import find_header
+from otwnet.data.reading.tables._header import find_header, warn_of_odd_start
 from otwnet.data.reading.tables._roles import follow_names, follow_settings
 from otwnet.data.reading.tables._rows import Row, Table
 from otwnet.data.reading.tables._series_ids import series_ids
@@ -28,8 +33,10 @@ _ROLES = ("label", "id", "time", "channel", "group")
 
 def open_columns(table: Table) -> tuple[Columns, int]:
     """The columns, as yet without roles, and the index in `table.head` of the first row of data."""
-    names, start = find_header(table.head, table.source) if table.is_text else (table.names, 0)
-    return Columns(table.head[start:], names, table.source), start
+    names, start = find_header(table) if table.is_text else (table.names, 0)
+    return Columns(
+        table.without_footer(table.head[start:], quietly=True), names, table.source
+    ), start
 
 
 def read_table(table: Table, sibling_rows: Callable[[], list[Row]]) -> Iterator[SeriesSet]:
@@ -43,24 +50,45 @@ def read_table(table: Table, sibling_rows: Callable[[], list[Row]]) -> Iterator[
     signs = Signs(columns)
     if source.options.layout not in ("rows", "columns"):
         signs.ids = series_ids(signs)
-    name = _choose(signs)
+    name = _choose(signs, table)
     LAYOUTS[name].assign_roles(signs, table)
     rows, roles = columns.rows, columns.roles
     if not roles.values:
         raise source.error("the row has no values. Check data.delimiter.", rows[0].line)
     columns.report()
+    if name != "columns":
+        warn_of_counters(signs)
+        warn_of_odd_start(rows, roles.values, roles.by_instant, source)
+        _warn_of_guessed_label(columns)
     sample = (row.cell(column) for row in rows[:200] for column in roles.values[:200])
     numbers = Numbers(source, sample, likely=table.likely_decimal)
     blocks = (
         block._replace(has_decimal_comma=numbers.mark == ",")
         for block in table.blocks(start, roles, numbers)
     )
-    reading = _reading(columns, name)
     for series in LAYOUTS[name].build(blocks, columns):
-        yield replace(series, reading=reading)
+        yield replace(series, reading=_reading(columns, name))
 
 
-def _choose(signs: Signs) -> str:
+def _warn_of_guessed_label(columns: Columns) -> None:
+    """Without a header, only the archive's convention or a model's classes place the labels."""
+    source, label = columns.source, columns.roles.keys.get("label")
+    is_archive = (
+        label == 0 and not columns.roles.by_instant and source.path.suffix.lower() in UCR_SUFFIXES
+    )
+    is_told = source.options.label_column is not None or source.preprocessor
+    if label is not None and not (columns.named or is_archive or is_told):
+        key = {0: "first", -1: "last", columns.roles.width - 1: "last"}.get(label, label)
+        guess = (
+            f"there is no header, so the labels are a guess; data.label_column={key} confirms it"
+        )
+        if columns.has_text(label):  # then it cannot hold values
+            source.tell("guess", guess)
+        else:
+            source.warn(f"{guess}, and data.label_column=none takes that column for values.")
+
+
+def _choose(signs: Signs, table: Table) -> str:
     """The layout with the strongest evidence. If several have it, the user is asked."""
     source, options = signs.source, signs.options
     if options.layout:
@@ -68,7 +96,7 @@ def _choose(signs: Signs) -> str:
         source.note("layout", f"{LAYOUTS[options.layout].MEANING}, {why}")
         return options.layout
     seen = {name: layout.weigh(signs) for name, layout in LAYOUTS.items()}
-    if options.time_column == "none" and not options.segment_length and not source.siblings:
+    if options.time_column == "none" and not source.cut_length and not source.siblings:
         seen = {"rows": seen["rows"]._replace(reason="data.time_column is none")}
     ranked = sorted(seen, key=lambda name: -seen[name].strength)
     best, most = ranked[0], seen[ranked[0]].strength
@@ -79,15 +107,23 @@ def _choose(signs: Signs) -> str:
         raise source.ask(f"the layout is unclear: {reasons}", [readings[name] for name in close])
     why = seen[best].reason or "nothing speaks clearly for another layout"
     source.note("layout", f"{LAYOUTS[best].MEANING}, because {why}")
-    if len(close) > 1:
-        rivals = [name for name in ranked[1:] if seen[name].strength]
+    rivals = [name for name in ranked[1:] if seen[name].strength and len(close) > 1]
+    if rivals := [name for name in rivals if _reads(table, readings[name])]:
         source.report.rivals = [readings[name] for name in (best, *rivals)]
         others = ", or ".join(str(readings[name]) for name in rivals)
         source.warn(
             f"reading {LAYOUTS[best].MEANING}, which is not certain: {reasons}. Set "
-            f"data.layout={best} to confirm it, or {others}."
+            f"{' '.join(as_settings(readings[best].keys))} to confirm it, or {others}."
         )
     return best
+
+
+def _reads(table: Table, reading: Reading) -> bool:
+    """Whether the head of `table` can be read in that way, perhaps after further questions."""
+    if table.source.report.quiet:  # this is a trial already
+        return False
+    trials = try_readings(table.source, [reading], lambda x: list(read_table(table.top(x), list)))
+    return any(not isinstance(outcome, InputError) for _, outcome in trials)
 
 
 def _reading(columns: Columns, layout: str) -> dict[str, Any]:
@@ -108,11 +144,11 @@ def _reading(columns: Columns, layout: str) -> dict[str, Any]:
             keys[key] = setting
         elif not columns.named and role in ("label", "id"):
             guessed[key] = setting
-    if "value_columns" in keys:
+    if "value_columns" in keys and not columns.aliases:
         keys["value_columns"] = [columns.key(column) for column in roles.values]
     if not columns.named:
         return keys | {"form": {"width": roles.width, "guessed": guessed}}
     telling = [column for role, column in roles.keys.items() if role in ("time", "channel")]
-    if not (layout == "columns" and telling):
+    if not (layout == "columns" and telling) and not columns.aliases:
         telling += roles.values[: 20 if roles.by_instant and layout != "columns" else 3]
     return keys | {"form": {"names": [columns.plain_names[column] for column in telling]}}

@@ -21,13 +21,20 @@ def weigh(signs: Signs) -> Evidence:
     if not signs.ids:
         return _weigh_unnamed_keys(signs) if signs.time is None else Evidence()
     ids = signs.columns.describe(signs.ids)
-    length = signs.options.segment_length
+    length = signs.source.cut_length
     if length and (len(signs.measured) < length or signs.naming == "words"):
         return Evidence(Strength.CLEAR, f"{ids} names the recordings to cut")
     if "time" in signs.keys:
         return Evidence(Strength.CLEAR, f"{ids} names the series, and data.time_column is set")
     if signs.time is not None and signs.time in signs.named_times:
         return _weigh_with_times(signs, signs.time)
+    if signs.restart == [*signs.ids, signs.time] and not _are_samples(signs):
+        reason = f"{signs.columns.describe(signs.restart[1:])} counts anew wherever {ids} changes"
+        keys = dict(
+            zip(("id_column", "time_column"), map(signs.columns.key, signs.restart), strict=True)
+        )
+        is_wide = len(signs.measured) > MOST_CHANNELS_GUESSED and signs.flows_along
+        return Evidence(Strength.HINT if is_wide else Strength.LIKELY, reason, keys)
     return _weigh_without_times(signs)
 
 

@@ -28,7 +28,7 @@ def weigh(signs: Signs) -> Evidence:
         return Evidence()
     if has_ids or signs.has_a_row_for_each_channel or not count:
         return Evidence()
-    length = signs.options.segment_length
+    length = signs.source.cut_length
     if length and (count < length or (signs.naming == "words" and signs.count >= length)):
         return Evidence(Strength.CLEAR, "data.segment_length is set, and a row is no series")
     if "time" in signs.keys and not signs.ids:
@@ -43,6 +43,8 @@ def weigh(signs: Signs) -> Evidence:
     is_few = count <= MOST_CHANNELS_GUESSED
     if signs.time in signs.named_times and not signs.ids and (is_few or signs.naming == "words"):
         return _weigh_with_times(signs)
+    if signs.wrap is not None and (is_few or not signs.flows_along):
+        return Evidence(Strength.LIKELY, f"{columns.describe([signs.wrap])} counts the rows")
     if signs.label is not None and not signs.is_in_runs(signs.label) and not source.numeric_targets:
         return Evidence()  # the label changes from row to row
     if source.siblings and (count == 1 or source.options.files_are != "channels"):
@@ -122,7 +124,7 @@ def _weigh_values(signs: Signs) -> Evidence:
     if not (is_few or has_names) and signs.flows_along:
         return Evidence()
     flows = signs.flows_down and (has_names or not signs.flows_along)
-    if signs.options.segment_length:
+    if signs.source.cut_length:
         is_sure = flows or (signs.time is not None and label is not None)
         strength = Strength.CLEAR if is_sure else Strength.HINT
         return Evidence(

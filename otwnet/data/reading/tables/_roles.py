@@ -1,5 +1,6 @@
 """The roles that columns have in any layout: by the user's settings, then by their names."""
 
+from otwnet.data.reading._numbers import is_text
 from otwnet.data.reading.tables import _vocabulary as words
 from otwnet.data.reading.tables._columns import Columns
 
@@ -29,6 +30,7 @@ def follow_settings(columns: Columns) -> None:
 
 def _follow_id_names(columns: Columns) -> None:
     row_numbers = [i for i in columns.called(words.ROW_NUMBERS) if i == 0 or columns.names[i]]
+    row_numbers = [column for column in row_numbers if any(columns.cells(column))]
     suffixed = [name for name in columns.plain_names if name.endswith("_id")]
     ids = columns.called([*words.IDS, *(name for name in suffixed if name not in words.KNOWN)])
     if "id" not in columns.settled and ids + row_numbers:
@@ -39,10 +41,21 @@ def _follow_id_names(columns: Columns) -> None:
     columns.drop([column for column in ids if column in columns.free], quietly=len(ids) < 2)
 
 
+def _drop_settings(columns: Columns) -> None:
+    """Settings may stand beside the first rows: their names in a column, and then their values."""
+    if len(columns.rows) < 50:
+        return
+    blank = [i for i in columns.free[:12] if not any(row.cell(i) for row in columns.rows[25:])]
+    cells = {i: list(filter(None, columns.cells(i))) for i in blank}
+    names = [i for i, x in cells.items() if len(set(x)) == len(x) > 1 and all(map(is_text, x))]
+    columns.drop([i for i in blank if {i, i - 1, i - 2} & set(names) and cells[i]])
+
+
 def follow_names(columns: Columns) -> None:
     if columns.source.options.layout == "columns":
         return
     _follow_id_names(columns)
+    _drop_settings(columns)
     labels = columns.called(name for name in words.LABELS if name != "y")
     labels = [column for column in labels if any(columns.cells(column))] or labels
     columns.choose_label([i for i in labels if columns.plain_names[i] == "label"] or labels)

@@ -1,15 +1,16 @@
 """A table as rows of text cells, and the cutting of those rows into values and keys."""
 
-from collections.abc import Iterable, Iterator, Sequence
+from collections.abc import Callable, Iterable, Iterator, Sequence
 from dataclasses import dataclass, field
 from itertools import chain
 from typing import Any, NamedTuple
 
 import numpy as np
 
+from otwnet._errors import InputError
 from otwnet.data._series import stack_padded
-from otwnet.data.reading._numbers import Numbers
-from otwnet.data.reading._source import Source
+from otwnet.data.reading._numbers import Numbers, is_text
+from otwnet.data.reading._source import Reading, Source
 
 HEAD_ROWS = 1000  # the layout is worked out from this many rows, or fewer if they are long
 HEAD_CELLS = 200_000
@@ -48,6 +49,7 @@ class Roles:
     open_ended: bool = False
     by_instant: bool = False  # a row is one instant, and not a whole series
     id_name: str = "id"
+    first_line: int = 0
     channel_names: list[str] | None = None
 
 
@@ -69,6 +71,7 @@ class Table:
     is_text = True  # its header, if any, is among its rows; other formats give `names`
     names: list[str] | None = None
     likely_decimal = ""
+    is_footer: Callable[[Row], bool] | None = None  # known once the shape of the data is
 
     def __init__(self, source: Source, rows: Iterable[Row]) -> None:
         self.source = source
@@ -80,6 +83,20 @@ class Table:
             cells += len(row.cells)
             if len(self.head) == HEAD_ROWS or (cells > HEAD_CELLS and len(self.head) > 5):
                 break
+
+    def top(self, source: Source) -> "Table":
+        """The head as a table of its own, for a trial with other keys."""
+        top = Table(source, self.head)
+        top.is_text, top.names, top.likely_decimal = self.is_text, self.names, self.likely_decimal
+        return top
+
+    def without_footer(self, rows: list[Row], *, quietly: bool = False) -> list[Row]:
+        end = len(rows)
+        while self.is_footer and end > 1 and self.is_footer(rows[end - 1]):
+            end -= 1
+        if rows[end:] and not quietly:
+            self.source.warn(f"passing over the text from {self.source.unit} {rows[end].line} on.")
+        return rows[:end]
 
     def all_rows(self) -> Iterator[Row]:
         return chain(self.head, self._rest)
@@ -102,13 +119,29 @@ class Table:
                 yield self._block(rows, roles, numbers)
                 rows, cells = [], 0
         if rows:
-            yield self._block(rows, roles, numbers)
+            yield self._block(self.without_footer(rows), roles, numbers)
 
     def _block(self, rows: list[Row], roles: Roles, numbers: Numbers) -> Block:
-        series = [numbers.row(self._value_cells(row, roles), row.line) for row in rows]
+        series = [self._numbers(row, roles, numbers) for row in rows]
         values = stack_padded([one[None, None] for one in series], self.source.name)[:, 0]
         keys = {key: [row.cell(column) for row in rows] for key, column in roles.keys.items()}
         return Block([row.line for row in rows], values, keys)
+
+    def _numbers(self, row: Row, roles: Roles, numbers: Numbers) -> np.ndarray:
+        try:
+            return numbers.row(self._value_cells(row, roles), row.line)
+        except InputError:
+            words = [
+                cell for i in roles.values if is_text(cell := row.cell(i)) and cell[0].isalpha()
+            ]
+            is_at_top = row.line == roles.first_line and (
+                words or (row.filled > roles.width and row.line == self.head[0].line)
+            )
+            if not self.is_text or not (is_at_top or 2 * len(words) > max(2, len(roles.values))):
+                raise
+        what = f"{words[0][:40]!r} is not a number" if words else f"the row has {row.filled} cells"
+        reading = Reading("the rows below it alone", {"skip_rows": row.line})
+        raise self.source.ask(f"{what}, and this may be a header or a note", [reading], row.line)
 
     def _value_cells(self, row: Row, roles: Roles) -> list[str]:
         if roles.open_ended:

@@ -9,21 +9,21 @@ def series_ids(signs: Signs) -> list[int]:
     columns, options = signs.columns, signs.options
     ids = [column for role, column in signs.keys.items() if role.startswith("id")]
     if not options.id_column and (not ids or _counts_rows(signs, ids[0])):
-        ids = _guess(signs)
+        ids = signs.restart[:1] if signs.restart[1:] == [signs.time] else _guess(signs)
     more = [] if options.id_column or not ids else signs.sessions + columns.spare_ids
     for column in more:
         if column not in ids and _divides(signs, ids, column):
             ids = [*ids, column]
     group = signs.keys.get("group")
     if group is not None and group not in ids:
-        ends_recordings = options.segment_length and all(columns.cells(group))
+        ends_recordings = signs.source.cut_length and all(columns.cells(group))
         if ends_recordings or _divides(signs, ids, group):
             ids = [*ids, group]
     return ids
 
 
 def _is_recording(signs: Signs) -> bool:
-    return signs.options.layout == "recording" or bool(signs.options.segment_length)
+    return signs.options.layout == "recording" or bool(signs.source.cut_length)
 
 
 def _counts_rows(signs: Signs, column: int) -> bool:
@@ -54,7 +54,11 @@ def _guess(signs: Signs) -> list[int]:
     if time is None:
         return (named + first)[:1]
     place = [time] if signs.channel is None else [time, signs.channel]
-    unique = [i for i in first + named if columns.distinct(i, *place) == signs.count]
+    is_crowded = place[1:] and columns.distinct(*place) < signs.count
+    rest = (
+        sorted(filter(signs.is_discrete, others[:12]), key=columns.distinct) if is_crowded else []
+    )
+    unique = [i for i in first + named + rest if columns.distinct(i, *place) == signs.count]
     return (unique + named + first)[:1]
 
 

@@ -42,7 +42,7 @@ def weigh(signs: Signs) -> Evidence:
             return Evidence(strength, f"{reason}, beside the axis {columns.describe([axis])}")
         if len(set(names)) > 1 and not signs.markers:
             return Evidence(Strength.LIKELY if signs.flows_down else Strength.PLAUSIBLE, reason)
-    is_told = signs.options.segment_length or signs.options.time_column is not None
+    is_told = signs.source.cut_length or signs.options.time_column is not None
     if is_told or texts or signs.label is not None or len(signs.measured) < 2:
         return Evidence()
     return _weigh_distinct_names(signs, axis, names)
@@ -152,7 +152,8 @@ def build(blocks: Iterable[Block], columns: Columns) -> Iterator[SeriesSet]:
     values = np.concatenate(rows.values)
     # A spectrum may run from long waves to short; only times are put in order.
     if "time" in roles.keys and columns.plain_names[roles.keys["time"]] in words.TIMES:
-        values = values[parse_times(rows.cells("time"), rows.lines, source).argsort(kind="stable")]
+        times = parse_times(rows.cells("time"), rows.lines, source)
+        values = values[times.values.argsort(kind="stable")]
     labels, ids, groups = _from_header(columns)
     source.unit = "column"
     yield SeriesSet(

@@ -37,11 +37,42 @@ class Signs:
         if named:
             return named
         index = [self.keys["id"]] if "id" in self.keys and not self.options.id_column else []
-        return [
-            i
-            for i in index + self.free[:3]
-            if all(map(looks_like_time, self.columns.cells(i)[:20]))
-        ]
+        dated = [i for i in index + self.free[:3] if self.columns.has_times(i)]
+        return dated or self.restart[1:]
+
+    @cached_property
+    def counters(self) -> list[int]:
+        """Columns that rise by even steps, but for wraps and restarts, or that always rise."""
+        found = []
+        for column in self.free[:4] + self.free[4:][-4:] if self.count >= 20 else ():
+            if (np.diff(self.columns.numbers(column, 12)) > 0).sum() < 7:
+                continue
+            rises = (steps := np.diff(self.columns.numbers(column)))[steps > 0]
+            is_even = np.isclose(rises, np.median(rises), rtol=0.05, atol=0).sum() > 0.7 * len(
+                steps
+            )
+            found += [column] * bool(is_even or len(rises) == len(steps) >= 50)
+        return found if len(found) < min(4, len(self.free)) or len(self.free) < 4 else []
+
+    @cached_property
+    def restart(self) -> list[int]:
+        """A column that names series, and a counter that starts again wherever that changes."""
+        for time in self.counters if self.options.time_column is None else ():
+            falls = np.diff(self.columns.numbers(time)) < 0
+            for name in (x for x in self.free[:3] + self.free[-2:] if x != time and falls.any()):
+                changes = np.diff(self.columns.codes(name))
+                if (falls == (changes > 0)).all() and changes.min() >= 0:
+                    return [name, time]
+        return []
+
+    @cached_property
+    def wrap(self) -> int | None:
+        """A counter at an edge that starts again by itself, as one of a byte does after 255."""
+        edges = (
+            i for i in self.counters if i in (self.free[0], self.free[-1]) and not self.restart
+        )
+        wraps = (i for i in edges if self.columns.is_whole(i) and self.columns.repeats(i))
+        return next((i for i in wraps if self.columns.distinct(i) > 16), None)
 
     @cached_property
     def time(self) -> int | None:
@@ -96,10 +127,15 @@ class Signs:
         )
 
     @cached_property
+    def _clocks(self) -> set[int | None]:
+        return {*self.times, self.wrap, *filter(self.columns.has_times, self.free[:50])}
+
+    @cached_property
     def markers(self) -> list[int]:
         """Free columns at the edges that could hold labels or ids: text, or a few whole numbers."""
         columns = self.columns
-        edges = [i for i in dict.fromkeys(self.free[:3] + self.free[-2:]) if i not in self.times]
+        ends = dict.fromkeys(self.free[:3] + self.free[-2:])
+        edges = [i for i in ends if i not in self._clocks and any(columns.cells(i))]
         texts = [i for i in edges if columns.has_text(i)]
         whole = [i for i in edges if i not in texts and columns.is_whole(i)]
         few = [i for i in whole if SHORTEST_RUN * columns.distinct(i) <= self.count]
@@ -110,8 +146,9 @@ class Signs:
     @cached_property
     def measured(self) -> list[int]:
         """The columns that hold values in any layout."""
-        keys = {*self.markers, *self.times}
-        return self.columns.roles.values or [i for i in self.free if i not in keys]
+        keys, rows = {*self.markers, *self._clocks}, self.columns.rows
+        filled = (i for i in self.free if any(row.cell(i) for row in rows))
+        return self.columns.roles.values or [i for i in filled if i not in keys]
 
     @cached_property
     def naming(self) -> Literal["samples", "numbered", "words"]:
@@ -179,11 +216,12 @@ class Signs:
             return certain[0]
         ids = [self.keys["id"]] if "id" in self.keys else self.sessions or self._first_marker
         place = ids + self.times[:1]
-        for column in self.free[:8] + self.free[-2:] if ids else ():
+        is_tidy = self.times and columns.called(words.VALUES)  # a time and one value in each row
+        for column in self.free[:8] + self.free[-2:] if ids or is_tidy else ():
             if columns.plain_names[column] in words.MAYBE_CHANNELS and self.is_discrete(column):
                 splits = columns.distinct(*place) < columns.distinct(*place, column)
                 is_stacked = columns.distinct(*place, column) == self.count or len(self.free) <= 2
-                if splits and is_stacked and self._spares_the_label(column, ids):
+                if splits and (not ids or (is_stacked and self._spares_the_label(column, ids))):
                     return column
         return None
 

@@ -35,6 +35,7 @@ CALENDAR = (
     *("mon", "tue", "wed", "thu", "fri", "sat", "sun"),
 )
 MAYBE_CHANNELS = ("kind", "axis", "sensor", "feature", "signal", "metric", "lead", "component")
+MAYBE_CHANNELS += ("field",)
 CHANNELS = ("channel", "variable", "dimension", "dim", "dim_id", "channel_id")
 VALUES = ("value", "values")
 KNOWN = frozenset(LABELS + ROW_NUMBERS + IDS + TIMES + CHANNELS + VALUES) - {""}
@@ -44,7 +45,7 @@ COUNTER_PREFIXES = (*TIME_PREFIXES, "", "x", "v", "att", "value", "sample", "col
 CHANNEL_PREFIXES = ("ch", "sensor", "acc", "gyr", "mag", "eeg", "emg", "lead", "axis")
 
 _UNIT = re.compile(r"\s*[(\[].*[)\]]$")
-_HASH = re.compile(r"^#(?=[^\W\d])")
+_HASH = re.compile(r"^[#_](?=[^\W\d])")
 _NUMBERED = re.compile(r"(\D*?)_?(\d+)")
 
 

@@ -1,0 +1,103 @@
+"""Recordings: series with what is known of each of their instants."""
+
+from collections.abc import Callable
+from dataclasses import dataclass, field, fields
+from typing import NamedTuple
+
+import numpy as np
+
+from otwnet.data._series import SeriesSet, lengths_of
+from otwnet.data.reading._clock import Clock, Rate
+from otwnet.data.reading._continuity import run_numbers
+from otwnet.data.reading._label_map import renamed
+from otwnet.data.reading._records import parse_labels, parse_targets
+from otwnet.data.reading._source import Reading, Source
+
+
+class Events(NamedTuple):
+    """Spans of a recording, in samples or on its clock. An instant ends where it starts."""
+
+    starts: np.ndarray
+    ends: np.ndarray
+    labels: list[str] | None = None
+    are_times: bool = False
+    groups: list[str] | None = None
+
+
+class Timeline(NamedTuple):
+    """For each of `size` instants, its line and the index of its label among `names`."""
+
+    size: int
+    clock: Clock = Clock()
+    lines: np.ndarray | None = None
+    labels: np.ndarray | None = None
+    names: np.ndarray | None = None
+    annotations: Callable[[], Events | None] | None = None  # they are read only if asked for
+
+
+@dataclass(frozen=True)
+class Recordings(SeriesSet):
+    """Series that are still to be resampled or cut, and whose labels may change with time."""
+
+    timelines: list[Timeline] = field(default_factory=list)
+
+    @classmethod
+    def of(cls, series: SeriesSet, timelines: list[Timeline]) -> "Recordings":
+        return cls(**{name: getattr(series, name) for name in _SHARED}, timelines=timelines)
+
+
+_SHARED = [field.name for field in fields(SeriesSet)]
+
+
+def without_timelines(block: SeriesSet, **changes: object) -> SeriesSet:
+    return SeriesSet(**{name: getattr(block, name) for name in _SHARED} | changes)
+
+
+def clocks_in(block: SeriesSet, source: Source) -> list[Clock]:
+    """The clock of each series. One that states no rate gets `data.rate`."""
+    rate = block.rate or source.options.rate
+    default = Clock(Rate(rate) if rate else None)
+    if not isinstance(block, Recordings):
+        return [default] * len(block)
+    clocks = [timeline.clock for timeline in block.timelines]
+    is_given = rate and "rate" not in source.optional
+    return [x if x.rate or (x.stamps is not None and not is_given) else default for x in clocks]
+
+
+def timelines_in(block: SeriesSet, source: Source) -> list[Timeline]:
+    clocks = clocks_in(block, source)
+    if isinstance(block, Recordings):
+        return [x._replace(clock=clock) for x, clock in zip(block.timelines, clocks, strict=True)]
+    return list(map(Timeline, lengths_of(block.values).tolist(), clocks))
+
+
+def labelled_by_instant(series: SeriesSet, cells: list[str], source: Source) -> Recordings:
+    """One recording, given a label for each of its instants."""
+    distinct, codes = np.unique(cells, return_inverse=True)
+    if not source.cut_length:
+        raise ask_for_segments("this is one recording, with a label at each instant", codes, source)
+    lines = np.arange(1, len(cells) + 1)
+    names = instant_labels(distinct.tolist(), codes, lines, source)
+    own = series.timelines[0] if isinstance(series, Recordings) else Timeline(len(cells))
+    return Recordings.of(series, [own._replace(lines=lines, labels=codes, names=names)])
+
+
+def instant_labels(
+    texts: list[str], codes: np.ndarray, lines: np.ndarray, source: Source
+) -> np.ndarray:
+    """The labels or targets that the distinct `texts` spell."""
+    names = renamed(parse_labels(texts), source)
+    if not source.numeric_targets:
+        return names
+    return parse_targets(names, lambda index: source.where(lines[(codes == index).argmax()]))
+
+
+def ask_for_segments(
+    doubt: str, labels: np.ndarray, source: Source, line: int | None = None
+) -> Exception:
+    """Suggests a length of which several fit into a usual stretch of one label."""
+    runs = run_numbers(labels)
+    usual = np.median(np.bincount(runs)[runs])
+    keys = {"segment_length": int(2 ** np.clip(np.floor(np.log2(usual / 3)), 2, 7))}
+    meaning = "series cut from it, of that or any other length"
+    return source.ask(doubt, [Reading(meaning, keys)], line)

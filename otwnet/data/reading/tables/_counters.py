@@ -1,0 +1,43 @@
+"""A column that only counts or keeps time is never a channel or a class without a word."""
+
+import re
+
+from otwnet.data.reading.tables._signs import Signs
+
+NAMED_LIKE_ONE = re.compile(
+    r"time|elapsed|stamp|clock|tick|zeit|counter|packet|^record$|^seq"
+    r"|(^|_)(s|secs?|ms|millis|no|number|index)$"
+)
+
+
+def without_counters(signs: Signs, values: list[int]) -> list[int]:
+    """The channels among `values`. A ramp may be a signal, so its name or its wrap must tell."""
+    columns, trained = signs.columns, signs.source.preprocessor
+    counters = [i for i in signs.counters if i in values]
+    sure = [i for i in counters if NAMED_LIKE_ONE.search(columns.plain_names[i]) or i == signs.wrap]
+    if not 0 < len(sure) < len(values) or (trained and trained.channels == len(values)):
+        return values
+    columns.drop(sure, quietly=True)
+    signs.source.warn(
+        f"ignoring {columns.describe(sure)}, which only counts or keeps time. data.value_columns "
+        "chooses the channels."
+    )
+    return [column for column in values if column not in sure]
+
+
+def warn_of_counters(signs: Signs) -> None:
+    """Of those that have become values or labels, and that the user has not named as such."""
+    columns, options, roles = signs.columns, signs.options, signs.columns.roles
+    kept = [i for i in signs.counters if i in roles.values and not options.value_columns]
+    if roles.by_instant and kept and len(roles.values) > 1:
+        signs.source.warn(
+            f"reading {columns.describe(kept)} as a channel, though it only rises or counts. Set "
+            "data.time_column to it if it is the time; data.value_columns chooses the channels."
+        )
+    kept += [i for i in signs.counters if i == roles.keys.get("label") and not options.label_column]
+    kept = [i for i in kept if columns.distinct(i) > 16]  # a few classes may well take turns
+    if not roles.by_instant and kept and not options.layout and not signs.source.report.rivals:
+        signs.source.warn(
+            f"reading a series in each row, though {columns.describe(kept)} only counts. Set "
+            "data.layout=recording if a row is an instant, or data.layout=rows."
+        )
