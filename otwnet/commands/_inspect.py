@@ -36,7 +36,7 @@ log = logging.getLogger(__name__)
 MOST_CLASSES_LISTED = 20
 MOST_CLASSES_DRAWN = 8
 SERIES_DRAWN = 5  # of each class
-_TOPICS = ("files", "passed over", "layout", "header", "skipped", "columns", "arrays", "ignored")
+_TOPICS = ("files", "passed over", "layout", "header", "columns", "arrays", "ignored")
 
 
 def inspect(cfg: DictConfig) -> None:

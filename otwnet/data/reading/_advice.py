@@ -41,5 +41,7 @@ def with_tried_advice(
     if working := [x for x, outcome in outcomes if not isinstance(outcome, InputError)]:
         return file.ask(error.doubt, working[:MOST_OFFERED], error.line)
     reading, failure = outcomes[0]
+    if isinstance(failure, UnclearInput):  # whose own advice has not been tried
+        failure = file.quietly().error(f"{failure.doubt}.", failure.line)
     cause = str(failure).removeprefix(file.name).lstrip(",: ")
     return file.error(f"{error.doubt}. Taking it for {reading.meaning} fails: {cause}", error.line)

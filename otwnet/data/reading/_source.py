@@ -136,6 +136,11 @@ class Source:
         return bool(self.labels or self.options.label_pattern or self.has_events)
 
     @property
+    def has_archive_suffix(self) -> bool:
+        """By the UCR archive's convention, such a file has the label first in each row."""
+        return self.path.suffix.lower() in (".tsv", ".txt")
+
+    @property
     def has_events(self) -> bool:
         return bool(self.event_files or self.own_events)
 

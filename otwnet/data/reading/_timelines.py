@@ -77,12 +77,42 @@ def labelled_by_instant(series: SeriesSet, cells: list[str], source: Source) -> 
     if not source.cut_length:
         raise ask_for_segments("this is one recording, with a label at each instant", codes, source)
     lines = np.arange(1, len(cells) + 1)
-    names = instant_labels(distinct.tolist(), codes, lines, source)
+    names = _instant_labels(distinct.tolist(), codes, lines, source)
     own = series.timelines[0] if isinstance(series, Recordings) else Timeline(len(cells))
     return Recordings.of(series, [own._replace(lines=lines, labels=codes, names=names)])
 
 
-def instant_labels(
+def with_rows(
+    timelines: list[Timeline],
+    instants: np.ndarray,
+    lines: np.ndarray,
+    labels: tuple[list[str], np.ndarray] | None,
+    source: Source,
+) -> list[Timeline]:
+    """`timelines` with the lines and labels of a table's rows, which are at `instants`.
+
+    Those count through all the timelines. `labels` are distinct cells, and each row's among them.
+    """
+    bounds = np.cumsum([0, *(timeline.size for timeline in timelines)])
+    first_lines = np.empty(bounds[-1], dtype=np.int64)
+    first_lines[instants[::-1]] = lines[::-1]
+    parts = np.split(first_lines, bounds[1:-1])
+    timelines = [x._replace(lines=part) for x, part in zip(timelines, parts, strict=True)]
+    if labels is None:
+        return timelines
+    texts, codes = labels
+    names = _instant_labels(texts, codes, lines, source)
+    is_given = ~np.isnan(names) if source.numeric_targets else names.astype(str) != ""
+    of_instants = np.full(bounds[-1], is_given.argmin())
+    of_instants[instants[is_given[codes]]] = codes[is_given[codes]]
+    for index, own in enumerate(np.split(of_instants, bounds[1:-1]) if is_given.any() else ()):
+        if is_given[own].sum() == 1:  # as in long form, one row can speak for all
+            own[:] = own[is_given[own]]
+        timelines[index] = timelines[index]._replace(labels=own, names=names)
+    return timelines
+
+
+def _instant_labels(
     texts: list[str], codes: np.ndarray, lines: np.ndarray, source: Source
 ) -> np.ndarray:
     """The labels or targets that the distinct `texts` spell."""

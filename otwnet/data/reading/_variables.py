@@ -87,10 +87,11 @@ class Variables:
                 name for name, x in numbers.items() if x.size > 1 and not (lost and _is_label(name))
             ]
             or lost[:1]
-            or list(free)[:1]
+            or list(numbers if len(free) > 1 else free)[:1]
         )
         if not found:
-            raise source.error("it holds no arrays.")
+            others = f", only {name_some(free)}" if free else ""
+            raise source.error(f"it holds no arrays of numbers{others}.")
         if found[1:]:
             found.sort(key=lambda name: "train" not in name.lower())
             keys = [self._in_any_file(name) for name in found]

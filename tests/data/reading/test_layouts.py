@@ -298,8 +298,7 @@ def test_a_coarse_first_channel_is_no_id(write):
 def test_rows_that_end_in_a_semicolon(write):
     X = waves()
     path = write(text(instants(X, trial, label, lambda i, t: 9000 + 50 * t), end=";\n"))
-    with pytest.raises(InputError, match=r"data\.id_column=0 data\.time_column=2"):
-        read_series(path)
+    assert_read(read_series(path), X, Y)
     assert_read(read_series(path, id_column=0, time_column=2), X, Y)
 
 

@@ -28,10 +28,7 @@ def gather_channels(blocks: Iterable[Block], columns: Columns) -> SeriesSet:
             rows.lines[row],
         )
     if (occurrences(series) != channel).any():  # the file gives its channels no one order
-        channel = np.argsort(sorted(range(len(names)), key=lambda i: (len(names[i]), names[i])))[
-            channel
-        ]
-        names = sorted(names, key=lambda name: (len(name), name))
+        names, channel = rows.key("channel").by_name()
     check_shape(len(ids), len(names), readings.shape[1], source.name)
     values = np.full((len(ids), len(names), readings.shape[1]), np.nan)
     values[series, channel] = readings

@@ -114,9 +114,7 @@ class Columns:
     def has_classes(self, column: int, share: float = 0.0) -> bool:
         """Whether more than `share` of the cells are classes of the model."""
         classes = self.source.classes
-        return bool(classes) and bool(
-            (encode(self.cells(column), classes) != UNSEEN).mean() > share
-        )
+        return bool(classes and (encode(self.cells(column), classes) != UNSEEN).mean() > share)
 
     def called(self, names: Iterable[str]) -> list[int]:
         """The free columns with one of these names, in the order of the names."""
@@ -130,10 +128,8 @@ class Columns:
     def key(self, *columns: int) -> Any:
         """How a setting names the columns: by name if that is plain, and otherwise by index."""
         names = [self.names[column] for column in columns]
-        keys = [
-            name if name and self.names.count(name) == 1 else column
-            for name, column in zip(names, columns, strict=True)
-        ]
+        pairs = zip(names, columns, strict=True)
+        keys = [name if name and self.names.count(name) == 1 else i for name, i in pairs]
         return keys if len(keys) > 1 else keys[0]
 
     def given(self, key: str) -> list[int]:
@@ -184,9 +180,7 @@ class Columns:
         for part, column in enumerate(ids, start=1):
             self.assign("id" if part == 1 else f"id {part}", column, shared=True)
         names = [self.names[i] if not self.names[i].startswith("Unnamed") else "" for i in ids]
-        names = [
-            name or f"id_{part}"[: 2 if part == 1 else None] for part, name in enumerate(names, 1)
-        ]
+        names = [name or ("id" if i == 1 else f"id_{i}") for i, name in enumerate(names, 1)]
         self.roles.id_name = CompoundId.of(names or ["id"])
 
     def drop(self, columns: Sequence[int], *, quietly: bool = False) -> None:
@@ -198,21 +192,15 @@ class Columns:
         """Tell what became of the columns, now that all have their roles."""
         roles, source = self.roles, self.source
         used = {*roles.values, *(column % roles.width for column in roles.keys.values())}
-        parts = [
-            f"{role.split()[0]}: {self.describe([i % roles.width])}"
-            for role, i in roles.keys.items()
-        ]
-        source.note(
-            "columns",
-            "; ".join([*parts, f"values ({len(roles.values):,}): {self.describe(roles.values)}"]),
-        )
+        parts = {role: [column % roles.width] for role, column in roles.keys.items()}
+        named = [f"{role.split()[0]}: {self.describe(some)}" for role, some in parts.items()]
+        named.append(f"values ({len(roles.values):,}): {self.describe(roles.values)}")
+        source.note("columns", "; ".join(named))
         if unused := [i for i in range(roles.width) if i not in used and any(self.cells(i))]:
             source.note("ignored", self.describe(unused))
         people = [i for i in unused if self.plain_names[i].removesuffix("_id") in SESSIONS]
-        is_open = not (
-            source.preprocessor or source.options.group_column or source.options.group_pattern
-        )
-        if is_open and (people := [i for i in people if 1 < self.distinct(i) < len(self.rows)]):
+        is_told = source.preprocessor or source.options.group_column or source.options.group_pattern
+        if not is_told and (people := [i for i in people if 1 < self.distinct(i) < len(self.rows)]):
             source.warn(
                 f"the values of {self.describe(people[:1])} recur. If several series are from one "
                 f"of them, scores are too good without data.group_column={self.key(people[0])}."
@@ -232,7 +220,6 @@ class Columns:
         if len(fitting) > 1:
             readings = [Reading("labels there", {"label_column": self.key(i)}) for i in fitting[:4]]
             readings.append(Reading("no labels", {"label_column": "none"}))
-            raise self.source.ask(
-                f"the labels could be in any of {self.describe(fitting)}", readings
-            )
+            doubt = f"the labels could be in any of {self.describe(fitting)}"
+            raise self.source.ask(doubt, readings)
         self.assign("label", fitting[0])

@@ -13,14 +13,15 @@ NAMED_LIKE_ONE = re.compile(
 def without_counters(signs: Signs, values: list[int]) -> list[int]:
     """The channels among `values`. A ramp may be a signal, so its name or its wrap must tell."""
     columns, trained = signs.columns, signs.source.preprocessor
-    counters = [i for i in signs.counters if i in values]
-    sure = [i for i in counters if NAMED_LIKE_ONE.search(columns.plain_names[i]) or i == signs.wrap]
+    named = (i for i in values[:8] if NAMED_LIKE_ONE.search(columns.plain_names[i]))
+    sure = [i for i in named if i in signs.counters or min(signs.steps(i, []), default=0) > 0]
+    sure += [i for i in values if i == signs.row_counter and i not in sure]
     if not 0 < len(sure) < len(values) or (trained and trained.channels == len(values)):
         return values
     columns.drop(sure, quietly=True)
     signs.source.warn(
-        f"ignoring {columns.describe(sure)}, which only counts or keeps time. data.value_columns "
-        "chooses the channels."
+        f"ignoring {columns.describe(sure)}, which only counts or keeps time. data.time_column "
+        "chooses the time, and data.value_columns the channels."
     )
     return [column for column in values if column not in sure]
 

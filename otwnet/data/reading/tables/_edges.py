@@ -10,8 +10,6 @@ from otwnet.data.reading._source import Reading, Source
 from otwnet.data.reading.tables._columns import Columns
 from otwnet.data.reading.tables._rows import Row
 
-UCR_SUFFIXES = (".tsv", ".txt")  # by convention these have the label first
-
 
 class Likeness(IntEnum):
     NONE = 0
@@ -91,8 +89,7 @@ def starts_with_ids(rows: list[Row], columns: list[int], source: Source, labelle
     # One series of each class looks just like a column of ids.
     if source.preprocessor:
         return first.known < 1 and not source.needs_labels
-    is_ucr = source.path.suffix.lower() in UCR_SUFFIXES
-    return first.count > 4 and not source.needs_labels and not is_ucr
+    return first.count > 4 and not source.needs_labels and not source.has_archive_suffix
 
 
 def label_side(table: Columns, *, expected: bool) -> int | None:
@@ -103,8 +100,7 @@ def label_side(table: Columns, *, expected: bool) -> int | None:
     source, columns = table.source, [*table.free[:-1], -1] if table.ragged else table.free
     if len(columns) < 2:
         return None
-    spare = _spare(columns, source)
-    is_ucr = source.path.suffix.lower() in UCR_SUFFIXES
+    spare, is_ucr = _spare(columns, source), source.has_archive_suffix
     if source.numeric_targets and not source.has_labels_elsewhere:
         return _target_side(table, spare, is_ucr and expected)
     edges = {side: _edge(table, columns, side) for side in (0, -1)}
@@ -139,9 +135,8 @@ def label_side(table: Columns, *, expected: bool) -> int | None:
 
 def _readings(sides: Iterable[int]) -> list[Reading]:
     names = [*("last" if side else "first" for side in sides), "none"]
-    return [
-        Reading("no labels" if x == "none" else "labels there", {"label_column": x}) for x in names
-    ]
+    meanings = {"first": "labels there", "last": "labels there", "none": "no labels"}
+    return [Reading(meanings[name], {"label_column": name}) for name in names]
 
 
 def _edge(table: Columns, columns: list[int], side: int) -> Edge:
@@ -161,9 +156,8 @@ def _target_side(table: Columns, spare: int | None, is_ucr: bool) -> int | None:
         return None
     if is_ucr:
         return 0
-    raise source.ask(
-        "no column is named as the target", _readings((0, -1))[: 3 - source.needs_labels]
-    )
+    readings = _readings((0, -1))[: 3 - source.needs_labels]
+    raise source.ask("no column is named as the target", readings)
 
 
 def _weight(edge: Edge, spare: int | None, source: Source) -> int:

@@ -21,7 +21,7 @@ def find_header(table: Table) -> tuple[list[str] | None, int]:
     head, source = table.head, table.source
     shape = _Shape(head, source)
     start = next((i for i, row in enumerate(head) if shape.could_be_data(row)), len(head) - 1)
-    top, start = _below_preamble(head, start, shape, source)
+    top, start = _below_preamble(table, start, shape)
     header, table.is_footer = None, shape.is_footer
     if source.options.header is not False:
         # Rows of settings, of group names or of units have fewer known and distinct words.
@@ -39,16 +39,13 @@ def find_header(table: Table) -> tuple[list[str] | None, int]:
     _refuse_blocks(head, start, source)
     source.note("header", "none" if header is None else f"{source.unit} {head[header].line}")
     if (skipped := start - (header is not None)) and not source.number:
-        source.note("skipped", f"{counted(skipped, 'row')} above the data")
         source.tell("skipped", f"skipped {counted(skipped, 'row')} of text above the data")
     return (None if header is None else _names(head[header], head[start:])), start
 
 
-def _below_preamble(
-    head: list[Row], start: int, shape: "_Shape", source: Source
-) -> tuple[int, int]:
+def _below_preamble(table: Table, start: int, shape: "_Shape") -> tuple[int, int]:
     """Where the names can be, and where the longest block starts, if captions stand above it."""
-    captions = [start - 1]
+    head, captions = table.head, [start - 1]
     for index in range(start, len(head)):
         if index - captions[-1] > SURE_BLOCK:
             break
@@ -56,15 +53,11 @@ def _below_preamble(
     last = captions[int(np.diff([*captions, len(head)]).argmax())]
     like_data = [x for x in range(start, last) if x not in captions and shape.is_whole(head[x])]
     if like_data:  # a table of settings, or data with a fault in them
-        is_new = len(set(head[last].cells)) > 1 and all(
-            x.cells != head[last].cells for x in head[:last]
-        )
+        line, cells = head[last]
+        is_new = len(set(cells)) > 1 and all(row.cells != cells for row in head[:last])
         if len(like_data) > 2 or len(head) - last < 10 or not is_new:
             return 0, start
-        line = head[last].line
-        source.warn(
-            f"the data start below {source.unit} {line}; data.skip_rows={line - 1} confirms it."
-        )
+        table.source.warn(f"passing over a short table, as data.skip_rows={line - 1} confirms.")
     return (like_data[-1] + 1 if like_data else 0), last + 1
 
 
@@ -133,9 +126,7 @@ class _Shape:
         return 2 * words > len(cells)
 
     def is_footer(self, row: Row) -> bool:
-        return (
-            not self.starts_with_word and row.filled > 0 and self.is_caption(row) and self.width > 1
-        )
+        return not self.starts_with_word and self.width > 1 and self.is_caption(row)
 
     def is_whole(self, row: Row) -> bool:
         return row.filled == self.width and not self._words(row)
@@ -149,18 +140,14 @@ class _Shape:
             return False
         if not any(map(is_number, row.cells)):
             return not self._words(row) and any(cell and is_missing(cell) for cell in row.cells[1:])
-        return not (
-            is_text(first) and row.filled < self.width and row.filled <= max(2, self.width / 2)
-        )
+        return not is_text(first) or row.filled > min(self.width - 1, max(2, self.width / 2))
 
     def _is_lone_number(self, row: Row) -> bool:
         return row.filled == 1 and self.width > 2 and is_number(row.cells[0])
 
     def could_be_short_series(self, row: Row) -> bool:
-        has_label = (
-            row.filled > 2 and self.starts_with_word and not any(map(is_text, row.cells[1:]))
-        )
-        return has_label or self._is_lone_number(row)
+        has_label = row.filled > 2 and self.starts_with_word
+        return (has_label and not any(map(is_text, row.cells[1:]))) or self._is_lone_number(row)
 
     def could_be_header(self, row: Row) -> bool:
         filled = sum(map(bool, row.cells))

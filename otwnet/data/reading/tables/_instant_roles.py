@@ -83,13 +83,12 @@ def _states(signs: Signs, constant: list[int], *, is_sure: bool) -> list[int]:
     columns, source = signs.columns, signs.source
     if "label" in columns.settled:
         return []
-    texts = [
-        i for i in columns.free if columns.has_text(i) and (i in constant or signs.is_in_runs(i))
-    ]
+    texts = filter(columns.has_text, columns.free)
+    stay = [column for column in texts if column in constant or signs.is_in_runs(column)]
     is_wanted = source.needs_labels or signs.source.cut_length or not source.siblings
     are_channels = source.preprocessor and len(columns.free) == source.preprocessor.channels
-    if texts or not is_wanted or (are_channels and not is_sure):
-        return texts
+    if stay or not is_wanted or (are_channels and not is_sure):
+        return stay
     edges = dict.fromkeys(columns.free[-1:] + columns.free[:1])
     numbers = [i for i in edges if _is_state(columns, i)]
     found = [i for i in numbers if columns.has_classes(i)] or numbers[:1]
@@ -106,18 +105,16 @@ def _is_state(columns: Columns, column: int) -> bool:
     changes = sum(a != b for a, b in zip(cells, cells[1:], strict=False))  # noqa: RUF007
     if not columns.is_whole(column) or SHORTEST_STATE * (changes + 1) > len(cells):
         return False
-    return (
-        1 < len({*cells, *(() if changes else (x.cell(column) for x in columns.later_rows))}) <= 50
-    )
+    later = [] if changes else [row.cell(column) for row in columns.later_rows]
+    return 1 < len({*cells, *later}) <= 50
 
 
 def _warn_of_odd_channels(signs: Signs, constant: list[int]) -> None:
     columns, values = signs.columns, signs.columns.roles.values
     has_steps = columns.distinct(values[0]) > 1 and signs.is_contiguous(values[0])
-    suspects = signs.sessions + (
-        values[:1] if has_steps and "time" not in columns.roles.keys else []
-    )
-    like_ids = [i for i in values if i in suspects and i not in constant and columns.is_whole(i)]
+    first = values[:1] if has_steps and "time" not in columns.roles.keys else []
+    suspects = (i for i in values if i in signs.sessions + first and i not in constant)
+    like_ids = list(filter(columns.is_whole, suspects))
     for odd, doubt in (
         (constant, ", though it does not change within a series."),
         (like_ids, ". If it tells series apart, add it to data.id_column;"),

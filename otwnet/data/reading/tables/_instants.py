@@ -10,7 +10,7 @@ from otwnet.data._limits import check_shape
 from otwnet.data._series import SeriesSet
 from otwnet.data.reading._clock import Clock, clocks_of
 from otwnet.data.reading._rates import trained_rate
-from otwnet.data.reading._timelines import Recordings, Timeline, ask_for_segments, instant_labels
+from otwnet.data.reading._timelines import Recordings, Timeline, ask_for_segments, with_rows
 from otwnet.data.reading._times import parse_times
 from otwnet.data.reading.tables._columns import Columns
 from otwnet.data.reading.tables._keys import Key, KeyedRows, occurrences
@@ -44,13 +44,12 @@ def gather_instants(blocks: Iterable[Block], columns: Columns) -> Iterator[Serie
     channels = width if channel is None else width * (int(channel.max()) + 1)
     check_shape(count * length if is_cut else count, channels, 1 if is_cut else length, source.name)
     values = np.full((count, channels, length), np.nan)
-    places = (
-        series.astype(np.int64) * channels + (0 if channel is None else channel * width)
-    ) * length + position
+    tracks = series.astype(np.int64) * channels + (0 if channel is None else channel * width)
+    places = tracks * length + position
     for column in range(width):
         values.reshape(-1)[places + column * length] = readings[:, column]
-    if source.fixed_length and not clocks[int(lengths.argmin())].differs_from(trained_rate(source)):
-        short = int((lengths < source.fixed_length).argmax())
+    short = int(lengths.argmin())
+    if not clocks[short].differs_from(trained_rate(source)):
         source.check_length(int(lengths[short]), int(first_lines[short]))
 
     found = SeriesSet(
@@ -63,9 +62,11 @@ def gather_instants(blocks: Iterable[Block], columns: Columns) -> Iterator[Serie
         groups=rows.one_for_each("group", series, ids),
     )
     timelines = list(map(Timeline, lengths.tolist(), clocks))
-    yield Recordings.of(
-        found, _labelled(timelines, rows, series, position) if is_cut else timelines
-    )
+    if is_cut:
+        instants = (np.cumsum(lengths) - lengths)[series] + position
+        cells = rows.key("label") if "label" in rows.roles else None
+        timelines = with_rows(timelines, instants, lines, cells, source)
+    yield Recordings.of(found, timelines)
 
 
 def _without_empty_columns(readings: np.ndarray, columns: Columns) -> np.ndarray:
@@ -88,12 +89,10 @@ def _channels(rows: KeyedRows, roles: Roles) -> tuple[list[str] | None, np.ndarr
     """The names of the channels and, if a column says so, the index of each row's."""
     if "channel" not in roles.keys:
         return roles.channel_names, None
-    texts, codes = rows.key("channel")
-    names = sorted(texts, key=lambda name: (len(name), name))
-    rank = {name: position for position, name in enumerate(names)}
+    names, codes = rows.key("channel").by_name()
     if len(roles.values) > 1:
         names = [f"{name}_{x}" for name in names for x in roles.channel_names or roles.values]
-    return names, np.array([rank[text] for text in texts])[codes]
+    return names, codes
 
 
 def _positions(
@@ -104,9 +103,8 @@ def _positions(
 
     source, series, cells = rows.source, ids.codes, rows.cells("time")
     if "date" in rows.roles:
-        cells = pc.binary_join_element_wise(
-            *map(pc.utf8_trim_whitespace, (rows.cells("date"), cells)), " "
-        )
+        parts = map(pc.utf8_trim_whitespace, (rows.cells("date"), cells))
+        cells = pc.binary_join_element_wise(*parts, " ")
     name = columns.names[columns.roles.keys["time"]]
     parsed = parse_times(cells, rows.lines, source, name)
     order = _order(series, times := parsed.values)
@@ -187,27 +185,3 @@ def _labels(
         )
         raise ask_for_segments(doubt, rows.key("label").codes, rows.source, rows.lines[conflict[0]])
     return labels
-
-
-def _labelled(
-    timelines: list[Timeline], rows: KeyedRows, series: np.ndarray, position: np.ndarray
-) -> list[Timeline]:
-    """`timelines` with the line and the label of each instant."""
-    bounds = np.cumsum([0, *(timeline.size for timeline in timelines)])
-    instant, lines = bounds[series] + position, np.empty(bounds[-1], dtype=np.int64)
-    lines[instant[::-1]] = rows.lines[::-1]
-    timelines = [
-        x._replace(lines=lines[bounds[i] : bounds[i + 1]]) for i, x in enumerate(timelines)
-    ]
-    if "label" not in rows.roles:
-        return timelines
-    texts, codes = rows.key("label")
-    names = instant_labels(texts, codes, rows.lines, rows.source)
-    is_given = ~np.isnan(names) if rows.source.numeric_targets else names.astype(str) != ""
-    labels = np.full(bounds[-1], is_given.argmin())
-    labels[instant[is_given[codes]]] = codes[is_given[codes]]
-    for index, own in enumerate(np.split(labels, bounds[1:-1]) if is_given.any() else ()):
-        if is_given[own].sum() == 1:  # as in long form, one row can speak for all
-            own[:] = own[is_given[own]]
-        timelines[index] = timelines[index]._replace(labels=own, names=names)
-    return timelines

@@ -20,6 +20,11 @@ class Key(NamedTuple):
     texts: list[str]
     codes: np.ndarray
 
+    def by_name(self) -> "Key":
+        """With the cells sorted, the shorter first, so that 2 comes before 10."""
+        order = sorted(range(len(self.texts)), key=lambda i: (len(self.texts[i]), self.texts[i]))
+        return Key([self.texts[index] for index in order], np.argsort(order)[self.codes])
+
 
 class KeyedRows:
     """All rows of a table. Their keys stay in Arrow, which never makes an object for a cell."""

@@ -13,7 +13,6 @@ from otwnet.data.reading._source import Reading
 from otwnet.data.reading.tables import _long_form, _recording, _series_in_columns, _series_in_rows
 from otwnet.data.reading.tables._columns import Columns
 from otwnet.data.reading.tables._counters import warn_of_counters
-from otwnet.data.reading.tables._edges import UCR_SUFFIXES
 from otwnet.data.reading.tables._evidence import Strength
 from otwnet.data.reading.tables._header import find_header, warn_of_odd_start
 from otwnet.data.reading.tables._roles import follow_names, follow_settings
@@ -34,9 +33,8 @@ _ROLES = ("label", "id", "time", "channel", "group")
 def open_columns(table: Table) -> tuple[Columns, int]:
     """The columns, as yet without roles, and the index in `table.head` of the first row of data."""
     names, start = find_header(table) if table.is_text else (table.names, 0)
-    return Columns(
-        table.without_footer(table.head[start:], quietly=True), names, table.source
-    ), start
+    rows = table.without_footer(table.head[start:], quietly=True)
+    return Columns(rows, names, table.source), start
 
 
 def read_table(table: Table, sibling_rows: Callable[[], list[Row]]) -> Iterator[SeriesSet]:
@@ -73,15 +71,11 @@ def read_table(table: Table, sibling_rows: Callable[[], list[Row]]) -> Iterator[
 def _warn_of_guessed_label(columns: Columns) -> None:
     """Without a header, only the archive's convention or a model's classes place the labels."""
     source, label = columns.source, columns.roles.keys.get("label")
-    is_archive = (
-        label == 0 and not columns.roles.by_instant and source.path.suffix.lower() in UCR_SUFFIXES
-    )
+    is_archive = label == 0 and not columns.roles.by_instant and source.has_archive_suffix
     is_told = source.options.label_column is not None or source.preprocessor
     if label is not None and not (columns.named or is_archive or is_told):
         key = {0: "first", -1: "last", columns.roles.width - 1: "last"}.get(label, label)
-        guess = (
-            f"there is no header, so the labels are a guess; data.label_column={key} confirms it"
-        )
+        guess = f"with no header, the labels are a guess; data.label_column={key} confirms it"
         if columns.has_text(label):  # then it cannot hold values
             source.tell("guess", guess)
         else:
@@ -138,9 +132,8 @@ def _reading(columns: Columns, layout: str) -> dict[str, Any]:
         setting = -1 if at_end else columns.key(*found) if found else "none"
         # Where labels are classes, the model finds them again wherever they stand.
         is_lasting = columns.named or roles.by_instant or source.numeric_targets
-        if found and (
-            key in keys or (is_lasting and not (columns.named and isinstance(setting, int)))
-        ):
+        is_lasting &= not (columns.named and isinstance(setting, int))
+        if found and (key in keys or is_lasting):
             keys[key] = setting
         elif not columns.named and role in ("label", "id"):
             guessed[key] = setting

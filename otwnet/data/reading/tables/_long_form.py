@@ -30,9 +30,8 @@ def weigh(signs: Signs) -> Evidence:
         return _weigh_with_times(signs, signs.time)
     if signs.restart == [*signs.ids, signs.time] and not _are_samples(signs):
         reason = f"{signs.columns.describe(signs.restart[1:])} counts anew wherever {ids} changes"
-        keys = dict(
-            zip(("id_column", "time_column"), map(signs.columns.key, signs.restart), strict=True)
-        )
+        name, time = map(signs.columns.key, signs.restart)
+        keys = {"id_column": name, "time_column": time}
         is_wide = len(signs.measured) > MOST_CHANNELS_GUESSED and signs.flows_along
         return Evidence(Strength.HINT if is_wide else Strength.LIKELY, reason, keys)
     return _weigh_without_times(signs)
@@ -52,10 +51,8 @@ def _weigh_with_times(signs: Signs, time: int) -> Evidence:
         # Sorted by time, a long table repeats no id until it has listed them all.
         is_one_instant = columns.distinct(time) == 1 and signs.count > 0.9 * HEAD_ROWS
         return either if is_one_instant else Evidence()
-    reason = (
-        f"{columns.describe(signs.ids)} names the series and {columns.describe([time])} the time"
-    )
-    return Evidence(Strength.CLEAR, reason)
+    ids, times = columns.describe(signs.ids), columns.describe([time])
+    return Evidence(Strength.CLEAR, f"{ids} names the series and {times} the time")
 
 
 def _weigh_without_times(signs: Signs) -> Evidence:

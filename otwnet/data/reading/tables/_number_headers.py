@@ -17,41 +17,32 @@ def starts_with_header(rows: list[Row], source: Source) -> bool:
     first, rest = rows[0], rows[1:]
     if _labels_columns(first, rest, source):
         return True
-    over_numbers = [
-        i
-        for i, cell in enumerate(first.cells[:SAMPLE])
-        if is_text(cell) and rest and all(is_number(row.cell(i)) for row in rest[:20])
-    ]
+    words = (i for i, cell in enumerate(first.cells[:SAMPLE]) if is_text(cell) and rest)
+    over_numbers = [i for i in words if _has_numbers(rest[:20], i)]
     if len(over_numbers) > 1 and 2 * len(over_numbers) >= first.filled:
         return True
-    if (
-        first.cells == ["0"]
-        and source.options.header is None
-        and all("." in row.cell(0) for row in rest[:20])
-    ):
-        source.warn(
-            "reading the 0 in the first row as a value. If it is a header, set data.header=true."
-        )
+    is_open = first.cells == ["0"] and source.options.header is None
+    if is_open and all("." in row.cell(0) for row in rest[:20]):
+        source.warn("reading the 0 at the top as a value. If it is a header, set data.header=true.")
     for _ in range(4):  # further axes would make the first look like one series among others
         if _is_axis(first) and is_further_header(first, rest, source.quietly()):
             rest = rest[1:]
     return _is_header_of_numbers([first, *rest], source)
 
 
+def _has_numbers(rows: list[Row], column: int) -> bool:
+    return all(is_number(row.cell(column)) for row in rows)
+
+
 def _labels_columns(first: Row, rest: list[Row], source: Source) -> bool:
     """Whether `first` is like `wavelength, 1, 2, 1, 2`: a class for each column."""
     others = first.cells[1:SAMPLE]
-    has_caption = not is_number(first.cells[0]) and all(is_number(row.cell(0)) for row in rest)
-    stands_out = not has_decimals(others) and has_decimals(
-        x for row in rest[:5] for x in row.cells[1:SAMPLE]
-    )
+    below = (cell for row in rest[:5] for cell in row.cells[1:SAMPLE])
+    are_few = 2 * len(set(others)) <= len(others)
+    are_classes = are_few and not has_decimals(others) and has_decimals(below)
     if source.options.layout == "columns":
-        return bool(rest) and (
-            has_caption
-            or not is_number(first.cells[0])
-            or (stands_out and 2 * len(set(others)) <= len(others))
-        )
-    return has_caption and stands_out and len(rest) > 4 and 2 * len(set(others)) <= len(others)
+        return bool(rest) and (are_classes or not is_number(first.cells[0]))
+    return are_classes and len(rest) > 4 and not is_number(first.cells[0]) and _has_numbers(rest, 0)
 
 
 def is_further_header(header: Row, rows: list[Row], source: Source) -> bool:
@@ -62,21 +53,15 @@ def is_further_header(header: Row, rows: list[Row], source: Source) -> bool:
     caption, below = row.cells[0], [other.cell(0) for other in rows[1:]]
     if plain(caption) in LABELS and all(map(is_number, below[-20:])):
         return True
-    if (
-        not _is_axis(row)
-        or (caption and caption in below)
-        or 2 * sum(map(_is_axis, data)) > len(data)
-    ):
+    if not _is_axis(row) or 2 * sum(map(_is_axis, data)) > len(data):
         return False
-    if caption and identity(caption) in map(identity, source.classes):
+    if caption and (caption in below or identity(caption) in map(identity, source.classes)):
         return False
     is_odd = not is_number(caption) and (
         not caption or 2 * len(set(below)) <= len(below) or all(map(is_number, below))
     )
     steps = _steps(header)
-    is_under_axis = _is_axis(header) and not (
-        steps is not None and steps[1] - steps[0] == 1 and steps[0] in (0, 1)
-    )
+    is_under_axis = _is_axis(header) and not (steps is not None and _counts(steps))
     if not caption and all(below):
         return True
     if is_odd:
@@ -91,11 +76,12 @@ def is_further_header(header: Row, rows: list[Row], source: Source) -> bool:
 def _is_axis(row: Row) -> bool:
     """Rounding can make neighbours equal."""
     steps = np.diff(_numbers(row))
-    return bool(
-        len(steps) > 2
-        and 2 * np.count_nonzero(steps) > len(steps)
-        and not steps.min() < 0 < steps.max()
-    )
+    moves = len(steps) > 2 and 2 * np.count_nonzero(steps) > len(steps)
+    return bool(moves and not steps.min() < 0 < steps.max())
+
+
+def _counts(steps: np.ndarray) -> bool:
+    return steps[0] in (0, 1) and steps[1] == steps[0] + 1
 
 
 def _is_out_of_range(row: Row, data: list[Row]) -> bool:
@@ -149,20 +135,14 @@ def _is_header_of_numbers(rows: list[Row], source: Source) -> bool:
         return False
     if steps is None:
         is_alone = len(rest) > 2 and not any(map(_is_axis, rest[:20]))
-        if (
-            is_alone
-            and _is_axis(first)
-            and len(_numbers(first)) >= 12
-            and _is_out_of_range(first, rest[:20])
-        ):
+        is_long = len(_numbers(first)) >= 12
+        if is_alone and is_long and _is_axis(first) and _is_out_of_range(first, rest[:20]):
             if words or not first.cells[0]:
                 return True
             raise source.ask("the row has numbers in order", _EITHER, first.line)
         if not any(_is_uneven_axis(first, rest, column) for column in words):
             return False
-        if len(_numbers(first)) >= 12 or any(
-            all(is_number(row.cell(column)) for row in rest) for column in words
-        ):
+        if is_long or any(_has_numbers(rest, column) for column in words):
             return True
         raise source.ask("the row has numbers in order", _EITHER, first.line)
     others = [_steps(row) for row in rest[:20]]
@@ -170,11 +150,10 @@ def _is_header_of_numbers(rows: list[Row], source: Source) -> bool:
         return True
     if len(steps) < 3 or sum(other is not None for other in others) > len(others) / 2:
         return False
-    counts = steps[0] in (0, 1) and steps[1] == steps[0] + 1
     has_decimals = any("." in cell or "," in cell for row in rest[:20] for cell in row.cells)
     is_whole = not any("." in cell or "," in cell for cell in first.cells)
-    name_over_numbers = any(all(is_number(row.cell(i)) for row in rest) for i in words)
-    if (counts and is_whole and (has_decimals or len(steps) > 7)) or name_over_numbers:
+    name_over_numbers = any(_has_numbers(rest, column) for column in words)
+    if (_counts(steps) and is_whole and (has_decimals or len(steps) > 7)) or name_over_numbers:
         return True
     if words and len(steps) > 7 and len({row.cell(min(words)) for row in rest}) < len(rest):
         return True

@@ -30,7 +30,7 @@ def weigh(signs: Signs) -> Evidence:
         return Evidence()
     length = signs.source.cut_length
     if length and (count < length or (signs.naming == "words" and signs.count >= length)):
-        return Evidence(Strength.CLEAR, "data.segment_length is set, and a row is no series")
+        return Evidence(Strength.CLEAR, "the file is to be cut, and a row is no series")
     if "time" in signs.keys and not signs.ids:
         return Evidence(Strength.CLEAR, "data.time_column is set, and there are no ids")
     trained = source.preprocessor
@@ -43,8 +43,10 @@ def weigh(signs: Signs) -> Evidence:
     is_few = count <= MOST_CHANNELS_GUESSED
     if signs.time in signs.named_times and not signs.ids and (is_few or signs.naming == "words"):
         return _weigh_with_times(signs)
-    if signs.wrap is not None and (is_few or not signs.flows_along):
-        return Evidence(Strength.LIKELY, f"{columns.describe([signs.wrap])} counts the rows")
+    counter = signs.row_counter  # one that never wraps may be the axis of a series in each column
+    is_paced = counter is not None and (count == 1 or columns.repeats(counter))
+    if counter is not None and is_paced and (is_few or not signs.flows_along):
+        return Evidence(Strength.LIKELY, f"{columns.describe([counter])} counts the rows")
     if signs.label is not None and not signs.is_in_runs(signs.label) and not source.numeric_targets:
         return Evidence()  # the label changes from row to row
     if source.siblings and (count == 1 or source.options.files_are != "channels"):
@@ -57,11 +59,8 @@ def _names_its_rows(signs: Signs) -> bool:
     columns = signs.columns
     named = [signs.keys["id"]] if "id" in signs.keys else []
     unique = [i for i in named + signs.markers if not columns.repeats(i) and i not in signs.times]
-    return signs.count > 1 and any(
-        not signs.rises(column, [])
-        for column in unique
-        if signs.count > 4 or columns.has_text(column)
-    )
+    telling = (column for column in unique if signs.count > 4 or columns.has_text(column))
+    return signs.count > 1 and any(not signs.rises(column, []) for column in telling)
 
 
 def _weigh_with_times(signs: Signs) -> Evidence:
@@ -87,22 +86,17 @@ def _weigh_among_files(signs: Signs) -> Evidence:
     if count == 1:
         return Evidence(Strength.CLEAR, "each file has one column of values")
     stem = words.stem(signs.columns.names[signs.measured[0]])
-    is_named = signs.naming == "words" or (
-        len(stem) > 2
-        and stem not in words.COUNTER_PREFIXES
-        and count <= MOST_CHANNELS_GUESSED
-        and not signs.flows_along
-    )
+    is_word = stem[2:] and stem not in words.COUNTER_PREFIXES and count <= MOST_CHANNELS_GUESSED
+    is_named = signs.naming == "words" or (is_word and not signs.flows_along)
     if is_named and (signs.count > count or signs.flows_down):
         return Evidence(Strength.CLEAR, "each file has a named column for each channel")
     flows = signs.flows_down and not signs.flows_along
     if signs.count <= count or signs.flows_along:
         if flows:
             return Evidence(Strength.PLAUSIBLE, _FLOWS)
-        has_siblings_in_class = len(
-            {x.relative.parent for x in signs.source.siblings[:500]}
-        ) in range(2, len(signs.source.siblings))
-        could_be = has_siblings_in_class and signs.label is None and signs.count > 1
+        folders = len({x.relative.parent for x in signs.source.siblings[:500]})
+        is_open = signs.label is None and signs.count > 1
+        could_be = is_open and 1 < folders < len(signs.source.siblings)
         return Evidence(Strength.HINT, "each class has several files") if could_be else Evidence()
     if flows:
         return Evidence(Strength.CLEAR, f"{reason}, and {_FLOWS}")
@@ -127,9 +121,7 @@ def _weigh_values(signs: Signs) -> Evidence:
     if signs.source.cut_length:
         is_sure = flows or (signs.time is not None and label is not None)
         strength = Strength.CLEAR if is_sure else Strength.HINT
-        return Evidence(
-            strength, "data.segment_length is set, and the rows do not look like series"
-        )
+        return Evidence(strength, "the file is to be cut, and its rows do not look like series")
     returns = (flows or is_few or has_names) and _label_returns(signs)
     if flows and returns:
         strength = Strength.CLEAR if has_names else Strength.PLAUSIBLE if is_few else Strength.HINT

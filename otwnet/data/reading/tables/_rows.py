@@ -131,12 +131,9 @@ class Table:
         try:
             return numbers.row(self._value_cells(row, roles), row.line)
         except InputError:
-            words = [
-                cell for i in roles.values if is_text(cell := row.cell(i)) and cell[0].isalpha()
-            ]
-            is_at_top = row.line == roles.first_line and (
-                words or (row.filled > roles.width and row.line == self.head[0].line)
-            )
+            words = [x for x in map(row.cell, roles.values) if x[:1].isalpha() and is_text(x)]
+            is_wide_title = row.filled > roles.width and row.line == self.head[0].line
+            is_at_top = is_wide_title or (words and row.line == roles.first_line)
             if not self.is_text or not (is_at_top or 2 * len(words) > max(2, len(roles.values))):
                 raise
         what = f"{words[0][:40]!r} is not a number" if words else f"the row has {row.filled} cells"

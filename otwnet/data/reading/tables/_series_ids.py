@@ -55,9 +55,7 @@ def _guess(signs: Signs) -> list[int]:
         return (named + first)[:1]
     place = [time] if signs.channel is None else [time, signs.channel]
     is_crowded = place[1:] and columns.distinct(*place) < signs.count
-    rest = (
-        sorted(filter(signs.is_discrete, others[:12]), key=columns.distinct) if is_crowded else []
-    )
+    rest = sorted((i for i in others if is_crowded and signs.is_discrete(i)), key=columns.distinct)
     unique = [i for i in first + named + rest if columns.distinct(i, *place) == signs.count]
     return (unique + named + first)[:1]
 

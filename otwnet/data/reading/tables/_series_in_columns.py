@@ -54,9 +54,8 @@ def _weigh_distinct_names(signs: Signs, axis: int | None, names: list[str]) -> E
     if source.fixed_length:
         fits_rows = 0 <= len(signs.measured) - source.fixed_length <= 2  # beside an id and a label
         fits = source.fixed_length == signs.count and not fits_rows
-        return (
-            Evidence(Strength.LIKELY, "the columns have the model's length") if fits else Evidence()
-        )
+        reason = "the columns have the model's length"
+        return Evidence(Strength.LIKELY, reason) if fits else Evidence()
     could_be_target = source.numeric_targets and not columns.named
     if columns.called(words.VALUES) or could_be_target:
         return Evidence()
@@ -126,12 +125,7 @@ def assign_roles(signs: Signs, table: Table) -> None:
     axis = _axis(signs)
     columns.forget_roles()
     columns.assign("time", axis)
-    if (
-        axis is not None
-        and not columns.named
-        and "time" not in signs.keys
-        and not columns.has_text(0)
-    ):
+    if axis is not None and not (columns.named or "time" in signs.keys or columns.has_text(0)):
         signs.source.warn(
             "taking the first column, which is evenly spaced, as the axis and not as a series. "
             "Set data.time_column=first to confirm that, or none."
@@ -140,10 +134,8 @@ def assign_roles(signs: Signs, table: Table) -> None:
     columns.drop(list(is_blank), quietly=True)
     columns.drop([i for i in columns.free[:3] + columns.free[3:][-2:] if columns.has_text(i)])
     columns.roles.values, columns.roles.by_instant = chosen or columns.free, True
-    first = columns.rows[0].line
-    columns.captions = [
-        row for row in table.head if row.line < first and row.filled >= len(columns.names) > 1
-    ]
+    above = (row for row in table.head if row.line < columns.rows[0].line)
+    columns.captions = [row for row in above if row.filled >= len(columns.names) > 1]
 
 
 def build(blocks: Iterable[Block], columns: Columns) -> Iterator[SeriesSet]:
@@ -168,13 +160,9 @@ def build(blocks: Iterable[Block], columns: Columns) -> Iterator[SeriesSet]:
 def _from_header(columns: Columns) -> tuple[list[str] | None, list[str] | None, list[str] | None]:
     """The labels, ids and groups. With several header rows, the first cell of each names it."""
     source, values = columns.source, columns.roles.values
-    captions = (
-        columns.captions if len(columns.captions) > 1 else [Row(0, columns.names)] * columns.named
-    )
-    cells = {
-        row.cell(0) if len(captions) > 1 else "": [row.cell(i) for i in values] for row in captions
-    }
+    captions = columns.captions if columns.captions[1:] else [Row(0, columns.names)] * columns.named
     unnamed = [[row.cell(i) for i in values] for row in captions]
+    cells = {row.cell(0) if captions[1:] else "": unnamed[i] for i, row in enumerate(captions)}
 
     def named(role: str, usual: tuple[str, ...]) -> list[str] | None:
         wanted = [words.plain(str(x)) for x in listed(getattr(source.options, f"{role}_column"))]
@@ -184,9 +172,7 @@ def _from_header(columns: Columns) -> tuple[list[str] | None, list[str] | None, 
     labels, ids, groups = named("label", words.LABELS), named("id", words.IDS), named("group", ())
     rest = [row for row in unnamed if row not in (labels, ids, groups)]
     if labels is None and source.options.label_column != "none" and not source.has_labels_elsewhere:
-        for row in sorted(
-            map(_unmangled, rest), key=lambda row: (len(set(row)) == 1, len(set(row)))
-        ):
+        for row in sorted(map(_unmangled, rest), key=lambda x: (len(set(x)) == 1, len(set(x)))):
             are_known = (encode(row, source.classes) != UNSEEN).mean() > 0.5
             are_targets = source.numeric_targets and all(map(is_number, row))
             repeats = len(set(row)) <= 0.75 * len(row) and not source.numeric_targets
@@ -195,11 +181,6 @@ def _from_header(columns: Columns) -> tuple[list[str] | None, list[str] | None, 
                 rest = [other for other in rest if _unmangled(other) != row]
     if ids is None and rest:
         ids = max(rest, key=lambda row: len(set(row)))
-    source.note(
-        "labels",
-        "the header holds the "
-        + " and the ".join(name for name, row in (("labels", labels), ("ids", ids)) if row)
-        if labels or ids
-        else "there is no header",
-    )
+    held = " and the ".join(name for name, row in (("labels", labels), ("ids", ids)) if row)
+    source.note("labels", f"the header holds the {held}" if held else "there is no header")
     return labels, ids, groups

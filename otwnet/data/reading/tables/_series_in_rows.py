@@ -37,9 +37,7 @@ def build(blocks: Iterable[Block], columns: Columns) -> Iterator[SeriesSet]:
         labels, groups = block.keys.get("label"), block.keys.get("group")
         if labels and block.has_decimal_comma:  # then a label such as 1,0 has one too
             labels = [cell.replace(",", ".") if is_number(cell) else cell for cell in labels]
-        ids = zip(
-            *(cells for role, cells in block.keys.items() if role.startswith("id")), strict=True
-        )
+        ids = zip(*(x for role, x in block.keys.items() if role.startswith("id")), strict=True)
         yield SeriesSet(
             block.values.reshape(len(block.values), len(roles.channel_names or [""]), -1),
             parse_labels(labels) if labels else None,
@@ -58,14 +56,9 @@ def _without_totals(blocks: Iterable[Block], source: Source) -> Iterator[Block]:
         assert block is not None
         for cells in block.keys.values():
             seen.update(word for word in map(str.casefold, cells) if word in _TOTALS)
-            if (
-                not following
-                and seen[cells[-1].casefold()] == 1
-                and cells[-1] not in source.classes
-            ):
-                raise source.error(
-                    "this is a row of totals, not a series. Remove it.", block.lines[-1]
-                )
+            last, line = cells[-1], block.lines[-1]
+            if not following and seen[last.casefold()] == 1 and last not in source.classes:
+                raise source.error("this is a row of totals, not a series. Remove it.", line)
         yield block
 
 
@@ -95,9 +88,8 @@ def assign_roles(signs: Signs, table: Table) -> None:
     in_time = any(number and number[0] in words.TIME_PREFIXES for number in numbers)
     if not in_time and not _channels(columns):
         labelled = "label" in roles.keys or source.has_labels_elsewhere
-        if "id" not in columns.settled and starts_with_ids(
-            columns.rows, columns.free, source, labelled
-        ):
+        is_open = "id" not in columns.settled
+        if is_open and starts_with_ids(columns.rows, columns.free, source, labelled):
             columns.assign_ids(columns.free[:1])
         if "label" not in columns.settled:
             side = label_side(columns, expected=table.is_text and not columns.named)
@@ -109,9 +101,8 @@ def assign_roles(signs: Signs, table: Table) -> None:
         after = [role for role, column in roles.keys.items() if column > roles.values[0]]
         if columns.ragged and [roles.keys[role] for role in after] == [roles.width - 1]:
             roles.keys[after.pop()] = -1
-        roles.open_ended = not after and (
-            -1 in roles.keys.values() or roles.values[-1] == roles.width - 1
-        )
+        reaches_end = -1 in roles.keys.values() or roles.values[-1] == roles.width - 1
+        roles.open_ended = not after and reaches_end
 
 
 def _take_index_as_labels(columns: Columns) -> None:
@@ -134,11 +125,8 @@ def _extras(columns: Columns) -> list[int]:
         stems = Counter(words.stem(columns.names[column]) for column in numbered)
         if max(stems.values()) <= len(numbered) / 2 and len(set(stems.values())) > 1:
             # Among names such as K3, N1 and Q7, which count nothing, M is one more.
-            odd = {
-                i
-                for i in odd
-                if columns.has_text(i) or (columns.is_whole(i) and i in (free[0], free[-1]))
-            }
+            whole_ends = set(filter(columns.is_whole, (free[0], free[-1])))
+            odd = {i for i in odd if columns.has_text(i) or i in whole_ends}
         edges = {column for column in free[:2] + free[-1:] if columns.has_text(column)}
         return sorted(odd | edges | _strays(columns, numbered))
     if columns.named:

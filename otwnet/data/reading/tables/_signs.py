@@ -1,6 +1,5 @@
 """What can be seen in the head of a table, whichever layout it turns out to have."""
 
-import re
 from collections import Counter
 from functools import cached_property
 from typing import Literal
@@ -8,13 +7,12 @@ from typing import Literal
 import numpy as np
 
 from otwnet.data.reading._continuity import is_gradual, run_numbers
-from otwnet.data.reading._times import looks_like_time
+from otwnet.data.reading._times import looks_like_time, unit_in
 from otwnet.data.reading.tables import _vocabulary as words
 from otwnet.data.reading.tables._columns import Columns
 
 MOST_CHANNELS_GUESSED = 16  # more numbered columns than this are more likely samples in time
 SHORTEST_RUN = 3  # rows, on average, for a column to be in runs
-_TIME_UNIT = re.compile(r"[(\[](s|sec|ms|us|µs|ns|min|h)[)\]]")
 
 
 class Signs:
@@ -47,12 +45,11 @@ class Signs:
         for column in self.free[:4] + self.free[4:][-4:] if self.count >= 20 else ():
             if (np.diff(self.columns.numbers(column, 12)) > 0).sum() < 7:
                 continue
-            rises = (steps := np.diff(self.columns.numbers(column)))[steps > 0]
-            is_even = np.isclose(rises, np.median(rises), rtol=0.05, atol=0).sum() > 0.7 * len(
-                steps
-            )
-            found += [column] * bool(is_even or len(rises) == len(steps) >= 50)
-        return found if len(found) < min(4, len(self.free)) or len(self.free) < 4 else []
+            steps = np.diff(self.columns.numbers(column))
+            even = np.isclose(steps, np.median(steps[steps > 0]), rtol=0.05, atol=0)
+            if even.mean() > 0.7 or (self.count > 50 and (steps > 0).all()):
+                found.append(column)
+        return found if len(found) < 4 else []  # or else the whole table is a ramp
 
     @cached_property
     def restart(self) -> list[int]:
@@ -66,13 +63,16 @@ class Signs:
         return []
 
     @cached_property
-    def wrap(self) -> int | None:
-        """A counter at an edge that starts again by itself, as one of a byte does after 255."""
-        edges = (
-            i for i in self.counters if i in (self.free[0], self.free[-1]) and not self.restart
-        )
-        wraps = (i for i in edges if self.columns.is_whole(i) and self.columns.repeats(i))
-        return next((i for i in wraps if self.columns.distinct(i) > 16), None)
+    def row_counter(self) -> int | None:
+        """A counter at an edge that wraps, as a byte does after 255, or a nameless first clock."""
+        columns = self.columns
+        for column in () if self.restart else self.counters:
+            is_first = not any(map(any, map(columns.cells, self.free[: self.free.index(column)])))
+            is_clock = is_first and not columns.named and not self.source.numeric_targets
+            wraps = (is_first or column == self.free[-1]) and columns.repeats(column)
+            if columns.distinct(column) > 16 and (wraps if columns.is_whole(column) else is_clock):
+                return column
+        return None
 
     @cached_property
     def time(self) -> int | None:
@@ -82,11 +82,7 @@ class Signs:
         """T can be a temperature, and step what a pedometer counts."""
         columns = self.columns
         name, plain = columns.names[column], columns.plain_names[column]
-        if (
-            plain not in words.TIMES_OR_CHANNELS
-            or columns.has_text(column)
-            or _TIME_UNIT.search(name)
-        ):
+        if plain not in words.TIMES_OR_CHANNELS or columns.has_text(column) or unit_in(name):
             return False
         if name in (self.source.channel_names or ()):
             return True
@@ -122,13 +118,12 @@ class Signs:
         return self.is_in_runs(column) and runs == self.columns.distinct(column)
 
     def is_discrete(self, column: int) -> bool:
-        return self.columns.repeats(column) and (
-            self.columns.has_text(column) or self.columns.is_whole(column)
-        )
+        columns = self.columns
+        return columns.repeats(column) and (columns.has_text(column) or columns.is_whole(column))
 
     @cached_property
     def _clocks(self) -> set[int | None]:
-        return {*self.times, self.wrap, *filter(self.columns.has_times, self.free[:50])}
+        return {*self.times, self.row_counter, *filter(self.columns.has_times, self.free[:50])}
 
     @cached_property
     def markers(self) -> list[int]:
@@ -165,9 +160,8 @@ class Signs:
         is_counted = count > max(1, len(names) / 2) or (
             count > 3 and 2 * stems.total() > len(names) and count * len(stems) == stems.total()
         )
-        return (
-            "numbered" if is_counted and not usual.startswith(words.CHANNEL_PREFIXES) else "words"
-        )
+        are_channels = usual.startswith(words.CHANNEL_PREFIXES)
+        return "numbered" if is_counted and not are_channels else "words"
 
     @cached_property
     def label(self) -> int | None:
@@ -175,27 +169,21 @@ class Signs:
         if "label" in self.keys or self.options.label_column == "none":
             return self.keys.get("label")
         varied = [i for i in self.markers if self.columns.repeats(i)]
-        ranked = sorted(
-            varied, key=lambda i: (self.columns.has_text(i), self.columns.distinct(i) > 1, i)
-        )
-        return ranked[-1] if ranked else None
+        ranks = ((self.columns.has_text(i), self.columns.distinct(i) > 1, i) for i in varied)
+        return max(ranks)[2] if varied else None
 
     @cached_property
     def _values(self) -> np.ndarray:
         some = self.measured[:24]
-        return (
-            np.array([self.columns.numbers(i, 300) for i in some])
-            .reshape(len(some), min(300, self.count))
-            .T
-        )
+        values = np.array([self.columns.numbers(i, 300) for i in some])
+        return values.reshape(len(some), min(300, self.count)).T
 
     @cached_property
     def flows_down(self) -> bool:
         """Whether the values change gradually from row to row."""
         in_runs = self.label is not None and self.is_in_runs(self.label)
-        return is_gradual(
-            self._values, run_numbers(self.columns.cells(self.label or 0)) if in_runs else None
-        )
+        runs = run_numbers(self.columns.cells(self.label or 0)) if in_runs else None
+        return is_gradual(self._values, runs)
 
     @cached_property
     def flows_along(self) -> bool:
@@ -209,10 +197,7 @@ class Signs:
         columns = self.columns
         if "channel" in self.keys or self.options.channel_column == "none":
             return self.keys.get("channel")
-        certain = [
-            i for name in words.CHANNELS for i in self.free if columns.plain_names[i] == name
-        ]
-        if certain:
+        if certain := [i for x in words.CHANNELS for i in self.free if columns.plain_names[i] == x]:
             return certain[0]
         ids = [self.keys["id"]] if "id" in self.keys else self.sessions or self._first_marker
         place = ids + self.times[:1]
@@ -240,9 +225,8 @@ class Signs:
             return []
         names, label = self.columns.plain_names, self.label
         unknown = [i for i in self.markers if names[i] not in words.CHANNELS + words.MAYBE_CHANNELS]
-        return [
-            i for i in unknown if self.columns.repeats(i) and (i != label or "label" in self.keys)
-        ][:1]
+        spare = (i for i in unknown if i != label or "label" in self.keys)
+        return list(filter(self.columns.repeats, spare))[:1]
 
     @cached_property
     def row_ids(self) -> list[int]:
@@ -252,11 +236,8 @@ class Signs:
         if self.options.id_column or (ids and columns.distinct(*ids) < self.count):
             return ids
         others = self.sessions or self._first_marker
-        if (
-            others
-            and self.channel not in others
-            and columns.distinct(*others, self.channel or 0) == self.count
-        ):
+        is_apart = others and self.channel not in others
+        if is_apart and columns.distinct(*others, self.channel or 0) == self.count:
             return others
         return [column for column in ids if columns.plain_names[column] not in words.ROW_NUMBERS]
 
@@ -268,7 +249,6 @@ class Signs:
             return False
         ids = self.row_ids
         if "channel" in self.keys:
-            return (
-                not ids or columns.distinct(*ids, channel) == self.count or self.naming == "samples"
-            )
+            is_once = not ids or columns.distinct(*ids, channel) == self.count
+            return is_once or self.naming == "samples"
         return bool(ids) and columns.distinct(*ids) < columns.distinct(*ids, channel) == self.count
