@@ -90,6 +90,13 @@ def where_labels_could_be(series: SeriesSet, source: Source) -> str:
     layout = series.reading.get("layout")
     if source.path.suffix.lower() == ".npy" and layout is None:
         return elsewhere
+    if "signals" in series.reading.get("form", {}):
+        name = series.ids[0] if series.ids else source.path.name
+        return (
+            f"If they are in names such as {name!r}, set data.label_pattern, as in '(.+?)_'. "
+            f"{source.events_key}=own takes them from the recording's annotations, and "
+            f"{source.events_key}=<file> from a table of events. {elsewhere}"
+        )
     if series.ids and (layout == "columns" or len(source.inputs) > 1 or not source.path.is_file()):
         return (
             f"If they are in names such as {series.ids[0]!r}, set data.label_pattern, as in "

@@ -15,7 +15,7 @@ from otwnet.data.reading._decoding import DECODERS
 from otwnet.data.reading._source import Source
 from otwnet.data.reading.formats._packed import COMPRESSED, Unpacker
 
-LABEL_FILE = re.compile(r"(?<![a-z])(labels?|targets?|classes)(?![a-z])", re.IGNORECASE)
+LABEL_FILE = re.compile(r"(?<![a-z])(labels?|targets?|classes|events|annotations)(?![a-z])", re.IGNORECASE)
 _HIDDEN = re.compile(
     r"\.|~\$|__MACOSX$|__pycache__$|Thumbs\.db$|desktop\.ini$"
     r"|_(SUCCESS|temporary|(common_)?metadata|started_\d+|committed_\d+)$"  # of Spark and Parquet

@@ -17,6 +17,7 @@ from otwnet.data.reading._checks import match_channels, watch_for_cut_label
 from otwnet.data.reading._decoding import build_series, decode
 from otwnet.data.reading._files import LABEL_FILE, bare_name
 from otwnet.data.reading._named_labels import NamedLabels, has_labels
+from otwnet.data.reading._options import as_settings
 from otwnet.data.reading._remembered import like_the_first
 from otwnet.data.reading._source import Source, UnclearInput
 from otwnet.data.reading.tables._vocabulary import plain
@@ -167,6 +168,9 @@ def _with_ids(block: SeriesSet, path: Path) -> SeriesSet:
 def _like(block: SeriesSet, first: SeriesSet, file: Source, first_file: Source) -> SeriesSet:
     """`block` with the channels in the order of `first`, if the two can be one set."""
     remedy = _if_not_series(file)
+    shared = [name for name in first.channel_names or () if name in (block.channel_names or ())]
+    if shared and len(shared) < len({*(first.channel_names or ()), *(block.channel_names or ())}):
+        remedy = f"Both have those of {as_settings({'value_columns': shared})[0]}."
     block = match_channels(block, first.channel_names, file, f"{first_file.name} has", remedy)
     if block.values.shape[1] != first.values.shape[1]:
         raise file.error(
@@ -186,7 +190,10 @@ def _like(block: SeriesSet, first: SeriesSet, file: Source, first_file: Source) 
 def _if_not_series(file: Source) -> str:
     """Advice on a file that does not fit in with the others."""
     if labels := file.report.likely_labels:
-        return f"If {labels.name} holds the labels, set {file.labels_key}={labels}."
+        return (
+            f"If {labels.name} holds the labels, set {file.labels_key}={labels}; if it has "
+            f"several stretches of each recording, {file.events_key}={labels}."
+        )
     return f"If a file holds labels, give it as {file.labels_key}; if no series, move it away."
 
 
