@@ -1,5 +1,6 @@
 """`otwnet inspect`: say how an input is read and why, and draw it. Nothing is trained."""
 
+import glob
 import logging
 import shlex
 from collections import Counter
@@ -179,9 +180,17 @@ def _next_step(series: SeriesSet, source: Source) -> str:
     return f"{advice}To train:\n  {_train_command(series, source)}\n{more}\n"
 
 
+def _as_typed(path: Path) -> str:
+    """In a config, `${` names another key, so such a file is given by a glob that matches it."""
+    text = str(path)
+    if "${" not in text:
+        return text
+    return (glob.escape(text) if path.exists() else text).replace("${", "$[{]")
+
+
 def _train_command(series: SeriesSet, source: Source) -> str:
     def paths(given: Sequence[Path]) -> Any:
-        return [str(path) for path in given] if given[1:] else str(given[0])
+        return list(map(_as_typed, given)) if given[1:] else _as_typed(given[0])
 
     keys = {"train": paths(source.inputs)}
     keys |= {"train_labels": paths(source.labels)} if source.labels else {}

@@ -71,7 +71,7 @@ class SeriesSet:
             return f"{self.origins[index]} {self.lines[index]}"
         return f"X[{index}]"
 
-    def places(self) -> dict[str, np.ndarray]:
+    def place_columns(self) -> dict[str, np.ndarray]:
         """The columns that say where in its recording each series is; none for whole series."""
         spans = self.spans if self.file_spans is None else self.file_spans
         pairs = ((("start", "end"), spans), (("start_time", "end_time"), self.times))
@@ -158,8 +158,10 @@ def lengths_of(values: np.ndarray) -> np.ndarray:
     """(N, C, T) -> (N,): where the last value of each series ends, in any channel."""
     if values.shape[2] and not np.isnan(values[:, 0, -1]).any():
         return np.full(len(values), values.shape[2])
-    present = ~np.isnan(values).all(axis=1)
-    return (present * np.arange(1, values.shape[2] + 1)).max(axis=1, initial=0)
+    is_gap = np.isnan(values[:, 0]) if values.shape[1] == 1 else np.isnan(values).all(axis=1)
+    if not is_gap.size:
+        return np.zeros(len(values), dtype=int)
+    return np.where(is_gap.all(axis=1), 0, values.shape[2] - is_gap[:, ::-1].argmin(axis=1))
 
 
 def stack_padded(blocks: Sequence[np.ndarray], source: object) -> np.ndarray:

@@ -18,6 +18,10 @@ def header_of(path: Path) -> Path:
     return header if not path.exists() or path.name in files_named_in(header) else path
 
 
+def _stems_of(name: Path) -> set[str]:
+    return {str(name.parent / stem) for stem in (name.stem, name.name.partition(".")[0])}
+
+
 def companions(files: dict[Path, Path]) -> set[Path]:
     """Those of `files`, which maps their names to where they are, that go with a recording."""
     found: set[Path] = set()
@@ -31,4 +35,4 @@ def companions(files: dict[Path, Path]) -> set[Path]:
         elif suffix in SIGNALS:
             stems.add(str(name).removesuffix(name.suffix))
     others = (name for name in files if name.suffix.lower() not in SIGNALS) if stems else ()
-    return found | {name for name in others if str(name.parent / name.name.split(".")[0]) in stems}
+    return found | {name for name in others if stems & _stems_of(name)}

@@ -1,4 +1,4 @@
-"""Whether numbers change gradually along an axis, as they do along time."""
+"""How numbers change along an axis: gradually, as signals do, or as counters and clocks do."""
 
 import numpy as np
 
@@ -26,6 +26,25 @@ def is_gradual(values: np.ndarray, runs: np.ndarray | None = None) -> bool:
 
     chance = 0.7 / np.sqrt(len(values))  # few steps can look gradual by luck
     return change(1) < (0.8 - chance) * change(*(lag for lag in _FAR if 2 * lag < len(values)))
+
+
+def could_count(first: np.ndarray) -> bool:
+    """A quick look at the first dozen numbers, which spares most columns `only_counts`."""
+    steps = np.diff(first)
+    return bool(max((steps > 0).sum(), (steps < 0).sum()) >= 7 or _is_since_1970(first))
+
+
+def only_counts(numbers: np.ndarray) -> bool:
+    """Whether numbers move by even steps, but for wraps and restarts, or never stop rising."""
+    steps = np.diff(numbers)
+    usual = np.sort(steps)[len(steps) // 2]
+    is_even = usual != 0 and np.isclose(steps, usual, rtol=0.05, atol=0).mean() > 0.7
+    return bool(is_even or (len(steps) >= 50 and (steps > 0).all()) or _is_since_1970(numbers))
+
+
+def _is_since_1970(numbers: np.ndarray) -> bool:
+    """Such a clock may be too coarse to move with each row."""
+    return bool(numbers[0] > 9e8 and (np.diff(numbers) >= 0).all())
 
 
 def run_numbers(cells: np.ndarray | list[str]) -> np.ndarray:

@@ -15,7 +15,9 @@ from otwnet.data.reading._decoding import DECODERS
 from otwnet.data.reading._source import Source
 from otwnet.data.reading.formats._packed import COMPRESSED, Unpacker
 
-LABEL_FILE = re.compile(r"(?<![a-z])(labels?|targets?|classes|events|annotations)(?![a-z])", re.IGNORECASE)
+LABEL_FILE = re.compile(
+    r"(?<![a-z])(labels?|targets?|classes|events|annotations)(?![a-z])", re.IGNORECASE
+)
 _HIDDEN = re.compile(
     r"\.|~\$|__MACOSX$|__pycache__$|Thumbs\.db$|desktop\.ini$"
     r"|_(SUCCESS|temporary|(common_)?metadata|started_\d+|committed_\d+)$"  # of Spark and Parquet
@@ -63,7 +65,7 @@ def natural_order(path: object) -> list[tuple[list[str | int], str]]:
     """A sort key that puts 2 before 10, and is the same on every system."""
     return [
         ([int(x) if x.isdecimal() else x for x in re.split(r"(\d+)", part.casefold())], part)
-        for part in Path(str(path)).parts
+        for part in (path if isinstance(path, Path) else Path(str(path))).parts
     ]
 
 
@@ -168,7 +170,7 @@ def _walk(folder: Path) -> Iterator[Path]:
             continue
         seen.add(real)
         folders[:] = sorted(name for name in folders if not _HIDDEN.match(name))
-        yield from (Path(parent, name) for name in names)
+        yield from map(Path(parent).joinpath, names)
 
 
 def _is_hidden(parts: Iterable[str]) -> bool:

@@ -23,8 +23,10 @@ LEAST = {"segment_length": 2, "segment_step": 1, "skip_rows": 0}
 DURATIONS = ("segment_length", "segment_step", "segment_offset")  # samples, or a time
 SECONDS_IN = {"ns": 1e-9, "us": 1e-6, "µs": 1e-6, "ms": 1e-3, "s": 1.0, "min": 60.0, "h": 3600.0}
 SECONDS_IN["d"] = 86400.0
-EVENT_ROLES = ("id", "label", "group", "start", "end", "sample", "time", "start_time", "end_time")
-EVENT_ROLES += ("duration", "none")
+EVENT_ROLES = (
+    *("id", "label", "group", "start", "end", "sample", "time"),
+    *("start_time", "end_time", "duration", "none"),
+)
 
 _QUOTED = r"""'[^']*'|"[^"]*\""""
 _ITEM = re.compile(rf"(?:(?<![^,: ])(?:{_QUOTED})(?= *(?:[,:]|$))|[^,])+")

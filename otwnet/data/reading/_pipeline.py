@@ -119,7 +119,8 @@ def read_series(
     series = read_whole(source := Source.of(path, ReadOptions(**keys), labels=labels))
     if series.labels is not None:
         require_labels(series, source)
-    logger.info("%s", Summary(source.name).add(series))
+    if logger.isEnabledFor(logging.INFO):  # counting the gaps takes as long as reading sound does
+        logger.info("%s", Summary(source.name).add(series))
     return series.values.astype(np.float64, copy=False), series.labels
 
 
@@ -132,7 +133,8 @@ def read_whole(
     if missing_labels(series).all():
         series = replace(series, labels=None)
     if source.preprocessor is None:
-        series = replace(series, values=series.values[:, :, : lengths_of(series.values).max()])
+        if series.values.shape[2] and np.isnan(series.values[:, :, -1]).all():
+            series = replace(series, values=series.values[:, :, : lengths_of(series.values).max()])
         if source.needs_labels:
             check_for_training(series, source)
     return series

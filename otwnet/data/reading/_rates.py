@@ -95,8 +95,10 @@ def choose_rate(
         if Clock(Rate(wanted)).differs_from(trained):
             source.warn(f"data.resample_rate={wanted:g}, but the model was trained at {trained}.")
         return Rate(wanted), chain(kept, blocks)
-    if trained or (source.preprocessor and not source.cut_length):
+    if trained or (source.preprocessor and not source.options.has_durations):
         return trained, chain(kept, blocks)
+    if own.rate is None and own.stamps is None:
+        return None, chain(kept, _without_rates(blocks, source))
     if not source.has_many_files and not isinstance(kept[0], Recordings):
         return own.rate, chain(kept, blocks)
 
@@ -107,12 +109,7 @@ def choose_rate(
         size += block.values.nbytes
         if block is not kept[0] and (is_whole := size <= KEPT_BYTES):
             kept.append(block)
-        if not is_whole and all(rate is None for rate, _ in counts):
-            return None, chain(kept, [block], blocks)  # a large set without rates is read once
-    rate = _commonest(counts)
-    if source.preprocessor and not source.options.has_durations:
-        rate = None  # the model has none, so nothing says that this one is right
-    return rate, chain(kept, () if is_whole else islice(read(), len(kept), None))
+    return _commonest(counts), chain(kept, () if is_whole else islice(read(), len(kept), None))
 
 
 def _compared(blocks: Iterable[SeriesSet], source: Source) -> Iterator[SeriesSet]:
@@ -120,6 +117,14 @@ def _compared(blocks: Iterable[SeriesSet], source: Source) -> Iterator[SeriesSet
     for block in blocks:
         if given and (clock := clocks_in(block, source)[0]).differs_from(Rate(given)):
             source.warn(f"taking the rate that the data state, {clock.rate}, and not data.rate.")
+        yield block
+
+
+def _without_rates(blocks: Iterable[SeriesSet], source: Source) -> Iterator[SeriesSet]:
+    """A set whose first file has no times is not held back to look for the commonest rate."""
+    for block in blocks:
+        if clocks_in(block, source)[0].rate:
+            source.warn("the first file states no rate, so no other is resampled. Set data.rate.")
         yield block
 
 
@@ -146,7 +151,8 @@ def at_rate(block: SeriesSet, target: Rate | None, source: Source) -> SeriesSet:
     clocks = {id(clock): clock for clock in clocks_in(block, source)}.values()
     if all(x.rate and not x.differs_from(target) for x in clocks):
         return series
-    parts, trained = [], source.preprocessor
+    parts: list[np.ndarray] = []
+    trained = source.preprocessor
     for values, timeline in zip(block.values, timelines_in(block, source), strict=True):
         values = values[:, : max(1, timeline.size)]
         ratio = ratio_for(timeline.clock, target, values, source)

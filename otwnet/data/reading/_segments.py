@@ -5,7 +5,7 @@ from collections.abc import Iterable, Iterator
 from dataclasses import replace
 from fractions import Fraction
 from itertools import pairwise
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 from numpy.lib.stride_tricks import sliding_window_view
@@ -118,7 +118,7 @@ class Cutter:
     def _parts(
         self, bare: SeriesSet, index: int, recording: _Recording, events: Events | None
     ) -> Iterator[SeriesSet]:
-        own: dict[str, np.ndarray] = {}  # what the events say of each segment
+        own: dict[str, Any] = {}  # what the events say of each segment
         if events is None:
             starts = np.concatenate([self._starts(*pair) for pair in pairwise(recording.bounds)])
             spans = np.c_[starts, starts + self.length]
@@ -126,7 +126,8 @@ class Cutter:
         else:
             spans, own = self._of_events(recording, events)
         width = len(recording.values) * np.diff(spans).max(initial=1)
-        for first in range(0, len(spans), most := max(1, BLOCK_VALUES // int(width))):
+        most = max(1, len(spans) if _are_tiles(spans, self.length) else BLOCK_VALUES // int(width))
+        for first in range(0, len(spans), most):
             some = spans[first : first + most]
             part = self._segments(bare.take(np.full(len(some), index)), recording, some)
             part = replace(part, **{name: x[first : first + most] for name, x in own.items()})
@@ -192,7 +193,7 @@ class Cutter:
 
     def _segments(self, part: SeriesSet, recording: _Recording, spans: np.ndarray) -> SeriesSet:
         timeline, starts = recording.timeline, spans[:, 0]
-        if self.length and (np.diff(starts) == self.length).all():  # then no copy is needed
+        if _are_tiles(spans, self.length):
             tiled = recording.values[:, starts[0] : spans[-1, 1]]
             values = tiled.reshape(len(tiled), len(starts), self.length).swapaxes(0, 1)
         elif self.length:
@@ -267,6 +268,11 @@ class Cutter:
             f"of {counted(self.events_met, 'event')}" if self.events else f"one every {self.step:,}"
         )
         source.note("segments", f"{size}, {where}, from {counted(self.recordings, 'recording')}")
+
+
+def _are_tiles(spans: np.ndarray, length: int) -> bool:
+    """Segments of which each starts where the last ends need no copy of their values."""
+    return bool(length and (np.diff(spans[:, 0]) == length).all())
 
 
 def _commonest(codes: np.ndarray) -> int:

@@ -178,7 +178,8 @@ class Source:
             "inspect",
             f"input={target}",
             *(f"labels={x}" for x in self.labels[:1]),
-            *(f"events={x}" for x in self.event_files[:1] or ["own"] * bool(self.own_events)),
+            *(f"events={x}" for x in self.event_files[:1]),
+            *(["events=own"] if self.own_events else []),
         ]
         return f" To try keys without training: {shlex.join(command)}"
 

@@ -2,7 +2,7 @@
 
 from collections.abc import Callable
 from dataclasses import dataclass, field, fields
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -49,7 +49,7 @@ class Recordings(SeriesSet):
 _SHARED = [field.name for field in fields(SeriesSet)]
 
 
-def without_timelines(block: SeriesSet, **changes: object) -> SeriesSet:
+def without_timelines(block: SeriesSet, **changes: Any) -> SeriesSet:
     return SeriesSet(**{name: getattr(block, name) for name in _SHARED} | changes)
 
 

@@ -183,7 +183,9 @@ class Variables:
             return []
         if not source.numeric_targets:  # classes are words, or are counted from 0 or 1
             numbers = [x for x in fitting if self.free[x].dtype.kind in "fiu"]
-            fitting = [x for x in fitting if x not in numbers or self.free[x].item() in range(-1, 100)]
+            fitting = [
+                x for x in fitting if x not in numbers or self.free[x].item() in range(-1, 100)
+            ]
         if len(fitting) == 1:
             source.warn(
                 f"taking the label from {self._in_any_file(fitting[0])!r}, which is a guess. Set "

@@ -4,18 +4,19 @@ import csv
 import re
 from collections import Counter, deque
 from collections.abc import Iterator
-from itertools import chain, islice, pairwise
+from itertools import chain, islice, pairwise, takewhile
 
 from otwnet.data.reading._numbers import PADDING, Numbers, is_missing, is_number, is_text
 from otwnet.data.reading._options import DELIMITERS
 from otwnet.data.reading._source import Source
+from otwnet.data.reading._table import HEAD_ROWS, Block, Roles, Row, Table
 from otwnet.data.reading._times import looks_like_time
 from otwnet.data.reading.formats._regular_text import regular_block
 from otwnet.data.reading.formats._text import Line, lines_of, numbered_chunks
-from otwnet.data.reading.tables._rows import HEAD_ROWS, Block, Roles, Row, Table
 
 BLOCK_CHARACTERS = 2_000_000
 HEAD_CHARACTERS = 2_000_000
+MOST_FOOTER_LINES = 50
 _SPACED_CELL = re.compile(r'"((?:[^"]|"")*)"(?!\S)|(\S+)')
 _LAST_SEMICOLON = re.compile(r";[ \t]*$", re.MULTILINE)
 
@@ -149,15 +150,28 @@ class DelimitedTable(Table):
                 pieces = text.split("\n", first - number)
                 number, text = first, pieces[-1] if len(pieces) > first - number else ""
             chunk = number, self._trimmed(text)
+            chunk = chunk if following else self._above_footer(chunk)
             if (block := regular_block(chunk, self.delimiter, width, roles, numbers)) is not None:
                 self._widths[max(width, roles.width)] += len(block.lines)
                 yield block
             elif rows := [row for row in self._rows(lines_of(chunk)) if any(row.cells)]:
-                rows = rows if following else self.without_footer(rows)
                 self._widths.update(len(row.cells) for row in (rows if following else rows[:-1]))
                 if not following:
                     self._refuse_if_cut(rows[-1], roles.width, ended=self.source.unended is None)
                 yield self._block(rows, roles, numbers)
+
+    def _above_footer(self, chunk: Line) -> Line:
+        number, text = chunk
+        lines = text.rsplit("\n", MOST_FOOTER_LINES)
+        tail = list(enumerate(lines, start=number + text.count("\n") + 1 - len(lines)))
+        tail = tail[len(lines) > MOST_FOOTER_LINES :]  # the first is then all the rest
+        if not self.is_footer or any(line.count('"') % 2 for _, line in tail):
+            return chunk
+        rows = (row for row in self._rows(reversed(tail)) if any(row.cells))
+        if not (footer := list(takewhile(self.is_footer, rows))):
+            return chunk
+        self.warn_of_footer(footer[-1])
+        return number, "".join(line + "\n" for line in lines[: footer[-1].line - tail[-1][0] - 1])
 
     def _refuse_if_cut(self, last: Row, width: int, *, ended: bool) -> None:
         """Rows may differ in length, but if only the last one does, the file is cut off."""

@@ -36,7 +36,8 @@ def warn_of_counters(signs: Signs) -> None:
             "data.time_column to it if it is the time; data.value_columns chooses the channels."
         )
     kept += [i for i in signs.counters if i == roles.keys.get("label") and not options.label_column]
-    kept = [i for i in kept if columns.distinct(i) > 16]  # a few classes may well take turns
+    # A few classes may well take turns, but then the values jump from row to row.
+    kept = [i for i in kept if columns.distinct(i) > 16 or signs.flows_down]
     if not roles.by_instant and kept and not options.layout and not signs.source.report.rivals:
         signs.source.warn(
             f"reading a series in each row, though {columns.describe(kept)} only counts. Set "

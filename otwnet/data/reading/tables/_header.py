@@ -6,14 +6,15 @@ from statistics import median_high
 import numpy as np
 
 from otwnet.data._summary import counted
-from otwnet.data.reading._numbers import is_missing, is_number, is_text, rough_value
+from otwnet.data.reading._numbers import has_decimals, is_missing, is_number, is_text, rough_value
 from otwnet.data.reading._source import Source
+from otwnet.data.reading._table import Row, Table
 from otwnet.data.reading._times import looks_like_time
 from otwnet.data.reading.tables._number_headers import SAMPLE, is_further_header, starts_with_header
-from otwnet.data.reading.tables._rows import Row, Table
 from otwnet.data.reading.tables._vocabulary import KNOWN, has_digit, plain
 
 SURE_BLOCK = 50  # rows of one shape, after which no preamble can follow
+_UNIT = re.compile(r"[(\[].*[)\]]|[mkuµn]?([VAWNgms]|Hz|Pa)|°.?|deg.?|%|-|\w+/\S+")
 
 
 def find_header(table: Table) -> tuple[list[str] | None, int]:
@@ -47,7 +48,7 @@ def _below_preamble(table: Table, start: int, shape: "_Shape") -> tuple[int, int
     """Where the names can be, and where the longest block starts, if captions stand above it."""
     head, captions = table.head, [start - 1]
     for index in range(start, len(head)):
-        if index - captions[-1] > SURE_BLOCK:
+        if index - captions[-1] > SURE_BLOCK and shape.is_whole(head[index]):
             break
         captions += [index] * shape.is_caption(head[index])
     last = captions[int(np.diff([*captions, len(head)]).argmax())]
@@ -111,7 +112,8 @@ class _Shape:
         columns = [[row.cell(i) for row in last] for i in range(min(self.width, SAMPLE))]
         self.texts = {i for i, x in enumerate(columns) if 2 * sum(map(is_text, x)) > len(x)}
         self.numbers = [i for i, x in enumerate(columns) if i not in self.texts and any(x)][:12]
-        self.starts_with_word = 0 in self.texts and not looks_like_time(last[-1].cells[0])
+        self.starts_with_word = 0 in self.texts and not looks_like_time(last[0].cells[0])
+        self.starts_with_measure = len(last) == 20 and (0 in self.texts or has_decimals(columns[0]))
 
     def _words(self, row: Row) -> int:
         """The count of text cells where data have none."""
@@ -126,7 +128,8 @@ class _Shape:
         return 2 * words > len(cells)
 
     def is_footer(self, row: Row) -> bool:
-        return not self.starts_with_word and self.width > 1 and self.is_caption(row)
+        is_summary = self.starts_with_measure and row.cells[0].isalpha() and is_text(row.cells[0])
+        return not self.starts_with_word and self.width > 1 and (is_summary or self.is_caption(row))
 
     def is_whole(self, row: Row) -> bool:
         return row.filled == self.width and not self._words(row)
@@ -165,7 +168,8 @@ def _is_comment(cell: str) -> bool:
 def _name_count(row: Row) -> tuple[bool, int, int]:
     words = [x for x in row.cells if is_text(x) and not looks_like_time(x)]
     known = sum(plain(cell) in KNOWN for cell in row.cells)
-    return 2 * len(words) > row.filled, known, len(set(row.cells))
+    are_units = all(_UNIT.fullmatch(cell) for cell in row.cells if cell)
+    return 2 * len(words) > row.filled and not are_units, known, len(set(row.cells))
 
 
 def _names(header: Row, rows: list[Row]) -> list[str]:

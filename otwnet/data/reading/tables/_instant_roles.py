@@ -90,7 +90,7 @@ def _states(signs: Signs, constant: list[int], *, is_sure: bool) -> list[int]:
     if stay or not is_wanted or (are_channels and not is_sure):
         return stay
     edges = dict.fromkeys(columns.free[-1:] + columns.free[:1])
-    numbers = [i for i in edges if _is_state(columns, i)]
+    numbers = [i for i in edges if i not in signs.counters and _is_state(columns, i)]
     found = [i for i in numbers if columns.has_classes(i)] or numbers[:1]
     if found and columns.named and not is_sure and not source.preprocessor:
         source.warn(

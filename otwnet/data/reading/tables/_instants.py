@@ -10,11 +10,11 @@ from otwnet.data._limits import check_shape
 from otwnet.data._series import SeriesSet
 from otwnet.data.reading._clock import Clock, clocks_of
 from otwnet.data.reading._rates import trained_rate
+from otwnet.data.reading._table import Block, Roles
 from otwnet.data.reading._timelines import Recordings, Timeline, ask_for_segments, with_rows
 from otwnet.data.reading._times import parse_times
 from otwnet.data.reading.tables._columns import Columns
 from otwnet.data.reading.tables._keys import Key, KeyedRows, occurrences
-from otwnet.data.reading.tables._rows import Block, Roles
 
 
 def gather_instants(blocks: Iterable[Block], columns: Columns) -> Iterator[SeriesSet]:

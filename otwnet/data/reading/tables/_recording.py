@@ -1,11 +1,11 @@
 """The layout of one recording: a row for each instant, and a column for each channel."""
 
 from otwnet.data.reading._continuity import run_numbers
+from otwnet.data.reading._table import Table
 from otwnet.data.reading.tables import _vocabulary as words
 from otwnet.data.reading.tables._evidence import Evidence, Strength
 from otwnet.data.reading.tables._instant_roles import SHORTEST_STATE, assign_instant_roles
 from otwnet.data.reading.tables._instants import gather_instants
-from otwnet.data.reading.tables._rows import Table
 from otwnet.data.reading.tables._signs import MOST_CHANNELS_GUESSED, Signs
 
 MEANING = "one recording, with a row for each instant"
@@ -41,12 +41,13 @@ def weigh(signs: Signs) -> Evidence:
     if signs.naming == "samples" or _names_its_rows(signs):
         return Evidence()
     is_few = count <= MOST_CHANNELS_GUESSED
-    if signs.time in signs.named_times and not signs.ids and (is_few or signs.naming == "words"):
-        return _weigh_with_times(signs)
     counter = signs.row_counter  # one that never wraps may be the axis of a series in each column
     is_paced = counter is not None and (count == 1 or columns.repeats(counter))
     if counter is not None and is_paced and (is_few or not signs.flows_along):
-        return Evidence(Strength.LIKELY, f"{columns.describe([counter])} counts the rows")
+        strength = Strength.LIKELY if signs.time is None else Strength.CLEAR
+        return Evidence(strength, f"{columns.describe([counter])} counts the rows")
+    if signs.time in signs.named_times and not signs.ids and (is_few or signs.naming == "words"):
+        return _weigh_with_times(signs)
     if signs.label is not None and not signs.is_in_runs(signs.label) and not source.numeric_targets:
         return Evidence()  # the label changes from row to row
     if source.siblings and (count == 1 or source.options.files_are != "channels"):

@@ -8,12 +8,12 @@ from otwnet.data._series import CompoundId, SeriesSet
 from otwnet.data.reading._numbers import has_decimals, is_number
 from otwnet.data.reading._records import parse_labels
 from otwnet.data.reading._source import Reading, Source
+from otwnet.data.reading._table import Block, Table
 from otwnet.data.reading.tables import _vocabulary as words
 from otwnet.data.reading.tables._channel_rows import gather_channels
 from otwnet.data.reading.tables._columns import Columns
 from otwnet.data.reading.tables._edges import label_side, starts_with_ids
 from otwnet.data.reading.tables._evidence import Evidence, Strength
-from otwnet.data.reading.tables._rows import Block, Table
 from otwnet.data.reading.tables._signs import Signs
 
 MEANING = "a series in each row"
@@ -177,7 +177,8 @@ def _groups(columns: Columns) -> dict[str, dict[int, int]]:
     groups: dict[str, dict[int, int]] = defaultdict(dict)
     for column in columns.free if columns.named else ():
         number = words.numbered(columns.names[column])
-        if number is None or number[1] in groups[number[0]]:
+        is_negative = number and number[0].replace("_", "") in ("-", "t-", "time-")
+        if number is None or is_negative or number[1] in groups[number[0]]:
             return {}
         groups[number[0]][number[1]] = column
     return groups

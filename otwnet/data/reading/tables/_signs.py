@@ -6,7 +6,7 @@ from typing import Literal
 
 import numpy as np
 
-from otwnet.data.reading._continuity import is_gradual, run_numbers
+from otwnet.data.reading._continuity import could_count, is_gradual, only_counts, run_numbers
 from otwnet.data.reading._times import looks_like_time, unit_in
 from otwnet.data.reading.tables import _vocabulary as words
 from otwnet.data.reading.tables._columns import Columns
@@ -40,15 +40,10 @@ class Signs:
 
     @cached_property
     def counters(self) -> list[int]:
-        """Columns that rise by even steps, but for wraps and restarts, or that always rise."""
-        found = []
-        for column in self.free[:4] + self.free[4:][-4:] if self.count >= 20 else ():
-            if (np.diff(self.columns.numbers(column, 12)) > 0).sum() < 7:
-                continue
-            steps = np.diff(self.columns.numbers(column))
-            even = np.isclose(steps, np.median(steps[steps > 0]), rtol=0.05, atol=0)
-            if even.mean() > 0.7 or (self.count > 50 and (steps > 0).all()):
-                found.append(column)
+        """The columns near the edges that only count or keep time."""
+        ends = self.free[:4] + self.free[4:][-4:] if self.count >= 20 else []
+        likely = (i for i in ends if could_count(self.columns.numbers(i, 12)))
+        found = [column for column in likely if only_counts(self.columns.numbers(column))]
         return found if len(found) < 4 else []  # or else the whole table is a ramp
 
     @cached_property
@@ -66,11 +61,11 @@ class Signs:
     def row_counter(self) -> int | None:
         """A counter at an edge that wraps, as a byte does after 255, or a nameless first clock."""
         columns = self.columns
-        for column in () if self.restart else self.counters:
+        for column in () if self.restart else (i for i in self.counters if i not in self.times):
             is_first = not any(map(any, map(columns.cells, self.free[: self.free.index(column)])))
             is_clock = is_first and not columns.named and not self.source.numeric_targets
             wraps = (is_first or column == self.free[-1]) and columns.repeats(column)
-            if columns.distinct(column) > 16 and (wraps if columns.is_whole(column) else is_clock):
+            if columns.distinct(column) >= 16 and (wraps if columns.is_whole(column) else is_clock):
                 return column
         return None
 

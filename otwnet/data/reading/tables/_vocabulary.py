@@ -34,8 +34,9 @@ CALENDAR = (
     *("jan", "feb", "mar", "apr", "may", "jun", "jul", "aug", "sep", "oct", "nov", "dec"),
     *("mon", "tue", "wed", "thu", "fri", "sat", "sun"),
 )
-MAYBE_CHANNELS = ("kind", "axis", "sensor", "feature", "signal", "metric", "lead", "component")
-MAYBE_CHANNELS += ("field",)
+MAYBE_CHANNELS = (
+    *("kind", "axis", "sensor", "feature", "signal", "metric", "lead", "component", "field"),
+)
 CHANNELS = ("channel", "variable", "dimension", "dim", "dim_id", "channel_id")
 VALUES = ("value", "values")
 KNOWN = frozenset(LABELS + ROW_NUMBERS + IDS + TIMES + CHANNELS + VALUES) - {""}
@@ -44,7 +45,7 @@ TIME_PREFIXES = ("t", "time", "step")  # t0, t1, ... can be nothing but samples 
 COUNTER_PREFIXES = (*TIME_PREFIXES, "", "x", "v", "att", "value", "sample", "col", "column")
 CHANNEL_PREFIXES = ("ch", "sensor", "acc", "gyr", "mag", "eeg", "emg", "lead", "axis")
 
-_UNIT = re.compile(r"\s*[(\[].*[)\]]$")
+_UNIT = re.compile(r"(?<=\S)\s*[(\[].*[)\]]$")
 _HASH = re.compile(r"^[#_](?=[^\W\d])")
 _NUMBERED = re.compile(r"(\D*?)_?(\d+)")
 

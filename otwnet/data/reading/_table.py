@@ -95,8 +95,11 @@ class Table:
         while self.is_footer and end > 1 and self.is_footer(rows[end - 1]):
             end -= 1
         if rows[end:] and not quietly:
-            self.source.warn(f"passing over the text from {self.source.unit} {rows[end].line} on.")
+            self.warn_of_footer(rows[end])
         return rows[:end]
+
+    def warn_of_footer(self, first: Row) -> None:
+        self.source.warn(f"passing over the footer, from {self.source.unit} {first.line} on.")
 
     def all_rows(self) -> Iterator[Row]:
         return chain(self.head, self._rest)
@@ -134,11 +137,14 @@ class Table:
             words = [x for x in map(row.cell, roles.values) if x[:1].isalpha() and is_text(x)]
             is_wide_title = row.filled > roles.width and row.line == self.head[0].line
             is_at_top = is_wide_title or (words and row.line == roles.first_line)
-            if not self.is_text or not (is_at_top or 2 * len(words) > max(2, len(roles.values))):
+            is_caption = 2 * len(words) > max(2, len(roles.values)) or row.filled == 1 < roles.width
+            if not self.is_text or not (is_at_top or (words and is_caption)):
                 raise
         what = f"{words[0][:40]!r} is not a number" if words else f"the row has {row.filled} cells"
-        reading = Reading("the rows below it alone", {"skip_rows": row.line})
-        raise self.source.ask(f"{what}, and this may be a header or a note", [reading], row.line)
+        doubt = f"{what}, and this may be a header or a note. A file must hold one table"
+        readings = [Reading("the table under that header", {"skip_rows": row.line - 1})]
+        readings.append(Reading("the rows below it alone", {"skip_rows": row.line}))
+        raise self.source.ask(doubt, readings[not is_caption :], row.line)
 
     def _value_cells(self, row: Row, roles: Roles) -> list[str]:
         if roles.open_ended:
