@@ -7,12 +7,13 @@ import sys
 
 import numpy as np
 import pytest
+import soundfile
 
 import otwnet
 from otwnet.commands import main
 from otwnet.data import FileDataModule
 from otwnet.models._config import model_config
-from tests.data.reading.samples import instants, moves, rows, text, waves
+from tests.data.reading.samples import instants, moves, rows, sine, text, waves
 from tests.models.toy import fit
 
 X, Y = waves(8, 2, 12), moves(8)
@@ -221,3 +222,30 @@ def test_a_remembered_pattern_finds_no_label_by_accident(write, tmp_path, capsys
     renamed = (tmp_path / "sit_0.txt").rename(tmp_path / "new_take.txt")
     assert predict(checkpoint, renamed)["label"] == ["sit"]
     assert "no labels" in capsys.readouterr().out
+
+
+def test_names_on_the_command_line_need_no_quotes(write, capsys):
+    table = [["time", "温度", "Acc x (m/s^2)", "Acc [g]"], *instants(waves(1), lambda i, t: t)]
+    said = inspect(write(text(table)), capsys, "data.value_columns=[温度,Acc [g], 2]")
+    assert "'温度', 'Acc [g]', 'Acc x (m/s^2)'" in said
+
+
+def test_recordings_go_from_inspect_to_predict_at_another_rate(tmp_path, capsys):
+    def record(path, rate):
+        soundfile.write(
+            path, np.r_[sine(20, rate, 2), sine(40, rate, 2), sine(5, rate, 1)] / 2, rate
+        )
+
+    record(path := tmp_path / "${a}_p1.wav", 400)
+    (events := tmp_path / "e.csv").write_text("onset,duration,label\n0,2,~\n2,2,é\n4,1,x\n")
+    keys = ["data.segment_length=250ms", r"data.group_pattern=_p(\d{1,2})"]
+    keys.append("data.label_map={~:low,é:high,*:null}")
+    said = inspect(path.with_name(r"\${a}_p1.wav"), capsys, f"events={events}", *keys)
+    command = shlex.split(next(line for line in said.splitlines() if "otwnet train" in line))
+    assert command[2] == "model=otw_ensemble" and "400 Hz" in said
+    quick = ["model=mlp", "trainer.max_epochs=30", "logger=none", f"output_dir={tmp_path}/run"]
+    assert main(["train", *command[3:], *quick]) == 0
+    record(tmp_path / "new.wav", 800)
+    found = predict(tmp_path / "run" / "model.ckpt", tmp_path / "new.wav", f"events={events}")
+    assert found["label"] == ["low"] * 8 + ["high"] * 8
+    assert "from 800 Hz to 400 Hz" in capsys.readouterr().err

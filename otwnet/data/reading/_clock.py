@@ -154,8 +154,9 @@ def _measured(clock: Clock, stamps: np.ndarray, unit: str) -> Clock:
 
 def _rounded(value: float, share: float) -> float:
     """The plainest number within `share` of `value`, or whose inverse is: 50, or one in 60."""
-    for digits in range(1, 7):
-        for near in (float(f"{value:.{digits}g}"), 1 / float(f"{1 / value:.{digits}g}")):
-            if abs(near / value - 1) <= share:
-                return near
-    return float(value)
+    if value < 1:
+        return 1 / _rounded(1 / value, share)
+    direct = [float(f"{value:.{digits}g}") for digits in range(1, 7)]
+    inverse = [1 / float(f"{1 / value:.{digits}g}") for digits in (1, 2)]
+    plainest = (*direct[:3], *inverse, *direct[3:])
+    return next((near for near in plainest if abs(near / value - 1) <= share), float(value))

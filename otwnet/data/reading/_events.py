@@ -28,10 +28,11 @@ def open_events(source: Source, files: Sequence[Source], first: SeriesSet) -> "E
     if source.has_events:
         return EventFinder(source, files, first)
     kind, was_own = source.remembered.get("events_were", (None, False))
-    if not kind or source.own_events is False or not isinstance(first, Recordings):
+    is_cut, is_recording = "segment_length" in source.remembered, isinstance(first, Recordings)
+    if not kind or source.own_events is False or not (is_cut or is_recording):
         return None
-    is_slid = kind == "spans" and "segment_length" in source.remembered
-    if was_own and (source.needs_labels or not is_slid):
+    is_slid = kind == "spans" and is_cut  # then a segment may start anywhere
+    if was_own and isinstance(first, Recordings) and (source.needs_labels or not is_slid):
         read = first.timelines[0].annotations
         if read and read():
             source.tell("events", "taking the recording's own annotations, as in training")

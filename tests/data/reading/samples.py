@@ -1,6 +1,14 @@
 """One small dataset, and the means to write it in many ways."""
 
+from dataclasses import replace
+
 import numpy as np
+
+from otwnet.data._labels import sorted_classes
+from otwnet.data._preprocessing import Preprocessor
+from otwnet.data.reading._options import ReadOptions
+from otwnet.data.reading._pipeline import read_whole
+from otwnet.data.reading._source import Source
 
 X = np.random.default_rng(0).normal(size=(8, 6)).round(3)
 NUMBERS = [1, 2, 1, 2, 2, 1, 1, 2]
@@ -55,3 +63,23 @@ def instants(values, *keys):
 
 def warnings_in(caplog):
     return [record.getMessage() for record in caplog.records if record.levelname == "WARNING"]
+
+
+def read(path, *, labels=None, after=None, **keys):
+    """All that reading gives. `after` is the training set of a model that is to take the series."""
+    known = {}
+    if after is not None:
+        fitted = Preprocessor.fit(after.values, channel_names=after.channel_names)
+        classes = [] if after.labels is None else sorted_classes(after.labels)
+        known = {"preprocessor": replace(fitted, reading=after.reading), "classes": classes}
+    return read_whole(Source.of(path, ReadOptions(**keys), labels=labels, **known))
+
+
+def sine(hertz, rate, seconds):
+    return np.sin(2 * np.pi * hertz * np.arange(round(rate * seconds)) / rate)
+
+
+def columns(**named):
+    """The text of a table with these columns."""
+    cells = (np.asarray(column).tolist() for column in named.values())
+    return text([list(named), *zip(*cells, strict=True)])

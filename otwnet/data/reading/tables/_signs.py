@@ -21,7 +21,7 @@ class Signs:
     def __init__(self, columns: Columns) -> None:
         self.columns, self.source, self.options = columns, columns.source, columns.source.options
         self.free, self.keys = list(columns.free), dict(columns.roles.keys)
-        self.named_times = columns.called(words.TIMES)
+        self.named_times = [i for i in columns.called(words.TIMES) if any(columns.cells(i))]
         self.sessions = sorted(columns.called(words.SESSIONS))
         self.count = len(columns.rows)
         self.ids: list[int] = []  # the columns that name a series, if a row is an instant
@@ -51,9 +51,9 @@ class Signs:
         """A column that names series, and a counter that starts again wherever that changes."""
         for time in self.counters if self.options.time_column is None else ():
             falls = np.diff(self.columns.numbers(time)) < 0
-            for name in (x for x in self.free[:3] + self.free[-2:] if x != time and falls.any()):
+            for name in (x for x in self.free[:3] + self.free[-2:] if x != time):
                 changes = np.diff(self.columns.codes(name))
-                if (falls == (changes > 0)).all() and changes.min() >= 0:
+                if 0 < falls.mean() < 0.5 and (falls == (changes > 0)).all() and changes.min() >= 0:
                     return [name, time]
         return []
 
