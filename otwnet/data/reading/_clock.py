@@ -114,13 +114,14 @@ def _unit(times: Times, steps: np.ndarray, column: str, source: Source) -> tuple
     if times.seconds:
         return times.seconds, SECONDS
     step, rate, trained = float(np.median(steps[steps > 0])), source.options.rate, source.remembered
-    if step < 1:
-        source.note("times", f"{column!r} is taken to count seconds")
-        return 1.0, SECONDS
     name, scale = trained.get("time_unit", (None, None))
     if name == column and rate == trained.get("rate"):
         return scale, SECONDS
-    if rate and "rate" not in source.optional:
+    rate = None if "rate" in source.optional else rate
+    if step < 1 and (not rate or 1 / 20 < rate * step < 20):  # or else they are minutes or days
+        source.note("times", f"{column!r} is taken to count seconds")
+        return 1.0, SECONDS
+    if rate:
         scale = _rounded(1 / (rate * steps[steps <= LONG_GAP * step].mean()), 0.05)
         scale = scale if np.log10(scale).is_integer() else 1 / (rate * step)
         source.report.lasting.setdefault("time_unit", [column, float(scale)])

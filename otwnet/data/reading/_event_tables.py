@@ -110,6 +110,11 @@ def _place(roles: list[str]) -> tuple[str, ...] | None:
     return next((place for place in _PLACES if set(place) <= set(roles)), None)
 
 
+def _known_names(cells: list[str]) -> tuple[int, int]:
+    """A header has more of them than a title or a row of units."""
+    return sum(words.plain(x) in usual for x in cells for usual in _NAMES.values()), len(cells)
+
+
 def _with_roles(
     names: list[str] | None, rows: list[Row], file: Source, source: Source, id_parts: Sequence[str]
 ) -> tuple[list[str], list[Row], dict[int, str]]:
@@ -121,7 +126,7 @@ def _with_roles(
     if names is None:
         start = next((index for index, row in enumerate(rows) if has_place(row)), len(rows))
         above, rows = rows[:start], rows[start:]
-        names = max((row.cells for row in reversed(above)), key=len, default=[])
+        names = max((row.cells for row in reversed(above)), key=_known_names, default=[])
     named = _named_roles(names, rows, source, id_parts)
     given = [str(role) for role in listed(source.options.event_columns)]
     width = max((row.filled for row in rows), default=len(given))

@@ -246,9 +246,11 @@ class Cutter:
         source = self.source
         if not self.events and self.longest < self.length:
             what = "stretch between gaps" if self.gaps else "recording"
+            rate = f" at {self.rate}" if self.rate and source.options.has_durations else ""
             raise source.error(
                 f"data.segment_length={source.options.segment_length} exceeds the longest {what}, "
-                f"of {counted(self.longest, 'sample')}. Choose a shorter one, or check data.layout."
+                f"of {counted(self.longest, 'sample')}{rate}. Choose a shorter one, or check "
+                f"data.{'rate' if rate else 'layout'}."
             )
         if self.gaps:
             source.warn(f"the times have {counted(self.gaps, 'long gap')}, which no segment spans.")

@@ -36,7 +36,7 @@ def starts(series):
     ("table", "keys"),
     [
         ("start,end,label\n100,160,b\n10,55,a\n", {}),
-        ("Trial 4\nLabel;Begin;Stop\na;10;55\nb;100;160\n", {}),
+        ("Trial 4\nLabel;Begin;Stop\n-;n;n\na;10;55\nb;100;160\n", {}),
         ("start_time,end_time,activity\n1,5.5,a\n10,16,b\n", {}),
         ("start,end,label\n1.0,5.5,a\n10,16,b\n", {}),
         ("start (ms),end (ms),label\n1000,5500,a\n10000,16000,b\n", {}),

@@ -99,9 +99,10 @@ def test_a_model_gets_the_rate_of_its_training(write, caplog, name, scale, keys)
         assert places == {"start": 50, "end": 100, "start_time": 2 * scale, "end_time": 4 * scale}
 
 
-def test_a_given_rate_tells_the_unit_of_the_times_for_good(write):
-    trained = read(write(timed(50, name="time", scale=1000)), rate=50, segment_length="2s")
-    new = read(write(timed(25, name="time", scale=1000), "new.csv"), after=trained)
+@pytest.mark.parametrize("scale", [1000, 1 / 86400])
+def test_a_given_rate_tells_the_unit_of_the_times_for_good(write, scale):
+    trained = read(write(timed(50, name="time", scale=scale)), rate=50, segment_length="2s")
+    new = read(write(timed(25, name="time", scale=scale), "new.csv"), after=trained)
     assert (new.rate, new.values.shape, new.times[1, 0]) == (50, (4, 1, 100), 2)
 
 
