@@ -17,8 +17,8 @@ NAVIGATION = {
         "tutorials/gallery",
         "tutorials/migration",
     ],
+    "Your data": ["data", "tables", "recordings", "arrays", "labels", "datasets"],
     "Using a model": [
-        "data",
         "models",
         "scores",
         "robustness",

@@ -31,7 +31,9 @@ def is_gradual(values: np.ndarray, runs: np.ndarray | None = None) -> bool:
 def could_count(first: np.ndarray) -> bool:
     """A quick look at the first dozen numbers, which spares most columns `only_counts`."""
     steps = np.diff(first)
-    return bool(max((steps > 0).sum(), (steps < 0).sum()) >= 7 or _is_since_1970(first))
+    usual = np.sort(steps)[len(steps) // 2]
+    is_even = usual != 0 and (np.abs(steps - usual) <= 0.05 * abs(usual)).sum() >= 7
+    return bool(is_even or (steps > 0).all() or _is_since_1970(first))
 
 
 def only_counts(numbers: np.ndarray) -> bool:

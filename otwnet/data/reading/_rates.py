@@ -44,10 +44,19 @@ def resample(values: np.ndarray, ratio: Fraction) -> np.ndarray:
     return result
 
 
+def _warn_if_unstated(clock: Clock, target: Rate | None, source: Source) -> None:
+    """A model is often given series without times, which are as those of its training were."""
+    if not target or (clock.rate and clock.rate.unit == target.unit):
+        return
+    if clock.rate and SECONDS in (clock.rate.unit, target.unit):
+        source.warn(f"{clock.rate} cannot be compared with {target}, so nothing is resampled.")
+    elif not clock.rate and target.unit == SECONDS and not source.preprocessor:
+        source.warn(f"some series state no rate, and are taken to have {target}. See data.rate.")
+
+
 def ratio_for(clock: Clock, target: Rate | None, values: np.ndarray, source: Source) -> Fraction:
     """By how much a recording of these (C, T) `values` is to be resampled. The user is told."""
-    if target and not clock.rate and not source.preprocessor:
-        source.warn(f"some series state no rate, and are taken to have {target}. See data.rate.")
+    _warn_if_unstated(clock, target, source)
     if not (clock.rate and target and clock.differs_from(target)):
         return Fraction(1)
     if not 1 / MOST_RATIO <= (exact := target.value / clock.rate.value) <= MOST_RATIO:
@@ -149,7 +158,9 @@ def at_rate(block: SeriesSet, target: Rate | None, source: Source) -> SeriesSet:
     if target is None or source.options.resample_rate == "none":
         return series
     clocks = {id(clock): clock for clock in clocks_in(block, source)}.values()
-    if all(x.rate and not x.differs_from(target) for x in clocks):
+    if not any(clock.differs_from(target) for clock in clocks):
+        for clock in clocks:
+            _warn_if_unstated(clock, target, source)
         return series
     parts: list[np.ndarray] = []
     trained = source.preprocessor
@@ -163,6 +174,4 @@ def at_rate(block: SeriesSet, target: Rate | None, source: Source) -> SeriesSet:
                 values = np.pad(values, [(0, 0), (0, max(0, lacking))], "edge")[:, : trained.length]
             trained.check_length(values.shape[1], f"{block.where(len(parts))}, at {target}")
         parts.append(values[None])
-    if all(not x.differs_from(target) for x in clocks):
-        return series
     return replace(series, values=stack_padded(parts, source.name))

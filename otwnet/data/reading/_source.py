@@ -50,6 +50,7 @@ class Report:
     rivals: list[Reading] = field(default_factory=list)  # nearly as likely as the one taken
     likely_labels: Path | None = None  # a file among the series that is named like their labels
     lasting: dict[str, Any] = field(default_factory=dict)  # findings that a checkpoint keeps
+    counters: list[Any] = field(default_factory=list)  # columns that the first file left out
     labels_met: set[Label] = field(default_factory=set)  # before `label_map` changed them
     share_read: float = 0.0
     on_progress: Callable[[float], object] | None = None

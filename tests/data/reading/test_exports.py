@@ -90,6 +90,12 @@ def test_a_counter_that_restarts_with_another_column_makes_long_form(write, head
     assert_read(read_series(write(text(header + table, " "), "a.txt")), values, None)
 
 
+def test_the_first_file_says_which_columns_count(write, tmp_path):
+    write(columns(time=T / 8, packet=T, **UVW), "1.csv")
+    write(columns(time=T / 8, packet=3 * T**2 % 7, **UVW), "2.csv")
+    assert_read(read_series(tmp_path), [V[0], V[0]], None)
+
+
 def test_a_row_for_each_field_and_time_finds_its_ids(write):
     table = [
         ["", f"2024-03-01T10:{t:02}:00Z", V[0, c, t + 30 * i], field, room]

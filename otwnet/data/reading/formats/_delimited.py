@@ -44,11 +44,10 @@ def _detect_delimiter(lines: list[str]) -> str:
         cells = [cell for row in rows for cell in row if cell]
         found[delimiter] = sum(is_number(cell) or is_missing(cell) for cell in cells)
     # In `s1,dose 5 mg`, spaces find a number only by cutting through a cell.
-    texts = [x for line in sample for x in line.split() if is_text(x) and not looks_like_time(x)]
-    for delimiter in ";|,":
-        is_in_each = len({line.count(delimiter) for line in sample} - {0}) == 1
-        if is_in_each and sum(delimiter in text for text in texts) >= len(sample):
-            found[" "] = 0
+    for delimiter in ";|," if found[" "] else ():
+        if len({line.count(delimiter) for line in sample} - {0}) == 1:
+            cut = [x for line in sample for x in line.split() if delimiter in x and is_text(x)]
+            found[" "] *= sum(not looks_like_time(cell) for cell in cut) < len(sample)
     most = max(found.values())
     if not most:  # a table of words, such as ids and labels
         return next(

@@ -12,14 +12,17 @@ NAMED_LIKE_ONE = re.compile(
 
 def without_counters(signs: Signs, values: list[int]) -> list[int]:
     """The channels among `values`. A ramp may be a signal, so its name or its wrap must tell."""
-    columns, trained = signs.columns, signs.source.preprocessor
-    named = (i for i in values[:8] if NAMED_LIKE_ONE.search(columns.plain_names[i]))
-    sure = [i for i in named if i in signs.counters or min(signs.steps(i, []), default=0) > 0]
-    sure += [i for i in values if i == signs.row_counter and i not in sure]
+    columns, source, trained = signs.columns, signs.source, signs.source.preprocessor
+    if not source.number:  # the first file decides for all, so that they have the same channels
+        named = (i for i in values[:8] if NAMED_LIKE_ONE.search(columns.plain_names[i]))
+        found = [i for i in named if i in signs.counters or set(signs.steps(i, [])) == {1}]
+        found += [column for column in values if column == signs.row_counter]
+        source.report.counters = list(map(columns.key, found))
+    sure = [column for column in values if columns.key(column) in source.report.counters]
     if not 0 < len(sure) < len(values) or (trained and trained.channels == len(values)):
         return values
     columns.drop(sure, quietly=True)
-    signs.source.warn(
+    source.warn(
         f"ignoring {columns.describe(sure)}, which only counts or keeps time. data.time_column "
         "chooses the time, and data.value_columns the channels."
     )

@@ -42,7 +42,9 @@ class Signs:
     def counters(self) -> list[int]:
         """The columns near the edges that only count or keep time."""
         ends = self.free[:4] + self.free[4:][-4:] if self.count >= 20 else []
-        likely = (i for i in ends if could_count(self.columns.numbers(i, 12)))
+        likely = (
+            i for i in ends if could_count(self.columns.part(self.columns.rows[:12], [i])[:, 0])
+        )
         found = [column for column in likely if only_counts(self.columns.numbers(column))]
         return found if len(found) < 4 else []  # or else the whole table is a ramp
 
