@@ -14,9 +14,9 @@ from otwnet.data.reading._numbers import Numbers
 from otwnet.data.reading._options import listed
 from otwnet.data.reading._records import parse_labels
 from otwnet.data.reading._source import Reading, Source
-from otwnet.data.reading._table import Block, Roles, Row, Table
 from otwnet.data.reading._timelines import labelled_by_instant
 from otwnet.data.reading._variables import Arrays, Variables
+from otwnet.data.reading.tables._rows import Block, Roles, Row, Table
 
 NAMED_ARRAYS = (".npz", ".mat", ".h5", ".hdf5", ".hdf")
 MOST_LEADS, FEWEST_SAMPLES = 32, 1000  # of a matrix that may be one recording, a lead in each row

@@ -6,7 +6,6 @@ from dataclasses import replace
 from otwnet.data._series import SeriesSet
 from otwnet.data.reading._arrays import as_table, series_from_arrays
 from otwnet.data.reading._source import Source
-from otwnet.data.reading._table import Row, Table
 from otwnet.data.reading._variables import Arrays
 from otwnet.data.reading.formats._arff import read_arff
 from otwnet.data.reading.formats._audio import read_audio
@@ -20,6 +19,7 @@ from otwnet.data.reading.formats._ts import read_ts
 from otwnet.data.reading.formats._wfdb import read_wfdb
 from otwnet.data.reading.formats._workbook import read_workbook
 from otwnet.data.reading.tables._layouts import read_table
+from otwnet.data.reading.tables._rows import Row, Table
 
 # A format such as .ts says itself what a series is; a table or arrays leave that to be decided.
 Decoded = Table | Arrays | Iterator[SeriesSet]

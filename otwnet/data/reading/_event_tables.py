@@ -12,10 +12,10 @@ from otwnet.data.reading._label_files import rows_of
 from otwnet.data.reading._numbers import is_missing, is_number, is_text
 from otwnet.data.reading._options import listed
 from otwnet.data.reading._source import Source
-from otwnet.data.reading._table import Row, Table
 from otwnet.data.reading._timelines import Events, Recordings
 from otwnet.data.reading._times import looks_like_time, parse_times, unit_in, without_unit
 from otwnet.data.reading.tables import _vocabulary as words
+from otwnet.data.reading.tables._rows import Row, Table
 
 _NAMES = {
     "id": (

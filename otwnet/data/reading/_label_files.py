@@ -18,11 +18,11 @@ from otwnet.data.reading._numbers import is_number, is_text
 from otwnet.data.reading._options import ReadOptions, listed
 from otwnet.data.reading._records import parse_labels, parse_targets
 from otwnet.data.reading._source import Source
-from otwnet.data.reading._table import Row, Table
 from otwnet.data.reading._timelines import labelled_by_instant
 from otwnet.data.reading._variables import Arrays, texts_of
 from otwnet.data.reading.tables import _vocabulary as words
 from otwnet.data.reading.tables._columns import Columns
+from otwnet.data.reading.tables._rows import Row, Table
 
 _ID_NAMES = (*words.IDS, "file", "filename", "file_name", "path")
 

@@ -14,10 +14,10 @@ from otwnet.data.reading._companions import SIGNALS
 from otwnet.data.reading._decoding import Decoded, decode
 from otwnet.data.reading._options import KEYS, listed
 from otwnet.data.reading._source import Source
-from otwnet.data.reading._table import HEAD_ROWS, Table
 from otwnet.data.reading._wildcards import is_wildcard
 from otwnet.data.reading.tables._columns import Columns
 from otwnet.data.reading.tables._layouts import open_columns
+from otwnet.data.reading.tables._rows import HEAD_ROWS, Table
 from otwnet.data.reading.tables._vocabulary import IDS, LABELS, plain
 
 Keys = dict[str, Any]

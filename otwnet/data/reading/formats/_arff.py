@@ -10,9 +10,9 @@ from otwnet.data._summary import counted
 from otwnet.data.reading._numbers import Numbers
 from otwnet.data.reading._records import Record, gather_records
 from otwnet.data.reading._source import Source
-from otwnet.data.reading._table import Row, Table
 from otwnet.data.reading.formats._text import numbered_lines
 from otwnet.data.reading.tables._columns import Columns
+from otwnet.data.reading.tables._rows import Row, Table
 from otwnet.data.reading.tables._vocabulary import IDS, LABELS, plain
 
 _QUOTED = r"""'(?:[^'\\]++|\\.)*+'|"(?:[^"\\]++|\\.)*+\""""

@@ -9,10 +9,10 @@ from itertools import chain, islice, pairwise, takewhile
 from otwnet.data.reading._numbers import PADDING, Numbers, is_missing, is_number, is_text
 from otwnet.data.reading._options import DELIMITERS
 from otwnet.data.reading._source import Source
-from otwnet.data.reading._table import HEAD_ROWS, Block, Roles, Row, Table
 from otwnet.data.reading._times import looks_like_time
 from otwnet.data.reading.formats._regular_text import regular_block
 from otwnet.data.reading.formats._text import Line, lines_of, numbered_chunks
+from otwnet.data.reading.tables._rows import HEAD_ROWS, Block, Roles, Row, Table
 
 BLOCK_CHARACTERS = 2_000_000
 HEAD_CHARACTERS = 2_000_000

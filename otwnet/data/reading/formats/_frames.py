@@ -12,9 +12,9 @@ from otwnet.data._series import SeriesSet, as_floats
 from otwnet.data.reading._numbers import Numbers
 from otwnet.data.reading._records import Record, gather_records, parse_labels
 from otwnet.data.reading._source import Source
-from otwnet.data.reading._table import Block, Roles, Row, Table
 from otwnet.data.reading.tables import _vocabulary as words
 from otwnet.data.reading.tables._columns import Columns
+from otwnet.data.reading.tables._rows import Block, Roles, Row, Table
 
 
 def read_parquet(source: Source) -> Table | Iterator[SeriesSet]:

@@ -10,8 +10,8 @@ from typing import Any
 import numpy as np
 
 from otwnet.data.reading._numbers import MISSING, PADDING, Numbers
-from otwnet.data.reading._table import Block, Roles
 from otwnet.data.reading.formats._text import Line, lines_of
+from otwnet.data.reading.tables._rows import Block, Roles
 
 _MISSING = sorted({x for cell in MISSING for x in (cell, cell.upper(), cell.title(), "NaN")})
 

@@ -11,7 +11,7 @@ from otwnet._errors import InputError
 from otwnet.data import _limits
 from otwnet.data._labels import name_some
 from otwnet.data.reading._source import Source
-from otwnet.data.reading._table import Row, Table
+from otwnet.data.reading.tables._rows import Row, Table
 
 
 def read_workbook(source: Source) -> Table:

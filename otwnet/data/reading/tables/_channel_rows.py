@@ -6,9 +6,9 @@ import numpy as np
 
 from otwnet.data._limits import check_shape
 from otwnet.data._series import SeriesSet, stack_padded
-from otwnet.data.reading._table import Block
 from otwnet.data.reading.tables._columns import Columns
 from otwnet.data.reading.tables._keys import KeyedRows, occurrences
+from otwnet.data.reading.tables._rows import Block
 
 
 def gather_channels(blocks: Iterable[Block], columns: Columns) -> SeriesSet:

@@ -14,9 +14,9 @@ from otwnet.data._series import CompoundId
 from otwnet.data.reading._numbers import BLANK, has_decimals, is_missing, is_number, rough_value
 from otwnet.data.reading._options import Column, listed
 from otwnet.data.reading._source import Reading, Source
-from otwnet.data.reading._table import Roles, Row
 from otwnet.data.reading._times import looks_like_time
 from otwnet.data.reading._wildcards import is_wildcard, matching
+from otwnet.data.reading.tables._rows import Roles, Row
 from otwnet.data.reading.tables._vocabulary import SESSIONS, has_digit, plain
 
 

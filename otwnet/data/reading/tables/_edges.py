@@ -7,8 +7,8 @@ from enum import IntEnum
 from otwnet.data._labels import UNSEEN, encode, parse_label
 from otwnet.data.reading._numbers import BLANK, has_decimals, is_number, rough_value
 from otwnet.data.reading._source import Reading, Source
-from otwnet.data.reading._table import Row
 from otwnet.data.reading.tables._columns import Columns
+from otwnet.data.reading.tables._rows import Row
 
 
 class Likeness(IntEnum):

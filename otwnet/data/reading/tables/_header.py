@@ -8,9 +8,9 @@ import numpy as np
 from otwnet.data._summary import counted
 from otwnet.data.reading._numbers import has_decimals, is_missing, is_number, is_text, rough_value
 from otwnet.data.reading._source import Source
-from otwnet.data.reading._table import Row, Table
 from otwnet.data.reading._times import looks_like_time
 from otwnet.data.reading.tables._number_headers import SAMPLE, is_further_header, starts_with_header
+from otwnet.data.reading.tables._rows import Row, Table
 from otwnet.data.reading.tables._vocabulary import KNOWN, has_digit, plain
 
 SURE_BLOCK = 50  # rows of one shape, after which no preamble can follow

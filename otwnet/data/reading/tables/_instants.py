@@ -10,11 +10,11 @@ from otwnet.data._limits import check_shape
 from otwnet.data._series import SeriesSet
 from otwnet.data.reading._clock import Clock, clocks_of
 from otwnet.data.reading._rates import trained_rate
-from otwnet.data.reading._table import Block, Roles
 from otwnet.data.reading._timelines import Recordings, Timeline, ask_for_segments, with_rows
 from otwnet.data.reading._times import parse_times
 from otwnet.data.reading.tables._columns import Columns
 from otwnet.data.reading.tables._keys import Key, KeyedRows, occurrences
+from otwnet.data.reading.tables._rows import Block, Roles
 
 
 def gather_instants(blocks: Iterable[Block], columns: Columns) -> Iterator[SeriesSet]:
@@ -78,8 +78,7 @@ def _without_empty_columns(readings: np.ndarray, columns: Columns) -> np.ndarray
     empty = [column for column, x in zip(roles.values, is_empty, strict=True) if x]
     if source.options.value_columns or source.channel_names:
         raise source.error(f"{columns.describe(empty)} has no values. See data.value_columns.")
-    if columns.named:
-        source.warn(f"ignoring the empty {columns.describe(empty)}; see data.value_columns.")
+    source.warn(f"ignoring the empty {columns.describe(empty)}; see data.value_columns.")
     roles.values = [column for column in roles.values if column not in empty]
     roles.channel_names = roles.channel_names and list(compress(roles.channel_names, ~is_empty))
     return readings[:, ~is_empty]

@@ -10,8 +10,8 @@ from otwnet.data._series import CompoundId
 from otwnet.data.reading._numbers import is_number
 from otwnet.data.reading._records import parse_labels
 from otwnet.data.reading._source import Source
-from otwnet.data.reading._table import Block
 from otwnet.data.reading._times import number_cells
+from otwnet.data.reading.tables._rows import Block
 
 
 class Key(NamedTuple):

@@ -10,13 +10,13 @@ from otwnet.data.reading._advice import try_readings
 from otwnet.data.reading._numbers import Numbers
 from otwnet.data.reading._options import as_settings
 from otwnet.data.reading._source import Reading
-from otwnet.data.reading._table import Row, Table
 from otwnet.data.reading.tables import _long_form, _recording, _series_in_columns, _series_in_rows
 from otwnet.data.reading.tables._columns import Columns
 from otwnet.data.reading.tables._counters import warn_of_counters
 from otwnet.data.reading.tables._evidence import Strength
 from otwnet.data.reading.tables._header import find_header, warn_of_odd_start
 from otwnet.data.reading.tables._roles import follow_names, follow_settings
+from otwnet.data.reading.tables._rows import Row, Table
 from otwnet.data.reading.tables._series_ids import series_ids
 from otwnet.data.reading.tables._signs import Signs
 

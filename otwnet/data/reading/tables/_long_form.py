@@ -1,10 +1,10 @@
 """The layout with a row for each series and instant."""
 
-from otwnet.data.reading._table import HEAD_ROWS, Table
 from otwnet.data.reading.tables import _vocabulary as words
 from otwnet.data.reading.tables._evidence import Evidence, Strength
 from otwnet.data.reading.tables._instant_roles import assign_instant_roles
 from otwnet.data.reading.tables._instants import gather_instants
+from otwnet.data.reading.tables._rows import HEAD_ROWS, Table
 from otwnet.data.reading.tables._signs import MOST_CHANNELS_GUESSED, Signs
 
 MEANING = "long form, with a row for each id and instant"

@@ -6,7 +6,7 @@ from otwnet.data._labels import identity
 from otwnet.data.reading._numbers import has_decimals, is_number, is_text, rough_value
 from otwnet.data.reading._options import listed
 from otwnet.data.reading._source import Reading, Source
-from otwnet.data.reading._table import Row
+from otwnet.data.reading.tables._rows import Row
 from otwnet.data.reading.tables._vocabulary import KNOWN, LABELS, plain
 
 SAMPLE = 100  # cells of a row that are enough to tell what kind of row it is

@@ -1,11 +1,11 @@
 """The layout of one recording: a row for each instant, and a column for each channel."""
 
 from otwnet.data.reading._continuity import run_numbers
-from otwnet.data.reading._table import Table
 from otwnet.data.reading.tables import _vocabulary as words
 from otwnet.data.reading.tables._evidence import Evidence, Strength
 from otwnet.data.reading.tables._instant_roles import SHORTEST_STATE, assign_instant_roles
 from otwnet.data.reading.tables._instants import gather_instants
+from otwnet.data.reading.tables._rows import Table
 from otwnet.data.reading.tables._signs import MOST_CHANNELS_GUESSED, Signs
 
 MEANING = "one recording, with a row for each instant"

@@ -10,12 +10,12 @@ from otwnet.data._series import SeriesSet
 from otwnet.data.reading._numbers import has_decimals, is_number
 from otwnet.data.reading._options import listed
 from otwnet.data.reading._records import parse_labels
-from otwnet.data.reading._table import Block, Row, Table
 from otwnet.data.reading._times import parse_times
 from otwnet.data.reading.tables import _vocabulary as words
 from otwnet.data.reading.tables._columns import Columns
 from otwnet.data.reading.tables._evidence import Evidence, Strength
 from otwnet.data.reading.tables._keys import KeyedRows
+from otwnet.data.reading.tables._rows import Block, Row, Table
 from otwnet.data.reading.tables._signs import MOST_CHANNELS_GUESSED, Signs
 
 MEANING = "a series in each column"

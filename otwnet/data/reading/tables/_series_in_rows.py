@@ -8,12 +8,12 @@ from otwnet.data._series import CompoundId, SeriesSet
 from otwnet.data.reading._numbers import has_decimals, is_number
 from otwnet.data.reading._records import parse_labels
 from otwnet.data.reading._source import Reading, Source
-from otwnet.data.reading._table import Block, Table
 from otwnet.data.reading.tables import _vocabulary as words
 from otwnet.data.reading.tables._channel_rows import gather_channels
 from otwnet.data.reading.tables._columns import Columns
 from otwnet.data.reading.tables._edges import label_side, starts_with_ids
 from otwnet.data.reading.tables._evidence import Evidence, Strength
+from otwnet.data.reading.tables._rows import Block, Table
 from otwnet.data.reading.tables._signs import Signs
 
 MEANING = "a series in each row"
