@@ -177,6 +177,8 @@ def _next_step(series: SeriesSet, source: Source) -> str:
     more = "Adding cv=5 gives an estimate of its score."
     if series.groups is None and "files" in source.report.notes:
         more += " If several files are from one person or machine, set data.group_pattern too."
+    if series.rate and np.ptp(lengths_of(series.values)):
+        more += "\nThe series are stretched to one length; data.unequal=pad keeps their rate."
     return f"{advice}To train:\n  {_train_command(series, source)}\n{more}\n"
 
 
