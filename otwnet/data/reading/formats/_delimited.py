@@ -4,17 +4,19 @@ import csv
 import re
 from collections import Counter, deque
 from collections.abc import Iterator
-from itertools import chain, islice, pairwise
+from itertools import chain, islice, pairwise, takewhile
 
-from otwnet.data.reading._numbers import PADDING, Numbers, is_missing, is_number
+from otwnet.data.reading._numbers import PADDING, Numbers, is_missing, is_number, is_text
 from otwnet.data.reading._options import DELIMITERS
 from otwnet.data.reading._source import Source
+from otwnet.data.reading._times import looks_like_time
 from otwnet.data.reading.formats._regular_text import regular_block
 from otwnet.data.reading.formats._text import Line, lines_of, numbered_chunks
 from otwnet.data.reading.tables._rows import HEAD_ROWS, Block, Roles, Row, Table
 
 BLOCK_CHARACTERS = 2_000_000
 HEAD_CHARACTERS = 2_000_000
+MOST_FOOTER_LINES = 50
 _SPACED_CELL = re.compile(r'"((?:[^"]|"")*)"(?!\S)|(\S+)')
 _LAST_SEMICOLON = re.compile(r";[ \t]*$", re.MULTILINE)
 
@@ -41,6 +43,11 @@ def _detect_delimiter(lines: list[str]) -> str:
         rows = [cells for line in sample if len(cells := _split(line, delimiter)) > 1]
         cells = [cell for row in rows for cell in row if cell]
         found[delimiter] = sum(is_number(cell) or is_missing(cell) for cell in cells)
+    # In `s1,dose 5 mg`, spaces find a number only by cutting through a cell.
+    for delimiter in ";|," if found[" "] else ():
+        if len({line.count(delimiter) for line in sample} - {0}) == 1:
+            cut = [x for line in sample for x in line.split() if delimiter in x and is_text(x)]
+            found[" "] *= sum(not looks_like_time(cell) for cell in cut) < len(sample)
     most = max(found.values())
     if not most:  # a table of words, such as ids and labels
         return next(
@@ -120,7 +127,7 @@ class DelimitedTable(Table):
             if '"' in text and text.count('"') % 2 and opens.search(text):
                 for _, more in islice(lines, 20):
                     text += more
-                    if '"' in more:
+                    if not text.count('"') % 2:
                         break
                 if text.count('"') % 2:
                     raise self.source.error("a quote is never closed. Is the file cut off?", number)
@@ -142,21 +149,35 @@ class DelimitedTable(Table):
                 pieces = text.split("\n", first - number)
                 number, text = first, pieces[-1] if len(pieces) > first - number else ""
             chunk = number, self._trimmed(text)
+            chunk = chunk if following else self._above_footer(chunk)
             if (block := regular_block(chunk, self.delimiter, width, roles, numbers)) is not None:
                 self._widths[max(width, roles.width)] += len(block.lines)
                 yield block
             elif rows := [row for row in self._rows(lines_of(chunk)) if any(row.cells)]:
                 self._widths.update(len(row.cells) for row in (rows if following else rows[:-1]))
                 if not following:
-                    self._refuse_if_cut(rows[-1], ended=self.source.unended is None)
+                    self._refuse_if_cut(rows[-1], roles.width, ended=self.source.unended is None)
                 yield self._block(rows, roles, numbers)
 
-    def _refuse_if_cut(self, last: Row, *, ended: bool) -> None:
+    def _above_footer(self, chunk: Line) -> Line:
+        number, text = chunk
+        lines = text.rsplit("\n", MOST_FOOTER_LINES)
+        tail = list(enumerate(lines, start=number + text.count("\n") + 1 - len(lines)))
+        tail = tail[len(lines) > MOST_FOOTER_LINES :]  # the first is then all the rest
+        if not self.is_footer or any(line.count('"') % 2 for _, line in tail):
+            return chunk
+        rows = (row for row in self._rows(reversed(tail)) if any(row.cells))
+        if not (footer := list(takewhile(self.is_footer, rows))):
+            return chunk
+        self.warn_of_footer(footer[-1])
+        return number, "".join(line + "\n" for line in lines[: footer[-1].line - tail[-1][0] - 1])
+
+    def _refuse_if_cut(self, last: Row, width: int, *, ended: bool) -> None:
         """Rows may differ in length, but if only the last one does, the file is cut off."""
         usual = max(self._widths, default=0)
         if (
             len(self._widths) == 1
-            and len(last.cells) < usual
+            and len(last.cells) < min(usual, width)
             and (self._widths[usual] > 3 or not ended)
         ):
             raise self.source.error(

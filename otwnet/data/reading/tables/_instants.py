@@ -1,13 +1,16 @@
 """Series from a table with a row for each instant, in any order."""
 
 from collections.abc import Iterable, Iterator
+from itertools import compress
 from typing import Any
 
 import numpy as np
 
 from otwnet.data._limits import check_shape
 from otwnet.data._series import SeriesSet
-from otwnet.data.reading._segments import Recordings, Timeline, ask_for_segments, instant_labels
+from otwnet.data.reading._clock import Clock, clocks_of
+from otwnet.data.reading._rates import trained_rate
+from otwnet.data.reading._timelines import Recordings, Timeline, ask_for_segments, with_rows
 from otwnet.data.reading._times import parse_times
 from otwnet.data.reading.tables._columns import Columns
 from otwnet.data.reading.tables._keys import Key, KeyedRows, occurrences
@@ -22,30 +25,31 @@ def gather_instants(blocks: Iterable[Block], columns: Columns) -> Iterator[Serie
     if np.isinf(readings).any():
         line = lines[np.isinf(readings).any(axis=1).argmax()]
         raise source.error("the value is infinity. Correct it, or leave it empty.", line)
+    readings = _without_empty_columns(readings, columns)
     named = rows.ids()
     ids, series = named or Key([""], np.zeros(len(lines), dtype=np.int64))
     channel_names, channel = _channels(rows, roles)
     if "time" in roles.keys:
-        position = _positions(rows, columns, Key(ids, series), channel)
+        position, clocks = _positions(rows, columns, Key(ids, series), channel)
     else:
         position = occurrences(series, *([] if channel is None else [channel]))
+        clocks = [Clock()] * len(ids)
 
     lengths, first_lines = np.zeros(len(ids), dtype=np.int64), np.full(len(ids), lines[-1])
     np.maximum.at(lengths, series, position + 1)
     np.minimum.at(first_lines, series, lines)
-    is_cut = bool(source.options.segment_length)
+    is_cut = bool(source.cut_length)
     labels = None if is_cut else _labels(rows, named, series, columns)
     count, width, length = len(ids), readings.shape[1], int(lengths.max())
     channels = width if channel is None else width * (int(channel.max()) + 1)
     check_shape(count * length if is_cut else count, channels, 1 if is_cut else length, source.name)
     values = np.full((count, channels, length), np.nan)
-    places = (
-        series.astype(np.int64) * channels + (0 if channel is None else channel * width)
-    ) * length + position
+    tracks = series.astype(np.int64) * channels + (0 if channel is None else channel * width)
+    places = tracks * length + position
     for column in range(width):
         values.reshape(-1)[places + column * length] = readings[:, column]
-    if source.fixed_length:
-        short = int((lengths < source.fixed_length).argmax())
+    short = int(lengths.argmin())
+    if not clocks[short].differs_from(trained_rate(source)):
         source.check_length(int(lengths[short]), int(first_lines[short]))
 
     found = SeriesSet(
@@ -57,34 +61,52 @@ def gather_instants(blocks: Iterable[Block], columns: Columns) -> Iterator[Serie
         first_lines.tolist(),
         groups=rows.one_for_each("group", series, ids),
     )
-    yield Recordings.of(found, _timelines(rows, series, position, lengths)) if is_cut else found
+    timelines = list(map(Timeline, lengths.tolist(), clocks))
+    if is_cut:
+        instants = (np.cumsum(lengths) - lengths)[series] + position
+        cells = rows.key("label") if "label" in rows.roles else None
+        timelines = with_rows(timelines, instants, lines, cells, source)
+    yield Recordings.of(found, timelines)
+
+
+def _without_empty_columns(readings: np.ndarray, columns: Columns) -> np.ndarray:
+    roles, source = columns.roles, columns.source
+    is_empty = np.isnan(readings[0])
+    is_empty[is_empty] = np.isnan(readings[:, is_empty]).all(axis=0)
+    if is_empty.all() or not is_empty.any():
+        return readings
+    empty = [column for column, x in zip(roles.values, is_empty, strict=True) if x]
+    if source.options.value_columns or source.channel_names:
+        raise source.error(f"{columns.describe(empty)} has no values. See data.value_columns.")
+    source.warn(f"ignoring the empty {columns.describe(empty)}; see data.value_columns.")
+    roles.values = [column for column in roles.values if column not in empty]
+    roles.channel_names = roles.channel_names and list(compress(roles.channel_names, ~is_empty))
+    return readings[:, ~is_empty]
 
 
 def _channels(rows: KeyedRows, roles: Roles) -> tuple[list[str] | None, np.ndarray | None]:
     """The names of the channels and, if a column says so, the index of each row's."""
     if "channel" not in roles.keys:
         return roles.channel_names, None
-    texts, codes = rows.key("channel")
-    names = sorted(texts, key=lambda name: (len(name), name))
-    rank = {name: position for position, name in enumerate(names)}
+    names, codes = rows.key("channel").by_name()
     if len(roles.values) > 1:
         names = [f"{name}_{x}" for name in names for x in roles.channel_names or roles.values]
-    return names, np.array([rank[text] for text in texts])[codes]
+    return names, codes
 
 
 def _positions(
     rows: KeyedRows, columns: Columns, ids: Key, channel: np.ndarray | None
-) -> np.ndarray:
-    """Each row's place in its series. Rows of one time keep the order that they have."""
+) -> tuple[np.ndarray, list[Clock]]:
+    """Each row's place in its series, and their clocks. Rows of one time keep their order."""
     import pyarrow.compute as pc
 
     source, series, cells = rows.source, ids.codes, rows.cells("time")
     if "date" in rows.roles:
-        cells = pc.binary_join_element_wise(
-            *map(pc.utf8_trim_whitespace, (rows.cells("date"), cells)), " "
-        )
-    times = parse_times(cells, rows.lines, source)
-    order = _order(series, times)
+        parts = map(pc.utf8_trim_whitespace, (rows.cells("date"), cells))
+        cells = pc.binary_join_element_wise(*parts, " ")
+    name = columns.names[columns.roles.keys["time"]]
+    parsed = parse_times(cells, rows.lines, source, name)
+    order = _order(series, times := parsed.values)
     same_series, steps = np.diff(series[order]) == 0, np.diff(times[order])
     same_instant = same_series & (steps == 0)
     if same_instant.any():
@@ -93,17 +115,13 @@ def _positions(
             _check_repeats(rows, columns, ids, track, times, repeat, cells)
             order = np.lexsort((repeat, times, series))
             same_instant &= np.diff(repeat[order]) == 0
-    gaps = steps[same_series & (steps > 0)]
-    if gaps.size and gaps.max() > 1.5 * gaps.min():
-        source.warn(
-            "the times are unevenly spaced, and serve only to order the values. "
-            "To mark a gap, add a row with an empty value."
-        )
     instant = np.cumsum(np.r_[0, ~same_instant])
     starts = np.flatnonzero(np.r_[True, ~same_series])
     position = np.empty_like(instant)
     position[order] = instant - instant[starts][series[order]]
-    return position
+    stamps = parsed._replace(values=times[order][np.r_[True, ~same_instant]])
+    lengths = np.diff(np.r_[instant[starts], instant[-1] + 1])
+    return position, clocks_of(stamps, lengths, name or "time", source)
 
 
 def _order(series: np.ndarray, times: np.ndarray) -> np.ndarray:
@@ -166,27 +184,3 @@ def _labels(
         )
         raise ask_for_segments(doubt, rows.key("label").codes, rows.source, rows.lines[conflict[0]])
     return labels
-
-
-def _timelines(
-    rows: KeyedRows, series: np.ndarray, position: np.ndarray, lengths: np.ndarray
-) -> list[Timeline]:
-    ends = np.cumsum(lengths)
-    instant = (ends - lengths)[series] + position
-    lines = np.empty(ends[-1], dtype=np.int64)
-    lines[instant[::-1]] = rows.lines[::-1]
-    if "label" not in rows.roles:
-        return [Timeline(part) for part in np.split(lines, ends[:-1])]
-    texts, codes = rows.key("label")
-    names = instant_labels(texts, codes, rows.lines, rows.source)
-    is_given = ~np.isnan(names) if rows.source.numeric_targets else names.astype(str) != ""
-    if not is_given.any():
-        return [Timeline(part) for part in np.split(lines, ends[:-1])]
-    labels = np.full(ends[-1], is_given.argmin())
-    labels[instant[is_given[codes]]] = codes[is_given[codes]]
-    timelines = []
-    for part, own in zip(np.split(lines, ends[:-1]), np.split(labels, ends[:-1]), strict=True):
-        if is_given[own].sum() == 1:  # as in long form, one row can speak for all
-            own[:] = own[is_given[own]]
-        timelines.append(Timeline(part, own, names))
-    return timelines

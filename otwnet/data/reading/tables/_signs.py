@@ -1,20 +1,18 @@
 """What can be seen in the head of a table, whichever layout it turns out to have."""
 
-import re
 from collections import Counter
 from functools import cached_property
 from typing import Literal
 
 import numpy as np
 
-from otwnet.data.reading._continuity import is_gradual, run_numbers
-from otwnet.data.reading._times import looks_like_time
+from otwnet.data.reading._continuity import could_count, is_gradual, only_counts, run_numbers
+from otwnet.data.reading._times import looks_like_time, unit_in
 from otwnet.data.reading.tables import _vocabulary as words
 from otwnet.data.reading.tables._columns import Columns
 
 MOST_CHANNELS_GUESSED = 16  # more numbered columns than this are more likely samples in time
 SHORTEST_RUN = 3  # rows, on average, for a column to be in runs
-_TIME_UNIT = re.compile(r"[(\[](s|sec|ms|us|µs|ns|min|h)[)\]]")
 
 
 class Signs:
@@ -23,7 +21,7 @@ class Signs:
     def __init__(self, columns: Columns) -> None:
         self.columns, self.source, self.options = columns, columns.source, columns.source.options
         self.free, self.keys = list(columns.free), dict(columns.roles.keys)
-        self.named_times = columns.called(words.TIMES)
+        self.named_times = [i for i in columns.called(words.TIMES) if any(columns.cells(i))]
         self.sessions = sorted(columns.called(words.SESSIONS))
         self.count = len(columns.rows)
         self.ids: list[int] = []  # the columns that name a series, if a row is an instant
@@ -37,11 +35,41 @@ class Signs:
         if named:
             return named
         index = [self.keys["id"]] if "id" in self.keys and not self.options.id_column else []
-        return [
-            i
-            for i in index + self.free[:3]
-            if all(map(looks_like_time, self.columns.cells(i)[:20]))
-        ]
+        dated = [i for i in index + self.free[:3] if self.columns.has_times(i)]
+        return dated or self.restart[1:]
+
+    @cached_property
+    def counters(self) -> list[int]:
+        """The columns near the edges that only count or keep time."""
+        ends = self.free[:4] + self.free[4:][-4:] if self.count >= 20 else []
+        likely = (
+            i for i in ends if could_count(self.columns.part(self.columns.rows[:12], [i])[:, 0])
+        )
+        found = [column for column in likely if only_counts(self.columns.numbers(column))]
+        return found if len(found) < 4 else []  # or else the whole table is a ramp
+
+    @cached_property
+    def restart(self) -> list[int]:
+        """A column that names series, and a counter that starts again wherever that changes."""
+        for time in self.counters if self.options.time_column is None else ():
+            falls = np.diff(self.columns.numbers(time)) < 0
+            for name in (x for x in self.free[:3] + self.free[-2:] if x != time):
+                changes = np.diff(self.columns.codes(name))
+                if 0 < falls.mean() < 0.5 and (falls == (changes > 0)).all() and changes.min() >= 0:
+                    return [name, time]
+        return []
+
+    @cached_property
+    def row_counter(self) -> int | None:
+        """A counter at an edge that wraps, as a byte does after 255, or a nameless first clock."""
+        columns = self.columns
+        for column in () if self.restart else (i for i in self.counters if i not in self.times):
+            is_first = not any(map(any, map(columns.cells, self.free[: self.free.index(column)])))
+            is_clock = is_first and not columns.named and not self.source.numeric_targets
+            wraps = (is_first or column == self.free[-1]) and columns.repeats(column)
+            if columns.distinct(column) >= 16 and (wraps if columns.is_whole(column) else is_clock):
+                return column
+        return None
 
     @cached_property
     def time(self) -> int | None:
@@ -51,11 +79,7 @@ class Signs:
         """T can be a temperature, and step what a pedometer counts."""
         columns = self.columns
         name, plain = columns.names[column], columns.plain_names[column]
-        if (
-            plain not in words.TIMES_OR_CHANNELS
-            or columns.has_text(column)
-            or _TIME_UNIT.search(name)
-        ):
+        if plain not in words.TIMES_OR_CHANNELS or columns.has_text(column) or unit_in(name):
             return False
         if name in (self.source.channel_names or ()):
             return True
@@ -91,15 +115,19 @@ class Signs:
         return self.is_in_runs(column) and runs == self.columns.distinct(column)
 
     def is_discrete(self, column: int) -> bool:
-        return self.columns.repeats(column) and (
-            self.columns.has_text(column) or self.columns.is_whole(column)
-        )
+        columns = self.columns
+        return columns.repeats(column) and (columns.has_text(column) or columns.is_whole(column))
+
+    @cached_property
+    def _clocks(self) -> set[int | None]:
+        return {*self.times, self.row_counter, *filter(self.columns.has_times, self.free[:50])}
 
     @cached_property
     def markers(self) -> list[int]:
         """Free columns at the edges that could hold labels or ids: text, or a few whole numbers."""
         columns = self.columns
-        edges = [i for i in dict.fromkeys(self.free[:3] + self.free[-2:]) if i not in self.times]
+        ends = dict.fromkeys(self.free[:3] + self.free[-2:])
+        edges = [i for i in ends if i not in self._clocks and any(columns.cells(i))]
         texts = [i for i in edges if columns.has_text(i)]
         whole = [i for i in edges if i not in texts and columns.is_whole(i)]
         few = [i for i in whole if SHORTEST_RUN * columns.distinct(i) <= self.count]
@@ -110,8 +138,9 @@ class Signs:
     @cached_property
     def measured(self) -> list[int]:
         """The columns that hold values in any layout."""
-        keys = {*self.markers, *self.times}
-        return self.columns.roles.values or [i for i in self.free if i not in keys]
+        keys, rows = {*self.markers, *self._clocks}, self.columns.rows
+        filled = (i for i in self.free if any(row.cell(i) for row in rows))
+        return self.columns.roles.values or [i for i in filled if i not in keys]
 
     @cached_property
     def naming(self) -> Literal["samples", "numbered", "words"]:
@@ -128,9 +157,8 @@ class Signs:
         is_counted = count > max(1, len(names) / 2) or (
             count > 3 and 2 * stems.total() > len(names) and count * len(stems) == stems.total()
         )
-        return (
-            "numbered" if is_counted and not usual.startswith(words.CHANNEL_PREFIXES) else "words"
-        )
+        are_channels = usual.startswith(words.CHANNEL_PREFIXES)
+        return "numbered" if is_counted and not are_channels else "words"
 
     @cached_property
     def label(self) -> int | None:
@@ -138,27 +166,21 @@ class Signs:
         if "label" in self.keys or self.options.label_column == "none":
             return self.keys.get("label")
         varied = [i for i in self.markers if self.columns.repeats(i)]
-        ranked = sorted(
-            varied, key=lambda i: (self.columns.has_text(i), self.columns.distinct(i) > 1, i)
-        )
-        return ranked[-1] if ranked else None
+        ranks = ((self.columns.has_text(i), self.columns.distinct(i) > 1, i) for i in varied)
+        return max(ranks)[2] if varied else None
 
     @cached_property
     def _values(self) -> np.ndarray:
         some = self.measured[:24]
-        return (
-            np.array([self.columns.numbers(i, 300) for i in some])
-            .reshape(len(some), min(300, self.count))
-            .T
-        )
+        values = np.array([self.columns.numbers(i, 300) for i in some])
+        return values.reshape(len(some), min(300, self.count)).T
 
     @cached_property
     def flows_down(self) -> bool:
         """Whether the values change gradually from row to row."""
         in_runs = self.label is not None and self.is_in_runs(self.label)
-        return is_gradual(
-            self._values, run_numbers(self.columns.cells(self.label or 0)) if in_runs else None
-        )
+        runs = run_numbers(self.columns.cells(self.label or 0)) if in_runs else None
+        return is_gradual(self._values, runs)
 
     @cached_property
     def flows_along(self) -> bool:
@@ -172,18 +194,16 @@ class Signs:
         columns = self.columns
         if "channel" in self.keys or self.options.channel_column == "none":
             return self.keys.get("channel")
-        certain = [
-            i for name in words.CHANNELS for i in self.free if columns.plain_names[i] == name
-        ]
-        if certain:
+        if certain := [i for x in words.CHANNELS for i in self.free if columns.plain_names[i] == x]:
             return certain[0]
         ids = [self.keys["id"]] if "id" in self.keys else self.sessions or self._first_marker
         place = ids + self.times[:1]
-        for column in self.free[:8] + self.free[-2:] if ids else ():
+        is_tidy = self.times and columns.called(words.VALUES)  # a time and one value in each row
+        for column in self.free[:8] + self.free[-2:] if ids or is_tidy else ():
             if columns.plain_names[column] in words.MAYBE_CHANNELS and self.is_discrete(column):
                 splits = columns.distinct(*place) < columns.distinct(*place, column)
                 is_stacked = columns.distinct(*place, column) == self.count or len(self.free) <= 2
-                if splits and is_stacked and self._spares_the_label(column, ids):
+                if splits and (not ids or (is_stacked and self._spares_the_label(column, ids))):
                     return column
         return None
 
@@ -202,9 +222,8 @@ class Signs:
             return []
         names, label = self.columns.plain_names, self.label
         unknown = [i for i in self.markers if names[i] not in words.CHANNELS + words.MAYBE_CHANNELS]
-        return [
-            i for i in unknown if self.columns.repeats(i) and (i != label or "label" in self.keys)
-        ][:1]
+        spare = (i for i in unknown if i != label or "label" in self.keys)
+        return list(filter(self.columns.repeats, spare))[:1]
 
     @cached_property
     def row_ids(self) -> list[int]:
@@ -214,11 +233,8 @@ class Signs:
         if self.options.id_column or (ids and columns.distinct(*ids) < self.count):
             return ids
         others = self.sessions or self._first_marker
-        if (
-            others
-            and self.channel not in others
-            and columns.distinct(*others, self.channel or 0) == self.count
-        ):
+        is_apart = others and self.channel not in others
+        if is_apart and columns.distinct(*others, self.channel or 0) == self.count:
             return others
         return [column for column in ids if columns.plain_names[column] not in words.ROW_NUMBERS]
 
@@ -230,7 +246,6 @@ class Signs:
             return False
         ids = self.row_ids
         if "channel" in self.keys:
-            return (
-                not ids or columns.distinct(*ids, channel) == self.count or self.naming == "samples"
-            )
+            is_once = not ids or columns.distinct(*ids, channel) == self.count
+            return is_once or self.naming == "samples"
         return bool(ids) and columns.distinct(*ids) < columns.distinct(*ids, channel) == self.count
