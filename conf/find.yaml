@@ -22,7 +22,8 @@ data:
   id_column: null  # likewise, or a list of columns that name a recording together
   time_column: null  # of long form or a recording; none for no times
   channel_column: null  # says which channel a row holds
-  value_columns: null  # a list of columns
+  value_columns: null  # a list of columns, arrays or channels; * and ? are wildcards
+  rate: null  # samples a second, for data that do not state it
   skip_rows: null  # rows to pass over at the top
   header: null  # true or false
   delimiter: null  # comma, semicolon, tab, space or any one character

@@ -66,6 +66,8 @@ def _draw_recording(axes: Any, one: Searched, length: int, names: Sequence[str])
     for row, samples in enumerate(one.values[: len(names)]):
         # The least and the greatest of each column, since every n-th sample would miss the peaks.
         ends = np.c_[np.fmin.reduceat(samples, edges), np.fmax.reduceat(samples, edges)].ravel()
+        if np.isnan(ends).all():
+            continue
         low, high = np.nanpercentile(ends, [0.5, 99.5])
         scaled = np.clip((ends - low) / ((high - low) or 1), -0.05, 1.05)
         axes.plot(edges.repeat(2), 0.85 * (scaled - 0.5) - row, color="0.3", linewidth=0.5)

@@ -75,3 +75,26 @@ def test_mistakes_are_named(otwnet, written, argument, message):
     Path("other.csv").write_text("a,c\n" + "1.5,2.5\n" * 50)
     otwnet(*FILES, argument).refused(message)
     assert not Path("found.csv").exists()
+
+
+def test_rates_and_gaps_in_the_times_are_respected(otwnet):
+    def write(name, times, shown):
+        pd.DataFrame({"time": shown, "a": np.sin(times**2 / 4)}).to_csv(name, index=False)
+
+    query, times = np.arange(200, 300) / 50, np.arange(1000) / 100
+    write("query.csv", query, query)
+    write("fast.csv", times, times + 7)
+    files = "find", "query=query.csv", "output=found.csv"
+    assert "100 Hz to the query's 50 Hz" in otwnet(*files, "input=fast.csv").succeeded().err
+    found = pd.read_csv("found.csv").drop(columns="distance").iloc[0].to_dict()
+    assert found == {"start": 400, "end": 600, "start_time": 11, "end_time": 13}
+    write("parted.csv", times[::2], times[::2] + 60 * (times[::2] >= 5))
+    otwnet(*files, "input=parted.csv", "k=9").succeeded()
+    assert not any(int(row["start"]) < 250 < int(row["end"]) for row in rows("found.csv"))
+
+
+def test_a_recording_may_be_longer_than_a_series(otwnet):
+    np.save("long.npy", values := np.random.default_rng(0).normal(size=1_100_000).astype("f4"))
+    np.save("query.npy", values[-64:])
+    otwnet("find", "query=query.npy", "input=long.npy", "output=found.csv").succeeded()
+    assert rows("found.csv")[0]["end"] == "1100000"

@@ -174,6 +174,9 @@ def read_blocks(source: Source, *, whole: bool = False) -> Generator[SeriesSet, 
                 return _with_labels(lambda: read_files(files, source), label_files, source)
             return read_files(files, source)
 
+        if source.uncut:
+            yield from read()
+            return
         lasting = _lasting_keys(source)
         for block in _shaped(read, files, source):
             reading = block.reading | lasting | source.report.lasting

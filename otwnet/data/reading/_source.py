@@ -76,6 +76,7 @@ class Source:
     own_events: bool | None = None  # whether annotations are the events; None leaves it to a model
     only_annotations: bool = False  # this is a file of events, whose signals are not wanted
     has_many_files: bool = False
+    uncut: bool = False  # recordings are wanted whole, with their clocks and of any length
     name: str = ""  # in messages, since `path` may be an unpacked copy
     report: Report = field(default_factory=Report)
     optional: frozenset[str] = frozenset()  # keys that need not apply to this file
@@ -155,7 +156,7 @@ class Source:
         length, rate = self.options.segment_length, self.options.rate
         if isinstance(length, str):
             return max(2, round((seconds_in(length) or 0) * rate)) if rate else MAX_VALUES
-        return length or MAX_VALUES * self.has_events
+        return length or MAX_VALUES * (self.has_events or self.uncut)
 
     def where(self, line: int | None = None) -> str:
         return self.name if line is None else f"{self.name}, {self.unit} {line}"
