@@ -4,6 +4,7 @@ labels: null  # a file of labels, if the input has none
 events: null  # a table of events at which recordings are cut, or own for their annotations; none for no events
 output: ???  # the CSV file to write
 interval: null  # regression: a coverage such as 0.9 adds the columns lower and upper
+min_confidence: null  # leaves the label empty where its probability is below this
 novelty: false  # adds a column from 0 to 1; above 0.99 a series is unlike those of training
 device: cpu  # or cuda, or cuda:1 for the second GPU
 custom: null  # the class of your own layer or network, as <module>.<class>, if the model has one

@@ -30,6 +30,7 @@ from otwnet.estimators._measures import OTW, Measure
 from otwnet.reporting._cluster_plots import plot_map, plot_members, scale_classically
 from otwnet.reporting._distance_plots import plot_dendrogram
 from otwnet.reporting._figures import channel_names
+from otwnet.reporting._tables import as_cells
 
 log = logging.getLogger(__name__)
 
@@ -123,9 +124,7 @@ def _sample(cfg: DictConfig, is_tree: bool) -> _Sample:
     splits, preprocessor = data._with_any_labels()
     tables = []
     for name, series in splits.items():
-        spans = (
-            {} if series.spans is None else dict(zip(("start", "end"), series.spans.T, strict=True))
-        )
+        spans = {name: as_cells(column) for name, column in series.place_columns().items()}
         ids = {} if series.ids is None else {"id": list(map(spreadsheet_text, series.ids))}
         labels = "" if series.labels is None or series.numeric_targets else series.labels.tolist()
         place = {"split": name, "series": range(len(series)), **ids, **spans}

@@ -15,11 +15,12 @@ from otwnet.commands.config._data_section import input_for
 from otwnet.commands.config._targets import handed_over
 from otwnet.commands.runs._folder import choose_folder
 from otwnet.data._labels import label_text
-from otwnet.data._series import SeriesSet
+from otwnet.data._series import SeriesSet, lengths_of
 from otwnet.data._summary import Summary
 from otwnet.data.reading._pipeline import read_whole
 from otwnet.distances._arguments import count
 from otwnet.explanations._attribution import attribution
+from otwnet.explanations._frequencies import frequency_panels
 from otwnet.explanations._prototypes import prototype_panels
 from otwnet.models._predictor import Predictor, load
 from otwnet.reporting._explanation_plots import Shaded, plot_explanation, plot_summary
@@ -62,7 +63,13 @@ def explain(cfg: DictConfig) -> None:
         title += f" (its label is {shorten(truth)})" if truth not in ("", "nan") else ""
         direction = torch.from_numpy(model.task.direction(answer)).float()
         seen = [*names, "length"] if fitted.length_channel else names
-        panels = prototype_panels(model.network, x[0], direction, cfg.prototypes, seen)
+        rate = fitted.rate
+        if rate and fitted.unequal == "resample":  # the model sees the series stretched
+            rate *= fitted.length / lengths_of(data.values[[row]])[0]
+        panels = [
+            *frequency_panels(model.network, x[0], direction, names, rate),
+            *prototype_panels(model.network, x[0], direction, cfg.prototypes, seen),
+        ]
         path = Path(folder) / f"series_{row}.png"
         plot_explanation(path, shaded[row], names, panels, title=title)
         placeless = f"{shaded[row].placeless:.0%} of that has no place in time"

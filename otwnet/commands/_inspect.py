@@ -15,6 +15,7 @@ from omegaconf import DictConfig, OmegaConf
 from otwnet._errors import InputError
 from otwnet.commands.runs._folder import choose_folder
 from otwnet.data._labels import encode, label_text, name_some, sorted_classes
+from otwnet.data._preprocessing import resolve_unequal
 from otwnet.data._series import SeriesSet, lengths_of
 from otwnet.data._summary import Summary, counted
 from otwnet.data.reading._advice import try_readings
@@ -29,13 +30,15 @@ from otwnet.data.reading._clock import Rate
 from otwnet.data.reading._options import ReadOptions, as_settings
 from otwnet.data.reading._pipeline import read_whole
 from otwnet.data.reading._source import Reading, Report, Source, UnclearInput
-from otwnet.reporting._figures import shorten
+from otwnet.reporting._figures import channel_names, shorten
+from otwnet.reporting._frequency_panels import plot_spectra
 from otwnet.reporting._input_plots import plot_examples
 
 log = logging.getLogger(__name__)
 
 MOST_CLASSES_LISTED = 20
 MOST_CLASSES_DRAWN = 8
+SHORTEST_FOR_SPECTRA, AVERAGED = 32, 100  # samples, and series of each class
 SERIES_DRAWN = 5  # of each class
 _TOPICS = ("files", "passed over", "layout", "header", "columns", "arrays", "ignored")
 
@@ -177,7 +180,7 @@ def _next_step(series: SeriesSet, source: Source) -> str:
     more = "Adding cv=5 gives an estimate of its score."
     if series.groups is None and "files" in source.report.notes:
         more += " If several files are from one person or machine, set data.group_pattern too."
-    if series.rate and np.ptp(lengths_of(series.values)):
+    if series.rate and resolve_unequal("auto", series.values, series.reading) == "resample":
         more += "\nThe series are stretched to one length; data.unequal=pad keeps their rate."
     return f"{advice}To train:\n  {_train_command(series, source)}\n{more}\n"
 
@@ -231,5 +234,13 @@ def _draw(path: Path, series: SeriesSet, source: Source) -> None:
         for name, rows in sets.items()
     }
     count = series.values.shape[1]
-    names = series.channel_names or [f"channel {i + 1}" if count > 1 else "" for i in range(count)]
+    names = (
+        channel_names(series.channel_names, count) if count > 1 else series.channel_names or [""]
+    )
     plot_examples(path, examples, names, title=title)
+    if series.values.shape[2] >= SHORTEST_FOR_SPECTRA:
+        some = {
+            name: series.values[rows[:: -(-len(rows) // AVERAGED)]] for name, rows in sets.items()
+        }
+        title = f"Mean spectra of {shorten(source.name, 60)}"
+        plot_spectra(path.with_name("spectra.png"), some, names, series.rate, title=title)

@@ -15,6 +15,8 @@ from otwnet.reporting._runs import find_runs
 
 log = logging.getLogger(__name__)
 
+WRITTEN = ("summary.csv", "report.md")
+
 
 def report(cfg: DictConfig) -> None:
     for key in ("runs", "published", "output_dir"):
@@ -23,6 +25,8 @@ def report(cfg: DictConfig) -> None:
     root = Path(cfg.runs)
     folder = Path(cfg.output_dir or root)
     published = Path(cfg.published) if cfg.published else None
+    if published and published.resolve() in (folder.resolve() / name for name in WRITTEN):
+        raise InputError(f"The report would overwrite published={published}. Rename that file.")
     runs = [replace(run, config=completed(run.command, run.config)) for run in find_runs(root)]
     written = write_report(root, runs, folder, metric=cfg.metric, published=published)
     for section in written.sections:

@@ -27,6 +27,7 @@ from otwnet.data._room import free_memory
 from otwnet.data.sets._dataset import Dataset
 from otwnet.data.sets._origins import BY_MODULE
 from otwnet.distances._arguments import count
+from otwnet.models._predictor import load
 from otwnet.models._work import Work
 from otwnet.models.calibration._threshold import Wanted
 from otwnet.models.fitting._start import task_for
@@ -37,6 +38,7 @@ from otwnet.reporting._training_plots import plot_curves, plot_misses
 
 log = logging.getLogger(__name__)
 
+MOST_SUSPECTS = 200
 UNEVEN = 8  # the largest class over the smallest, from which class weights are suggested
 
 Metrics = dict[str, Any]
@@ -60,12 +62,16 @@ def train(cfg: DictConfig) -> Metrics:
         assessments = _fit_and_assess(run)
         scores = {key: value for one in assessments for key, value in one.metrics.items()}
         metrics = {"dataset": data.name, "model": cfg.model.name, **scores, **run.facts()}
+        before = run.before(assessments[0]) if assessments else None
+        if before:
+            headline = f"{before.split}_{before.task.headline}"
+            metrics[f"start_{headline}"] = before.metrics[headline]
         _plot(run, assessments)
         save_metrics(cfg, metrics)
         discard_saved(folder)
         if cfg.cv:
             remove_folds(cfg)
-        _summarise(metrics, assessments, folder)
+        _summarise(metrics, assessments, before, folder)
     return metrics
 
 
@@ -87,6 +93,11 @@ def _fit_and_assess(run: Run) -> list[Assessment]:
         if writes:
             table = found["cv"].table(data.labelled.series, np.arange(len(fold_of)), fold=fold_of)
             write_text(run.folder / PREDICTIONS, table.as_csv())
+    held_out = found["cv"] or found["loo"] or found["val"]
+    if held_out and writes:
+        part, doubted = run.held_out[held_out.split].part, run.model.task.mistakes(held_out.scored)
+        table = held_out.table(part.series, doubted[:MOST_SUSPECTS], series=part.rows)
+        write_text(run.folder / "suspects.csv", table.as_csv())
     return list(filter(None, found.values()))
 
 
@@ -98,6 +109,8 @@ def _read(setup: Setup) -> Dataset:
     # Either all processes stream or none does, so all go by the one that has the least memory.
     origin.streaming.memory = min(Work(group=cpu_group(cfg)).each(free_memory()))
     origin.streaming.folder = Path(cfg.output_dir)
+    if cfg.get("init_from"):
+        origin.read_like = load(cfg.init_from, custom=setup.custom).preprocessor
     setup.data_module = None if type(origin) in BY_MODULE.values() else origin
     origin.setup()
     data = origin._dataset
@@ -137,7 +150,9 @@ def _plot(run: Run, assessments: list[Assessment]) -> None:
         assessments[0].plot(run.folder, title)
 
 
-def _summarise(metrics: Metrics, assessments: list[Assessment], folder: Path) -> None:
+def _summarise(
+    metrics: Metrics, assessments: list[Assessment], before: Assessment | None, folder: Path
+) -> None:
     epochs = metrics["epochs"]
     fitted = f"Trained for {epochs} epoch{'s' * (epochs > 1)}" if epochs else "Fitted"
     chosen = metrics.get("chosen", {}).items()
@@ -150,6 +165,14 @@ def _summarise(metrics: Metrics, assessments: list[Assessment], folder: Path) ->
         log.info("The ensemble goes by %s.", in_words(metrics["members"]))
     for one in reversed([one for one in assessments if one.split != "loo"] or assessments):
         one.announce()
+    if before:
+        name, cost = before.task.headline, before.task.cost
+        old, new = before.scores, assessments[0].scores
+        log.info("On the same series, the model that it started from has %s %.3g.", name, old[name])
+        if old[cost] < new[cost]:
+            log.warning(
+                "Fine-tuning made the model worse: %s %.3g, from %.3g.", name, new[name], old[name]
+            )
     if not assessments:
         log.info("There is no test set, so no score. For one, add cv=5 or data.test=<file>.")
     elif assessments[0].split == "loo":

@@ -84,7 +84,7 @@ class Preprocessor:
         check_choices(scale, unequal)
         check_values(values)
         lengths = lengths_of(values)
-        unequal = resolve_unequal(unequal, values)
+        unequal = resolve_unequal(unequal, values, reading)
         shape = values.shape[1], int(lengths.max())
         fitted = cls(*shape, scale, unequal, channel_names=channel_names, reading=reading or None)
         if strata is not None:
@@ -106,6 +106,11 @@ class Preprocessor:
     def prepared_channels(self) -> int:
         """The number of channels that a network gets."""
         return self.channels + self.length_channel
+
+    @property
+    def rate(self) -> float | None:
+        """Samples a second of the training series, if that is known."""
+        return (self.reading or {}).get("rate_hz")
 
     @property
     def fixed_length(self) -> bool:
@@ -248,9 +253,14 @@ class Preprocessor:
         return preprocessor
 
 
-def resolve_unequal(unequal: str, values: np.ndarray) -> str:
-    """Under "auto", training series of different lengths are resampled."""
-    return "resample" if unequal == "auto" and np.ptp(lengths_of(values)) else unequal
+def resolve_unequal(unequal: str, values: np.ndarray, reading: Mapping[str, Any] | None) -> str:
+    """Under "auto", training series of different lengths are resampled.
+
+    Sounds and other signals from an instrument's file are padded, which keeps their pitch.
+    """
+    if unequal != "auto" or not np.ptp(lengths_of(values)):
+        return unequal
+    return "pad" if "signals" in (reading or {}).get("form", {}) else "resample"
 
 
 def _tell_apart(numbers: np.ndarray, strata: np.ndarray) -> bool:

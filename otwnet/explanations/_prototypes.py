@@ -1,6 +1,6 @@
 """Which prototypes made a network give its answer for one preprocessed series, `(C, T)`."""
 
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from dataclasses import replace
 
 import numpy as np
@@ -88,7 +88,9 @@ def explain_whole(
     return [panel(index) for index in parts.argsort(descending=True)[:count].tolist()]
 
 
-def integrated_gradients(head: torch.nn.Module, features: Tensor, direction: Tensor) -> Tensor:
+def integrated_gradients(
+    head: Callable[[Tensor], Tensor], features: Tensor, direction: Tensor
+) -> Tensor:
     """What each of `features`, `(K,)`, adds to the outputs along `direction`.
 
     The parts add up to the change in those on the way from zero to `features`.

@@ -7,13 +7,13 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
-from otwnet.reporting._figures import COLOURS, figure, shorten
+from otwnet.reporting._figures import figure, shorten
+from otwnet.reporting._frequency_panels import AGAINST, FOR, Frequencies, Pairs
 from otwnet.reporting._prototype_panels import MOST_CHANNELS, Panel, stack
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
 
-FOR, AGAINST = COLOURS[1], COLOURS[0]
 COLUMNS = 3
 
 
@@ -31,7 +31,12 @@ class Shaded:
 
 
 def plot_explanation(
-    path: Path, shaded: Shaded, names: Sequence[str], panels: Sequence[Panel], *, title: str
+    path: Path,
+    shaded: Shaded,
+    names: Sequence[str],
+    panels: Sequence[Panel | Frequencies | Pairs],
+    *,
+    title: str,
 ) -> None:
     """The shaded series, over a panel for each prototype."""
     shown = np.sort(np.argsort(-shaded.by_channel, kind="stable")[:MOST_CHANNELS])
@@ -90,7 +95,7 @@ def _shade(axes: "Axes", series: np.ndarray, attribution: np.ndarray, names: Seq
         margin = 0.04 * (np.nanmax(row) - np.nanmin(row)) or 0.5
         low, high = np.nanmin(row) + offset - margin, np.nanmax(row) + offset + margin
         axes.imshow(values[None], extent=(-0.5, len(row) - 0.5, low, high), **look)  # type: ignore[arg-type]
-        axes.plot(row + offset, color="black", linewidth=1)
+        axes.plot(row + offset, color="black", linewidth=min(1, max(0.25, 500 / len(row))))
         bottom, top = min(bottom, low), max(top, high)
     axes.fill([], [], color=FOR, alpha=0.8, label="speaks for the answer")
     axes.fill([], [], color=AGAINST, alpha=0.8, label="against it")

@@ -10,6 +10,7 @@ from otwnet.reporting._figures import COLOURS, figure, shorten
 
 MOST_CHANNELS = 4
 MOST_POINTS = 4000  # in a line
+LEGIBLE = 400  # samples of a fast signal that a panel can show
 
 
 class Track(NamedTuple):
@@ -31,7 +32,10 @@ def plot_examples(
     title: str,
 ) -> None:
     """A row of panels for each entry of `examples`, `(n, C, T)`, and a column for each channel."""
-    shown = channels[:MOST_CHANNELS]
+    shown, first = channels[:MOST_CHANNELS], next(iter(examples.values()))
+    if is_fast := _is_fast(first):  # whole, and one over the other, they would be a blob
+        examples = {name: _loudest_stretches(series[:3]) for name, series in examples.items()}
+        title += f"\nthe loudest {LEGIBLE} samples of a few series, one above the other"
     columns = len(shown) if len(shown) > 1 or len(examples) < 4 else 2
     rows = len(examples) if len(shown) > 1 else -(-len(examples) // columns)
     if len(shown) < len(channels):
@@ -44,6 +48,8 @@ def plot_examples(
             for channel, channel_name in enumerate(shown):
                 axes, colour = next(panels), COLOURS[index % len(COLOURS)]
                 instants, lines = np.arange(0, series.shape[2], step), series[:, channel, ::step].T
+                if is_fast:
+                    lines = lines + np.nanmax(abs(lines)) * 1.6 * np.arange(len(series))
                 marker = "." if len(instants) < 4 else None
                 axes.plot(instants, lines, color=colour, alpha=0.7, linewidth=1, marker=marker)
                 axes.set_title(shorten(name, 40) if channel == 0 else "", loc="left")
@@ -52,6 +58,19 @@ def plot_examples(
             axes.set_visible(False)
         drawing.supxlabel("sample", fontsize=10)
         drawing.suptitle(title)
+
+
+def _is_fast(series: np.ndarray) -> bool:
+    """Whether long series `(n, C, T)` cross their mean more often than a panel could show."""
+    above = series[:, :MOST_CHANNELS] > np.nanmean(series[:, :MOST_CHANNELS], 2, keepdims=True)
+    return series.shape[2] > LEGIBLE and bool(np.diff(above).sum(2).mean() > LEGIBLE / 8)
+
+
+def _loudest_stretches(series: np.ndarray) -> np.ndarray:
+    centred = series - np.nanmean(series, 2, keepdims=True)
+    energy = np.nan_to_num(centred[:, 0] ** 2).cumsum(1)
+    starts = (energy[:, LEGIBLE:] - energy[:, :-LEGIBLE]).argmax(1)
+    return np.stack([one[:, at : at + LEGIBLE] for one, at in zip(centred, starts, strict=True)])
 
 
 def plot_timeline(

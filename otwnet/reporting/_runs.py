@@ -15,6 +15,10 @@ METRICS = "metrics.json"
 HISTORY = "history.csv"
 FAILURE = "failure.txt"
 RECORD = ".run.json"
+RESULTS = (  # that no command replaces
+    *(METRICS, HISTORY, "*.ckpt", "folds/*/*", "curves.png", "confusion.png", "predicted.png"),
+    *("summary.csv", "cv_predictions.csv", "suspects.csv", "mistakes.csv", "clusters.csv"),
+)
 
 
 @dataclass(frozen=True)

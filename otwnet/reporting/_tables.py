@@ -6,6 +6,8 @@ import re
 from dataclasses import dataclass
 from typing import Any
 
+import numpy as np
+
 from otwnet.data._labels import spreadsheet_text
 
 
@@ -42,3 +44,13 @@ class Table:
             ["" if cell is None else " ".join(str(cell).split()) for cell in row]
             for row in [self.columns, *self.rows]
         ]
+
+
+def as_cells(column: Any) -> list[Any]:
+    """Plain values for a file: dates as ISO text, and no times where a series has none."""
+    values = np.asarray(column)
+    if values.dtype.kind == "M":
+        return np.where(np.isnat(values), "", np.datetime_as_string(values, "ms")).tolist()
+    if values.dtype.kind == "f":
+        return ["" if np.isnan(value) else value for value in values.round(9).tolist()]
+    return values.tolist()

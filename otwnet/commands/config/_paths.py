@@ -7,6 +7,7 @@ from pathlib import Path
 from omegaconf import DictConfig
 
 from otwnet._errors import InputError
+from otwnet.reporting._runs import CONFIG, METRICS, RECORD, RESULTS
 
 _BINARY_SUFFIXES = (".ckpt", ".onnx", ".xlsx", ".xls", ".parquet", ".npy", ".npz", ".mat")
 
@@ -30,6 +31,9 @@ def output_file(cfg: DictConfig, suffix: str, **inputs: Path | Sequence[Path]) -
             matches = [source] if source.exists() else map(Path, glob(str(source), recursive=True))  # noqa: PTH207
             if any(resolved.samefile(x) or resolved.is_relative_to(x.resolve()) for x in matches):
                 raise InputError(f"output={output} would overwrite the {key}. Choose another name.")
+    is_of_a_run = any((resolved.parent / mark).exists() for mark in (RECORD, METRICS))
+    if is_of_a_run and any(map(resolved.match, (CONFIG, RECORD, *RESULTS))):
+        raise InputError(f"output={output} is one of a run's own files. Choose another name.")
     if path.suffix.lower() in set(_BINARY_SUFFIXES) - {suffix}:
         raise InputError(f"output={output} names another format. Let it end in {suffix}.")
     return path

@@ -12,7 +12,7 @@ from otwnet.data._labels import from_spreadsheet, label_text
 from otwnet.data._series import SeriesSet
 from otwnet.models.fitting._own_scores import OwnScores
 from otwnet.models.tasks._task import Scored, Task
-from otwnet.reporting._tables import Table
+from otwnet.reporting._tables import Table, as_cells
 
 log = logging.getLogger(__name__)
 
@@ -74,21 +74,20 @@ class Assessment:
         title = f"{subject}, {SPLITS[self.split].lower()}{' set' * (self.split in ('test', 'val'))}"
         self.task.draw(folder, self.scored, title, in_detail=in_detail)
 
-    def table(self, series: SeriesSet, rows: np.ndarray, **more: np.ndarray) -> Table:
+    def table(self, series: SeriesSet, rows: np.ndarray, /, **more: np.ndarray) -> Table:
         """Where each of the `rows` of `series` is from, `more` about it, its truth and answer."""
         assert series.labels is not None
-        spans = [None, None] if series.spans is None else series.spans.T
         known = {
             "series": np.arange(len(series)),
             "id": series.ids,
-            **dict(zip(("start", "end"), spans, strict=True)),
+            **series.place_columns(),
             "group": series.groups,
             **more,
             "truth": list(map(label_text, series.labels.tolist())),
         }
         answers = self.scored.answers[rows]
         chosen = self.task.choose(answers, self.scored.calibration)
-        columns = {k: np.asarray(v)[rows].tolist() for k, v in known.items() if v is not None}
+        columns = {k: as_cells(np.asarray(v)[rows]) for k, v in known.items() if v is not None}
         for name, cells in self.task.columns(answers, chosen).items():
             columns[name] = list(map(from_spreadsheet, cells))  # the table escapes them again
         return Table(list(columns), list(map(list, zip(*columns.values(), strict=True))))

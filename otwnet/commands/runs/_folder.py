@@ -24,16 +24,12 @@ from otwnet._atomic import write_text
 from otwnet._errors import InputError
 from otwnet.commands.config._overrides import key_of
 from otwnet.commands.config._stored import Config, as_released, completed
-from otwnet.reporting._runs import CONFIG, METRICS, RECORD
+from otwnet.reporting._runs import CONFIG, METRICS, RECORD, RESULTS
 from otwnet.reporting._settings import as_typed, flatten, is_setting
 
 log = logging.getLogger(__name__)
 
 DEFAULT_PARENT = Path("outputs")
-_RESULTS = (
-    *(METRICS, "*.ckpt", "history.csv", "summary.csv", "cv_predictions.csv", "folds/*/*"),
-    *("curves.png", "confusion.png", "predicted.png"),
-)
 
 
 @dataclass
@@ -108,7 +104,7 @@ def locked(folder: Path, *, wait: bool = False) -> Iterator[None]:
 
 def holds_results(folder: Path) -> bool:
     someone_elses_config = (folder / CONFIG).exists() and not (folder / RECORD).exists()
-    return someone_elses_config or any(any(folder.glob(pattern)) for pattern in _RESULTS)
+    return someone_elses_config or any(any(folder.glob(pattern)) for pattern in RESULTS)
 
 
 def is_finished(folder: Path) -> bool:

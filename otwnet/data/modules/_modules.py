@@ -24,8 +24,9 @@ class SeriesDataModule(Origin, LightningDataModule):
         val_fraction: The share of each class of the training set that is held out.
         scale: "none"; "standard", by each channel's mean and deviation in training; or
             "series", each series and channel by its own.
-        unequal: "resample" or "pad" to the longest training series. "auto" resamples if the
-            training series differ in length, and otherwise refuses other lengths.
+        unequal: "resample" or "pad" to the longest training series. If the training series differ
+            in length, "auto" pads signals such as sounds and resamples the rest. Otherwise it
+            refuses other lengths.
         seed: Fixes the validation split and the order of the batches.
         task: "classification" or "regression". "auto" is classification, unless the files
             declare numeric targets.
@@ -121,6 +122,7 @@ class FileDataModule(Files, SeriesDataModule):
         test: The test series, if there are any.
         name: What results call the dataset; the default comes from the name of `train`.
         train_labels, test_labels: Files of labels, for series that have none.
+        train_events, test_events: Tables of events at which recordings are cut, or "own".
         stream: Whether to keep the series in a temporary file, and not in memory. "auto" does so
             with a set that is too large. The `x` of such a split is no tensor, but gives one
             when it is indexed.

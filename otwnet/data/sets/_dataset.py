@@ -83,7 +83,7 @@ class Dataset:
         assert train.labels is not None
         task = "regression" if train.numeric_targets else "classification"
         task = task if options.task == "auto" else options.task
-        unequal = resolve_unequal(options.unequal, shape_of(train))
+        unequal = resolve_unequal(options.unequal, shape_of(train), train.reading)
         options, classes = replace(options, task=task, unequal=unequal), []
         if task == "classification":
             _labels.check_classes(classes := _labels.sorted_classes(train.labels), name)

@@ -33,6 +33,7 @@ logger = logging.getLogger(__name__)
 class Origin:
     """Where series come from, and how they are to be split and prepared."""
 
+    read_like: Preprocessor | None = None  # of a model whose keys, channels and rate files take on
     _needs_labels, _is_published = True, False
 
     def __init__(
@@ -137,7 +138,10 @@ class Files(Origin):
         self.streaming = Streaming(stream)
 
     def _load(self) -> tuple[SeriesSet, SeriesSet | None]:
-        train = self._read("train", numeric_targets=self.task == "regression")
+        like = self.read_like
+        if like and (self._options.unequal != "auto" or not like.reading):
+            like = replace(like, unequal="resample") if like.reading else None
+        train = self._read("train", numeric_targets=self.task == "regression", preprocessor=like)
         is_numeric = train.numeric_targets and self.task != "classification"
         classes = [] if is_numeric or train.labels is None else sorted_classes(train.labels)
         if self._needs_labels and not is_numeric:

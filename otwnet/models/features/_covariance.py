@@ -26,7 +26,7 @@ STANDS_OUT = 2.0  # times as much as the median frequency must one tell of the t
 class Covariances(Features):
     """Of the whole series and of each octave, relative to their mean in training."""
 
-    least_channels, least_length = 2, 16
+    least_channels, least_length, axis = 2, 16, "middle of the band"
     mixing: Tensor  # (components, C)
     bands: Tensor  # (B, 2): the first frequency of each, and its end
     whitening: Tensor  # (B, components, components)
@@ -71,6 +71,17 @@ class Covariances(Features):
             2, torch.tensor((rows * size + columns).tolist(), device=x.device)
         )
         return (upper * x.new_tensor(np.where(rows == columns, 1.0, 2**0.5))).flatten(1)
+
+    def frequencies(self) -> np.ndarray:
+        middles = np.array([(first + end - 1) / (2 * self.size) for first, end in self._spans])
+        return middles.repeat(len(self.mixing) * (len(self.mixing) + 1) // 2)
+
+    def by_pair(self, parts: np.ndarray) -> np.ndarray:
+        """A number for each feature, added up for each pair of channels, in a triangle `(C, C)`."""
+        matrix, shares = np.zeros((len(self.mixing),) * 2), self.mixing.square().numpy()
+        matrix[np.triu_indices(len(matrix))] = parts.reshape(len(self._spans), -1).sum(0)
+        matrix = shares.T @ matrix @ shares  # a component's part goes to the channels that make it
+        return np.triu(matrix) + np.tril(matrix, -1).T
 
     def _transform(self, x: Tensor) -> Tensor:
         return waves(self.mixing.to(x.dtype) @ x, self.size, taper=TAPER)

@@ -16,7 +16,7 @@ MOST_CHANNELS = 4  # beyond this many, their envelopes are added up
 class Envelopes(Features):
     """Each is relative to its mean, so loudness does not count."""
 
-    least_length = 512
+    least_length, axis = 512, "how often the envelope repeats"
 
     def forward(self, x: Tensor) -> Tensor:
         size = power_of_two(self.length)
@@ -34,10 +34,22 @@ class Envelopes(Features):
             parts.append((1 + _peaks(heights) / usual).log().flatten(1))
         return torch.cat(parts, 1)
 
+    def frequencies(self) -> np.ndarray:
+        size, rows = (
+            power_of_two(self.length),
+            self.channels if self.channels <= MOST_CHANNELS else 1,
+        )
+        each = (_edges((end - first) // 2 - 1) for first, end in octaves(size, LEAST_BINS))
+        return np.concatenate([np.tile(one[:-1] + one[1:] + 1, rows) for one in each]) / (2 * size)
+
+
+def _edges(rates: int) -> np.ndarray:
+    return np.unique(np.geomspace(1, rates + 1, RATES).round().astype(int)) - 1
+
 
 def _peaks(heights: Tensor) -> Tensor:
     """The highest in each of ever wider stretches, which forgives a rate that is slightly off."""
-    edges = np.unique(np.geomspace(1, heights.shape[2] + 1, RATES).round().astype(int)) - 1
+    edges = _edges(heights.shape[2])
     places = np.minimum(edges[:-1, None] + np.arange(np.diff(edges).max()), edges[1:, None] - 1)
     chosen = heights.index_select(2, torch.tensor(places.ravel().tolist(), device=heights.device))
     return chosen.unflatten(2, places.shape).amax(3)

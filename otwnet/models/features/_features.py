@@ -1,7 +1,8 @@
 """What the features of a member of the ensemble provide, and the scaling of single values."""
 
-from typing import Self
+from typing import ClassVar, Self
 
+import numpy as np
 import torch
 from torch import Tensor, nn
 
@@ -19,10 +20,12 @@ class Features(Fitted):
     Their order is part of the checkpoint format. What `fit` learns goes into buffers.
     """
 
-    least_channels, least_length = 1, 1  # of the series that they apply to
+    least_channels: ClassVar[int] = 1  # of the series that they apply to
+    least_length: ClassVar[int] = 1
     for_classes = True  # they serve classes as well as numbers
     uses_targets = False  # `fit` picks by the targets, so it is done anew for each held-out fold
     sees_length = False  # they also get the channel that holds the series' length, if there is one
+    axis = ""  # if each has a frequency, what that is of
     shares: Tensor | float = 1.0  # of each feature in the distance between two series
 
     def __init__(self, channels: int, length: int, **buffers: torch.dtype) -> None:
@@ -36,6 +39,10 @@ class Features(Fitted):
 
     def fit(self, train: TrainingSet, generator: torch.Generator) -> None:
         """Learn whatever they need from standardised training series."""
+
+    def frequencies(self) -> np.ndarray:
+        """With an `axis`: that of each feature, in cycles a sample."""
+        raise NotImplementedError
 
     def transform(self, x: Tensor) -> Tensor:
         """The features of any number of series, in float32."""
@@ -55,11 +62,6 @@ class Standardize(nn.Module):
         self.register_buffer("std", torch.ones(shape, dtype=torch.float32))
 
     @torch.no_grad()
-    @classmethod
-    def apply_to(cls, channels: int, length: int, task: Task) -> bool:
-        is_large = channels >= cls.least_channels and length >= cls.least_length
-        return is_large and (cls.for_classes or not task.classes)
-
     def fit(self, x: Tensor) -> Self:
         """Take the statistics over all other axes. A constant is only shifted."""
         std, mean = torch.std_mean(x.double(), [0, *range(2, x.ndim)], correction=0)

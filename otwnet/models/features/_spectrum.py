@@ -1,5 +1,6 @@
 """Log power at several resolutions, by Welch's method: steady tones and the colour of noise."""
 
+import numpy as np
 import torch
 from torch import Tensor
 from torch.nn import functional
@@ -18,7 +19,7 @@ SAMPLE = 64
 class Spectrum(Features):
     """For each channel and, where there are several, for their sum."""
 
-    least_length = 32
+    least_length, axis = 32, "frequency"
     floor: Tensor
 
     def __init__(self, channels: int, length: int) -> None:
@@ -32,6 +33,15 @@ class Spectrum(Features):
 
     def forward(self, x: Tensor) -> Tensor:
         return (torch.cat(self._powers(x), 1) + self.floor).log()
+
+    def frequencies(self) -> np.ndarray:
+        rows, parts = self.channels + (self.channels > 1), []
+        blank = torch.zeros(1, self.channels, self.length, dtype=torch.float64)
+        for window, power in zip(self.windows, self._powers(blank), strict=True):
+            size = power_of_two(window)
+            bins = np.arange(1, size // 2 + 1).reshape(power.shape[1] // rows, -1)
+            parts.append(np.tile(bins.mean(1) / size, rows))
+        return np.concatenate(parts)
 
     def _powers(self, x: Tensor) -> list[Tensor]:
         parts = []
@@ -50,7 +60,7 @@ class Bands(Features):
     They forgive a peak that has moved, as with the speed of a motor, and ignore loudness.
     """
 
-    least_length = 256
+    least_length, axis = 256, "frequency"
 
     def forward(self, x: Tensor) -> Tensor:
         window = min(self.length, WINDOWS[-1])
@@ -60,3 +70,9 @@ class Bands(Features):
         running = functional.pad(power / (power.sum(2, keepdim=True) + 1e-20), (1, 0)).cumsum(2)
         sums = [(running[..., w:] - running[..., :-w])[..., :: w // 4] for w in BAND_WIDTHS]
         return (torch.cat(sums, 2) + 1e-6).log().flatten(1)
+
+    def frequencies(self) -> np.ndarray:
+        size = power_of_two(min(self.length, WINDOWS[-1]))
+        middles = [np.arange(0, size // 2 + 1 - w, w // 4) + (w + 1) / 2 for w in BAND_WIDTHS]
+        rows = 1 if self.channels * size // 2 > 4 * MOST_FEATURES else self.channels
+        return np.tile(np.concatenate(middles) / size, rows)

@@ -1,6 +1,7 @@
 """`init_from`: a network that starts from a checkpoint's weights."""
 
 import logging
+import math
 from dataclasses import replace
 
 import torch
@@ -101,6 +102,8 @@ def preprocessor(source: Predictor, dataset: Dataset, path: object) -> Preproces
     if stored.channels != new.channels or (all(names) and names[0] != names[1]):
         was, now = (one.channel_names or one.channels for one in (stored, new))
         problem = f"its channels are {was}, and those of the data {now}. Give it the same, in order"
+    elif stored.rate and new.rate and not math.isclose(stored.rate, new.rate, rel_tol=0.01):
+        problem = f"the data are at {new.rate:g} Hz. Add data.resample_rate={stored.rate:g}"
     elif stored.scale != new.scale:
         problem = f"it was trained with data.scale={stored.scale}. Use that"
     elif stored.fixed_length and new.fixed_length and stored.length != new.length:

@@ -4,6 +4,7 @@ import math
 import os
 from copy import deepcopy
 from dataclasses import dataclass, replace
+from itertools import pairwise
 from typing import Any, NamedTuple, Self
 
 import numpy as np
@@ -13,6 +14,7 @@ from otwnet._errors import InputError
 from otwnet.data._fingerprints import Fingerprints
 from otwnet.data._novelty import NoveltyScale
 from otwnet.data._preprocessing import Preprocessor
+from otwnet.data._room import free_memory
 from otwnet.data.sets._dataset import NAMES, Dataset
 from otwnet.data.sets._part import Part
 from otwnet.distances._arguments import count, flag, number
@@ -24,7 +26,9 @@ from otwnet.models._work import Work
 from otwnet.models.calibration._calibration import Calibration
 from otwnet.models.calibration._threshold import Wanted
 from otwnet.models.fitting import _fine_tuning
+from otwnet.models.heads._ridge import TUNED_SERIES
 from otwnet.models.networks._custom import Custom
+from otwnet.models.networks._network import hidden_sizes
 from otwnet.models.networks._table import network_class
 from otwnet.models.tasks._table import task_of
 from otwnet.models.tasks._task import Scored, Task
@@ -91,6 +95,8 @@ class Started:
         config |= {"length_channel": True} if fitted.length_channel else {}
 
         distinct = dataset.train.distinct
+        if "hidden_sizes" in config:
+            _check_room(config, len(distinct), fitted)
         train = _training_set(distinct, fitted, task, dataset.options.seed)
         prints = Fingerprints.of(distinct.keys, distinct.at_hand(seed)[0])
         if source is None:
@@ -174,6 +180,19 @@ def _checked(config: Config) -> Config:
     if (smoothing := number("label_smoothing", config.get("label_smoothing", 0.0))) >= 1:
         raise InputError(f"label_smoothing must be below 1, not {smoothing:g}.")
     return config
+
+
+def _check_room(config: Config, series: int, fitted: Preprocessor) -> None:
+    """Refuse, before any of it is built, a network that is plainly too large."""
+    sizes = hidden_sizes(config)
+    # A sliding prototype has four features for each series; a weight, a gradient and two moments.
+    first = min(series, TUNED_SERIES) if "taps" in config else fitted.channels * fitted.length
+    needed = 16 * sum(a * b for a, b in pairwise([first, *sizes]))
+    if needed > (free := free_memory()):
+        raise InputError(
+            f"model.hidden_sizes={sizes} needs at least {needed / 1e9:,.1f} GB of memory, and "
+            f"{free / 1e9:,.1f} GB are free. Use smaller sizes."
+        )
 
 
 def encoded(part: Part, task: Task) -> torch.Tensor:

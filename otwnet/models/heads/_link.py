@@ -40,7 +40,7 @@ class Link:
         return None
 
     def correction(self, kernel: Tensor, outputs: Tensor) -> tuple[Trial, Tensor]:
-        """A ridge that mends another model's `outputs` for these rows, and what it was fitted to."""
+        """A ridge that mends another model's `outputs` for these rows, and its targets."""
         errors = self.problem.targets - outputs
         return walk_penalty(kernel, self.problem._replace(targets=errors), *PENALTIES), errors
 

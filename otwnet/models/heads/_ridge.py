@@ -93,7 +93,7 @@ def lower_gram(features: Tensor, metric: Tensor | float, gram: Tensor) -> Tensor
 
 
 def solve_kernel(kernel: Tensor, problem: Problem, penalty: float, *, free: bool = True) -> Trial:
-    """The ridge with a `free` intercept or none, for a `kernel` of which the lower triangle is read.
+    """The ridge with a `free` intercept or none. Of `kernel`, the lower triangle is read.
 
     Calibration counts on that intercept: it expects a class to lose its share when one of its
     series is left out.

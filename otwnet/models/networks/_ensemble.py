@@ -94,7 +94,7 @@ class EnsembleNetwork(Network):
         sample = sample._replace(x=self._widened(sample.x))
         scores, prior = [], [SLIDING_PRIOR]
         for name, block in self.head.named_blocks().items():
-            if (features := self._features_of(name)) is None:
+            if (features := self._member(name)) is None:
                 shares = self.sliding.extractor.shares
                 scores.append(block.fit(distances[rows], shares, problem, generator))
             else:
@@ -111,7 +111,7 @@ class EnsembleNetwork(Network):
         if len(rows) < len(train.y):
             x = self._widened(train.x)
             for name, weights in self.head.by_block(self.head.weights).items():
-                features = self._features_of(name)
+                features = self._member(name)
                 matrix = (
                     distances
                     if features is None
@@ -122,7 +122,7 @@ class EnsembleNetwork(Network):
     def adapt(self, train: TrainingSet, sharpness: float, generator: torch.Generator) -> None:
         self.sliding.adapt(train, sharpness, generator, of=self)
 
-    def _features_of(self, name: str) -> Features | None:
+    def _member(self, name: str) -> Features | None:
         return dict[str, Any](self.members.items()).get(name)
 
     def _input_of(self, features: Any, x: Tensor) -> Tensor:
@@ -141,6 +141,10 @@ class EnsembleNetwork(Network):
         wide = self._widened(x)
         others = (one(self._input_of(one, wide)).to(x.dtype) for one in self.members.values())
         return torch.cat([self.sliding.features(x), *others], 1)
+
+    def features_of(self, name: str, x: Tensor) -> Tensor:
+        """Those of one of `members` alone."""
+        return self.members[name](self._input_of(self.members[name], self._widened(x))).to(x.dtype)
 
     def member_weights(self) -> dict[str, float]:
         weights = self.head.weights / self.head.weights.sum().clamp(min=1e-30)

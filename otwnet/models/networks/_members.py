@@ -25,7 +25,7 @@ MOSTLY, ALSO = 0.5, 0.15  # shares of the vote from which a member is named
 class Member(NamedTuple):
     words: str  # what it looks at, for the user
     features: type[Features] | None  # None stands for the sliding layer's
-    # Its heads, and the first weight of each of their voters. Kernel ridges are linear and Gaussian.
+    # Its heads, and the first weight of each of their voters: "ridges" are linear, then Gaussian.
     priors: Mapping[str, tuple[float, ...]] = {"ridges": (0.75, 0.75)}
     scaling: str = "common"
     decay: float = 0.5  # of the Gaussian kernel
@@ -60,7 +60,7 @@ SEE_SHAPES = {"shapes", "intervals", "windows", "samples"}  # much as the slidin
 
 
 def in_words(weights: Mapping[str, float]) -> str:
-    """What the leading members look at, as in "mostly the spectrum (62%), and moving means (20%)"."""
+    """What the leading members look at, as in "mostly the spectrum (62%)"."""
     shares: dict[str, float] = {}
     for name, weight in weights.items():
         words = SLIDING_WORDS if name == SLIDING else MEMBERS[name].words

@@ -1,0 +1,53 @@
+"""Which frequencies, and which pairs of channels, made an ensemble give its answer."""
+
+from collections.abc import Sequence
+from typing import Any
+
+import numpy as np
+import torch
+from torch import Tensor
+
+from otwnet.explanations._prototypes import integrated_gradients
+from otwnet.models.networks._ensemble import EnsembleNetwork
+from otwnet.models.networks._members import MEMBERS
+from otwnet.models.networks._network import Network
+from otwnet.reporting._frequency_panels import Frequencies, Pairs
+
+MOST_MEMBERS, LEAST_WEIGHT = 2, 0.1
+MOST_PAIRS = 8
+
+
+def frequency_panels(
+    network: Network, series: Tensor, direction: Tensor, names: Sequence[str], rate: float | None
+) -> list[Frequencies | Pairs]:
+    """For the leading members that go by frequency, and one preprocessed `series`, `(C, T)`."""
+    if not isinstance(network, EnsembleNetwork):
+        return []
+    weights, members = network.member_weights(), dict[str, Any](network.members.items())
+    leading = [name for name in members if members[name].axis and weights[name] >= LEAST_WEIGHT]
+    panels: list[Frequencies | Pairs] = []
+    for name in sorted(leading, key=lambda name: -weights[name])[:MOST_MEMBERS]:
+        features, parts = members[name], _support(network, name, series, direction)
+        title = f"{MEMBERS[name].words.capitalize()}: {weights[name]:.0%} of the vote"
+        panels.append(Frequencies(title, features.axis, features.frequencies(), parts, rate))
+        if hasattr(features, "by_pair"):
+            first, second = np.triu_indices(features.channels)
+            support = features.by_pair(parts)[first, second]
+            best = np.argsort(-abs(support), kind="stable")[:MOST_PAIRS]
+            pairs = [(names[first[index]], names[second[index]]) for index in best]
+            panels.append(Pairs("The pairs of channels behind that", pairs, support[best]))
+    return panels
+
+
+def _support(network: EnsembleNetwork, name: str, series: Tensor, direction: Tensor) -> np.ndarray:
+    """What each of a member's features adds to the lead, measured from the average series."""
+    vote = network.head
+    block, shares = vote.named_blocks()[name], vote.by_block(vote.weights * vote.factors)[name]
+
+    def outputs(scaled: Tensor) -> Tensor:
+        scores = torch.cat([head(scaled) for head in block.heads.values()], 2)
+        return scores @ shares @ vote.matrix
+
+    with torch.no_grad():
+        scaled = block.scaling(network.features_of(name, series[None]))[0]
+    return integrated_gradients(outputs, scaled, direction).numpy()
