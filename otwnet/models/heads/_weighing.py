@@ -13,7 +13,7 @@ PULL_OF_CLASSES, PULL_OF_NUMBERS = 2.0, 100.0
 PULL_POWER = 4  # for numbers, the pull to zero grows so with a voter's error over the least
 LEAST_SHARE = 0.03  # of the vote; a voter with less is not worth storing and computing
 SHARPNESS = (0.02, 20.0)  # the least and the most deviation of logits
-STANDARD_ERRORS = 2.75  # by which a voter must beat chance before any weight moves
+STANDARD_ERRORS = 2.75  # by which a voter must beat chance before a fold's weights move
 FOLDS = 5
 MOST_ITERATIONS = 25
 
@@ -52,19 +52,18 @@ def for_classes(parts: list[np.ndarray], prior: np.ndarray, is_fold: bool) -> np
     from scipy.optimize import minimize
 
     logits, truth, weights = parts
-    # Voters were calibrated on all rows, so one that is lucky on those left out would sound surer.
-    units = logits.std(1).mean(0).clip(min=1e-12) if is_fold else np.ones(len(prior))
-    logits = logits / units
     doubt = 1 / (len(truth) + 2)
     truth = (1 - doubt) * truth + doubt / truth.shape[1]
-    weights = weights[:, None] / weights.mean()
-    if not _beats_chance(
-        logits, truth, weights[:, 0]
-    ):  # then the best of many voters is only lucky
-        mix = np.einsum("nom,m", logits, prior := _without_the_least(prior))[..., None]
-        return prior * (_sharpness(mix, weights * truth, weights) / units if is_fold else 1.0)
-    factors = _sharpness(logits, weights * truth, weights) if is_fold else np.ones(len(prior))
-    logits = logits * factors
+    weights, factors = weights[:, None] / weights.mean(), np.ones(len(prior))
+    if is_fold:
+        # Voters were calibrated on all rows, so one that is lucky on the rest would sound surer.
+        factors = 1 / logits.std(1).mean(0).clip(min=1e-12)
+        if not _beats_chance(logits, truth, weights[:, 0]):
+            # A row left out has still shaped the others' outputs, so luck would pass for skill.
+            mix = np.einsum("nom,m", logits, prior * factors)[..., None]
+            return prior * factors * _sharpness(mix, weights * truth, weights)
+        factors *= _sharpness(logits * factors, weights * truth, weights)
+        logits = logits * factors
 
     def loss(shares: np.ndarray) -> tuple[float, np.ndarray]:
         joint = np.einsum("nom,m", logits, shares)  # `@` would start threads that fight torch's
@@ -77,7 +76,7 @@ def for_classes(parts: list[np.ndarray], prior: np.ndarray, is_fold: bool) -> np
 
     bounds, options = [(0, None)] * len(prior), {"maxiter": MOST_ITERATIONS}
     best = minimize(loss, prior, jac=True, bounds=bounds, method="L-BFGS-B", options=options)
-    return _without_the_least(best.x) * factors / units
+    return _without_the_least(best.x) * factors
 
 
 def _beats_chance(logits: np.ndarray, truth: np.ndarray, weights: np.ndarray) -> bool:

@@ -11,6 +11,7 @@ from otwnet.models._training_set import TrainingSet
 from otwnet.models._work import Work
 from otwnet.models.heads import _ridge
 from otwnet.models.networks._ensemble import EnsembleNetwork
+from otwnet.models.networks._members import MEMBERS
 from otwnet.models.tasks._classification import Classification
 
 SMALL = {"hidden_sizes": [64], "trees": 10}
@@ -53,7 +54,9 @@ def test_noise_scores_about_chance_even_on_few_series():
     assert np.mean([accuracy(model.held_out.outputs, y) for model in models]) < 0.5
 
 
-def test_a_discriminant_over_many_classes_does_not_flatter_the_held_out_score():
+def test_a_discriminant_over_many_classes_does_not_flatter_the_held_out_score(monkeypatch):
+    linear = {"samples": MEMBERS["samples"]._replace(decay=0.01)}  # which masks the inner classes
+    monkeypatch.setattr("otwnet.models.networks._ensemble.MEMBERS", linear)
     options = {"classes": 12, "shape": (1, 16), "gap": 1}
     (x, y), (new, truth) = (levels(240, **options, seed=seed) for seed in (0, 1))
     model = network(x, y)
@@ -86,12 +89,14 @@ def test_series_of_no_weight_are_as_if_absent():
 
 
 def test_class_weights_favour_a_rare_class():
-    (x, y), (new, truth) = levels(400, gap=0.8), levels(300, gap=0.8, seed=1)
-    kept = (y == 0) | (np.arange(400) < 24)
-    plain, balanced = (
-        estimator(class_weight=weight).fit(x[kept], y[kept]).predict(new[truth == 1]).mean()
-        for weight in (None, "balanced")
-    )
+    (new, truth), recalls = levels(300, gap=0.8, seed=9), []
+    for x, y in (levels(400, gap=0.8, seed=seed) for seed in range(4)):
+        kept = (y == 0) | (np.arange(400) < 24)
+        models = (
+            estimator(class_weight=weight).fit(x[kept], y[kept]) for weight in (None, "balanced")
+        )
+        recalls.append([model.predict(new[truth == 1]).mean() for model in models])
+    plain, balanced = np.mean(recalls, 0)
     assert balanced > max(0.5, plain + 0.2)
 
 
