@@ -18,6 +18,7 @@ from typing import Any
 
 import numpy as np
 import pandas as pd
+import torch
 from accuracy import RESULTS
 from textbook import TEXTBOOK
 from tqdm import tqdm
@@ -42,7 +43,11 @@ def minirocket(x: np.ndarray, y: np.ndarray, new: np.ndarray, seed: int) -> np.n
 
     mean, std = x.mean((0, 2), keepdims=True), x.std((0, 2), keepdims=True)
     kind = MiniRocketRegressor if y.dtype.kind == "f" else MiniRocketClassifier
-    return kind(random_state=seed).fit((x - mean) / std, y).predict((new - mean) / std)
+    threads = torch.get_num_threads()
+    model = kind(n_jobs=threads, random_state=seed).fit((x - mean) / std, y)
+    predicted = model.predict((new - mean) / std)
+    torch.set_num_threads(threads)  # numba's first parallel call changes it
+    return predicted
 
 
 def ours(method: str, x: np.ndarray, y: np.ndarray, groups: Any, seed: int) -> Any:

@@ -44,7 +44,7 @@ _TOPICS = ("files", "passed over", "layout", "header", "columns", "arrays", "ign
 
 
 def inspect(cfg: DictConfig) -> None:
-    """Describe `cfg.input`, and write `series.png`."""
+    """Describe `cfg.input`, and write `series.png` and `spectra.png`."""
     config: Any = OmegaConf.to_container(cfg)
     if config["task"] not in ("auto", "classification", "regression"):
         raise InputError(f"task must be auto, classification or regression; got {cfg.task!r}.")
@@ -74,7 +74,6 @@ def inspect(cfg: DictConfig) -> None:
         log.info("\n%s", _next_step(series, source))
     path = choose_folder("inspect", {**config, "resume": False}, []) / "series.png"
     _draw(path, series, source)
-    log.info("Wrote %s", path)
 
 
 def _read(source: Source) -> tuple[Source, SeriesSet]:
@@ -238,9 +237,11 @@ def _draw(path: Path, series: SeriesSet, source: Source) -> None:
         channel_names(series.channel_names, count) if count > 1 else series.channel_names or [""]
     )
     plot_examples(path, examples, names, title=title)
+    log.info("Wrote %s", path)
     if series.values.shape[2] >= SHORTEST_FOR_SPECTRA:
         some = {
             name: series.values[rows[:: -(-len(rows) // AVERAGED)]] for name, rows in sets.items()
         }
         title = f"Mean spectra of {shorten(source.name, 60)}"
         plot_spectra(path.with_name("spectra.png"), some, names, series.rate, title=title)
+        log.info("Wrote %s", path.with_name("spectra.png"))

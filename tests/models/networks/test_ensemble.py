@@ -10,8 +10,13 @@ from otwnet.models._onnx import export_onnx
 from otwnet.models._training_set import TrainingSet
 from otwnet.models._work import Work
 from otwnet.models.heads import _ridge
+from otwnet.models.heads._block import Block
+from otwnet.models.heads._linear_ridges import LinearRidges
+from otwnet.models.heads._problem import HeldOut
+from otwnet.models.heads._scaling import Scaling
+from otwnet.models.heads._sliding import Head
+from otwnet.models.heads._vote import Vote
 from otwnet.models.networks._ensemble import EnsembleNetwork
-from otwnet.models.networks._members import MEMBERS
 from otwnet.models.tasks._classification import Classification
 
 SMALL = {"hidden_sizes": [64], "trees": 10}
@@ -54,16 +59,23 @@ def test_noise_scores_about_chance_even_on_few_series():
     assert np.mean([accuracy(model.held_out.outputs, y) for model in models]) < 0.5
 
 
-def test_a_discriminant_over_many_classes_does_not_flatter_the_held_out_score(monkeypatch):
-    linear = {"samples": MEMBERS["samples"]._replace(decay=0.01)}  # which masks the inner classes
-    monkeypatch.setattr("otwnet.models.networks._ensemble.MEMBERS", linear)
-    options = {"classes": 12, "shape": (1, 16), "gap": 1}
-    (x, y), (new, truth) = (levels(240, **options, seed=seed) for seed in (0, 1))
-    model = network(x, y)
-    assert not torch.equal(model.head.matrix, torch.eye(12))
-    score = accuracy(model(torch.from_numpy(new)), truth)
-    assert score > accuracy(model.sliding(torch.from_numpy(new)), truth) + 0.1
-    assert accuracy(model.held_out.outputs, y) == pytest.approx(score, abs=0.08)
+def test_a_discriminant_over_many_classes_does_not_flatter_the_held_out_score():
+    """Classes in a row, whose inner ones a linear voter masks, beside a sliding head of no use."""
+    random, y = torch.Generator().manual_seed(0), torch.arange(1200) % 12
+    x, rows = y[:, None] + torch.randn(1200, 4, generator=random), torch.arange(240)
+    link = TrainingSet(x, y, Classification(list(range(12)))).take(rows).link()
+    block, silent = Block(Scaling("range"), {"linear": LinearRidges(1)}), Head([4, 12])
+    torch.nn.init.zeros_(silent.linear.weight)
+    vote, scores = (
+        Vote(silent, {"one": block}, {"one"}, None),
+        block.fit(x[rows], 1.0, link.problem, random),
+    )
+    held_out = vote.fit(
+        HeldOut(rows, torch.zeros(240, 12)), [scores], torch.tensor([0.0, 1.0]), link, random
+    )
+    score = accuracy(vote(x[240:]), y[240:].numpy())
+    assert score > accuracy(block(x[240:])[..., 0], y[240:].numpy()) + 0.3
+    assert accuracy(held_out.outputs, y[rows].numpy()) == pytest.approx(score, abs=0.08)
 
 
 @pytest.mark.filterwarnings("error")
