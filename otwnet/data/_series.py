@@ -13,6 +13,10 @@ from otwnet.data._limits import MAX_MAGNITUDE, check_shape
 
 _OF_SEGMENTS = ("recordings", "spans", "file_spans")
 _FOR_EACH_SERIES = ("labels", "ids", "lines", "origins", "groups", "times", *_OF_SEGMENTS)
+_FOREIGN = {
+    "polars": ("DataFrame", "LazyFrame", "Series"),
+    "pyarrow": ("Table", "RecordBatch", "Array", "ChunkedArray"),
+}
 
 
 class CompoundId(str):
@@ -211,6 +215,19 @@ def as_floats(data: Any, name: str) -> np.ndarray:
     except (TypeError, ValueError) as error:
         raise InputError(f"{name} must hold real numbers: {error}") from None
     return np.where(data.mask, np.nan, array) if np.ma.isMaskedArray(data) else array
+
+
+def as_pandas(data: Any) -> Any:
+    """Tables and columns of Polars or Arrow, also in a list, in pandas; anything else as it is."""
+    if isinstance(data, list | tuple) and data and _is_foreign(data[0]):
+        return list(map(as_pandas, data))
+    if is_instance(data, "polars", "LazyFrame"):
+        data = data.collect()
+    return data.to_pandas() if _is_foreign(data) else data
+
+
+def _is_foreign(data: Any) -> bool:
+    return any(is_instance(data, module, name) for module in _FOREIGN for name in _FOREIGN[module])
 
 
 def is_instance(value: Any, module: str, name: str) -> bool:

@@ -1,6 +1,7 @@
 """What the estimators share: series in any of the package's forms, by scikit-learn's rules."""
 
 import inspect
+from collections.abc import Callable
 from numbers import Integral
 from typing import Any
 
@@ -14,8 +15,9 @@ from sklearn.utils.validation import check_is_fitted, column_or_1d, validate_dat
 
 from otwnet._errors import InputError
 from otwnet.data._preprocessing import Preprocessor
-from otwnet.data._series import SeriesSet, as_floats
+from otwnet.data._series import SeriesSet, as_floats, as_pandas
 from otwnet.data.reading._objects import as_series
+from otwnet.estimators._by_id import for_each_series
 
 
 class SeriesEstimator(BaseEstimator):
@@ -49,13 +51,15 @@ class SeriesEstimator(BaseEstimator):
             self.__dict__.pop(derived, None)
 
     def _training_series(self, X: Any) -> SeriesSet:
-        series = self._series_in(X)
+        series = self._series_in(X := as_pandas(X))
         self._check_features(X, series.values, reset=True)
         return series
 
     def _training_values(self, X: Any) -> np.ndarray:
         """`X` as `(N, C, T)`. Fits the preprocessing."""
-        series = self._training_series(X)
+        return self._fit_preprocessor(self._training_series(X))
+
+    def _fit_preprocessor(self, series: SeriesSet) -> np.ndarray:
         self._preprocessor = Preprocessor.fit(
             series.values,
             scale=self.scale,
@@ -66,12 +70,21 @@ class SeriesEstimator(BaseEstimator):
         return series.values
 
     def _new_values(self, X: Any) -> np.ndarray:
-        """`X` as `(N, C, T)`, if it is like the training series. Named channels go by name."""
+        return self._new_series(X).values
+
+    def _new_series(self, X: Any) -> SeriesSet:
+        """The series of `X`, if they are like those of training. Named channels go by name."""
         check_is_fitted(self)
-        values = self._series_in(X, self._preprocessor).values
+        series = self._series_in(X := as_pandas(X), self._preprocessor)
         if self._preprocessor.fixed_length:
-            self._check_features(X, values, reset=False)
-        return values
+            self._check_features(X, series.values, reset=False)
+        return series
+
+    def _labelled_series(self, X: Any, y: Any, weights: Any, groups: Any) -> tuple[Any, ...]:
+        """The training series, and then `y`, `weights` and `groups` in their order."""
+        series = self._training_series(X := as_pandas(X))
+        given = {"y": y, "sample_weight": weights, "groups": groups}
+        return series, *(for_each_series(given[name], name, X, series) for name in given)
 
     def _prepared(self, values: np.ndarray) -> np.ndarray:
         """Preprocessed values. If nothing is to be done, they are neither copied nor cast."""
@@ -108,6 +121,19 @@ class SeriesEstimator(BaseEstimator):
         """To scikit-learn the features are the time steps, which a frame's columns may name."""
         has_steps = isinstance(X, pd.DataFrame) and (len(X), values.shape[1]) == (len(values), 1)
         validate_data(self, X if has_steps else values[:, 0], reset=reset, skip_check_array=True)
+
+
+class ScoredById:
+    """Stands before scikit-learn's mixin, whose `score` matches by position."""
+
+    _new_series: Callable[[Any], SeriesSet]
+
+    def score(self, X: Any, y: Any, sample_weight: Any = None) -> float:
+        """The accuracy of a classifier, or the R² of a regressor. `y` is matched as in `fit`."""
+        series = self._new_series(X := as_pandas(X))
+        y = for_each_series(y, "y", X, series)
+        weights = for_each_series(sample_weight, "sample_weight", X, series)
+        return super().score(X, y, sample_weight=weights)  # type: ignore[misc]
 
 
 def as_seed(random_state: Any) -> int:

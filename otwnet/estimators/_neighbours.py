@@ -15,7 +15,7 @@ from otwnet.data._weights import ClassWeight, class_weights, sample_weights
 from otwnet.data.sets._part import Part
 from otwnet.data.sets._related import Relations
 from otwnet.distances._arguments import Span, count
-from otwnet.estimators._base import SeriesEstimator, as_seed, group_indices
+from otwnet.estimators._base import ScoredById, SeriesEstimator, as_seed, group_indices
 from otwnet.estimators._measures import OTW, Measure
 from otwnet.estimators._selection import (
     check_selection,
@@ -27,7 +27,7 @@ from otwnet.estimators._votes import WEIGHTS, weighted_votes
 
 
 @exported("otwnet.estimators")
-class KNeighborsOTWClassifier(ClassifierMixin, SeriesEstimator):
+class KNeighborsOTWClassifier(ScoredById, ClassifierMixin, SeriesEstimator):
     """A vote of the nearest training series under OTW.
 
     The search is exact and never holds the distance matrix. Of equally near series the earlier
@@ -91,7 +91,8 @@ class KNeighborsOTWClassifier(ClassifierMixin, SeriesEstimator):
         check_selection(self.selection)
         if self.weights not in WEIGHTS:
             raise InputError(f"weights must be one of {', '.join(WEIGHTS)}, not {self.weights!r}.")
-        x = self._prepared(self._training_values(X))
+        series, y, sample_weight, groups = self._labelled_series(X, y, sample_weight, groups)
+        x = self._prepared(self._fit_preprocessor(series))
         classes, labels = self._encoded(y, x)
         neighbours = _checked_count(self.n_neighbors, len(x))
         groups, counts = group_indices(groups, len(x)), sample_weights(sample_weight, len(x))

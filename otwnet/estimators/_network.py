@@ -16,7 +16,7 @@ from otwnet.data._labels import encode
 from otwnet.data._series import SeriesSet
 from otwnet.data._weights import ClassWeight, class_weights, sample_weights
 from otwnet.data.sets._dataset import Dataset, Options
-from otwnet.estimators._base import SeriesEstimator, as_seed, group_indices
+from otwnet.estimators._base import ScoredById, SeriesEstimator, as_seed, group_indices
 from otwnet.models._config import model_config
 from otwnet.models._predictor import Predictor
 from otwnet.models.calibration._threshold import Wanted
@@ -90,7 +90,7 @@ class _NetworkEstimator(SeriesEstimator):
 
 
 @exported("otwnet.estimators")
-class OTWNetClassifier(ClassifierMixin, _NetworkEstimator):
+class OTWNetClassifier(ScoredById, ClassifierMixin, _NetworkEstimator):
     """Any of the package's networks, trained on the CPU without output or files.
 
     Args:
@@ -149,7 +149,7 @@ class OTWNetClassifier(ClassifierMixin, _NetworkEstimator):
         `groups` names who or what each series is from; the model's own choices then keep each
         group together.
         """
-        series = self._training_series(X)
+        series, y, sample_weight, groups = self._labelled_series(X, y, sample_weight, groups)
         classes, labels = self._encoded(y, series.values)
         weights = sample_weights(sample_weight, len(labels))
         if self.class_weight is not None:
@@ -186,12 +186,12 @@ class OTWNetClassifier(ClassifierMixin, _NetworkEstimator):
 
 
 @exported("otwnet.estimators")
-class OTWNetRegressor(RegressorMixin, _NetworkEstimator):
+class OTWNetRegressor(ScoredById, RegressorMixin, _NetworkEstimator):
     """Predicts a number for each series. The options are those of `OTWNetClassifier`."""
 
     def fit(self, X: Any, y: Any, sample_weight: Any = None, *, groups: Any = None) -> Self:
         """Train on series `X`, `(N, T)`, `(N, C, T)` or a list, with targets `y`."""
-        series = self._training_series(X)
+        series, y, sample_weight, groups = self._labelled_series(X, y, sample_weight, groups)
         targets = self._column(y, series.values, dtype=np.float64)
         weights = sample_weights(sample_weight, len(targets))
         self._train(series, targets, weights, groups, "regression")

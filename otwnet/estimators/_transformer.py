@@ -1,19 +1,24 @@
 """The sliding features, for a model of the user's own."""
 
+import warnings
 from collections.abc import Iterator
 from typing import Any, Self
 
 import numpy as np
+import pandas as pd
 import torch
+from sklearn import get_config
 from sklearn.base import TransformerMixin
 from sklearn.utils import Tags
 from sklearn.utils.validation import check_is_fitted
 
 from otwnet._errors import InputError
 from otwnet._lazy import exported
+from otwnet.data._series import as_pandas
 from otwnet.distances._arguments import Span, count
 from otwnet.distances._sliding_plain import KINDS
 from otwnet.estimators._base import SeriesEstimator, as_seed
+from otwnet.estimators._by_id import rows_by_id, series_index
 from otwnet.kernels.sliding_constants import GROUP
 from otwnet.models._seeding import DrawingFrom
 from otwnet.models.features._sliding import CONSTANT, SlidingFeatures
@@ -67,7 +72,14 @@ class SlidingOTWTransformer(TransformerMixin, SeriesEstimator):
 
     def fit(self, X: Any, y: Any = None) -> Self:
         """Cut prototypes from series `X`: `(N, T)`, `(N, C, T)` or a list. `y` is ignored."""
-        values = self._training_values(X)
+        series = self._training_series(X)
+        if rows_by_id(y, "y", X, series) is not None:
+            warnings.warn(
+                "y is indexed by the series' ids in another order, but the next step of a pipeline "
+                "matches it by position. Put y in the order in which the ids first appear in X.",
+                stacklevel=2,
+            )
+        values = self._fit_preprocessor(series)
         generator = torch.Generator().manual_seed(as_seed(self.random_state))
         x = self._prepared(
             values[torch.randperm(len(values), generator=generator)[:SAMPLE].numpy()]
@@ -90,12 +102,18 @@ class SlidingOTWTransformer(TransformerMixin, SeriesEstimator):
 
     def transform(self, X: Any) -> np.ndarray:
         """The features of each series, `(N, 4 n_prototypes)`."""
-        values = self._new_values(X)
+        series = self._new_series(X)
+        values = series.values
         weights = np.sqrt(VARIANCE) * self._kind_weights()
         features, done = np.empty((len(values), len(weights)), values.dtype), 0
         for block in self._standard_blocks(values):
             features[done : done + len(block)] = block * weights
             done += len(block)
+        output = getattr(self, "_sklearn_output_config", {}).get("transform")
+        is_pandas = (output or get_config()["transform_output"]) == "pandas"
+        if is_pandas and isinstance(X := as_pandas(X), pd.DataFrame) and len(X) != len(series):
+            # scikit-learn would give the features the index of X, which has a row for each instant.
+            return pd.DataFrame(features, series_index(X, series), copy=False)
         return features
 
     def get_feature_names_out(self, input_features: Any = None) -> np.ndarray:

@@ -1,4 +1,4 @@
-"""Series from Python objects: arrays, tensors, DataFrames and lists."""
+"""Series from Python objects: arrays, tensors, lists, and tables of pandas, Polars or Arrow."""
 
 import os
 import warnings
@@ -12,7 +12,7 @@ import numpy as np
 from otwnet._errors import InputError
 from otwnet.data._labels import name_some
 from otwnet.data._preprocessing import Preprocessor
-from otwnet.data._series import SeriesSet, as_floats, is_instance, join
+from otwnet.data._series import SeriesSet, as_floats, as_pandas, is_instance, join
 from otwnet.data.reading._axes import choose_axes, stack_series
 from otwnet.data.reading._checks import match_channels
 from otwnet.data.reading._decoding import build_series
@@ -43,6 +43,7 @@ def as_series(X: Any, preprocessor: Preprocessor | None = None, *, axes: str = "
         raise InputError(f"axes must be one of auto, NCT, NTC; got {axes!r}.")
     if isinstance(X, str | os.PathLike):
         raise InputError("X is a path, not series. Read the file with otwnet.data.read_series.")
+    X = as_pandas(X)
     if is_instance(X, "pandas", "Series") or (isinstance(X, np.ndarray) and X.dtype == object):
         X = X.tolist()
     if is_instance(X, "pandas", "DataFrame"):
