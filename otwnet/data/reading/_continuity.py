@@ -1,5 +1,8 @@
 """How numbers change along an axis: gradually, as signals do, or as counters and clocks do."""
 
+from collections.abc import Callable
+from itertools import groupby
+
 import numpy as np
 
 FEWEST = 8  # steps, below which nothing can be told
@@ -28,17 +31,22 @@ def is_gradual(values: np.ndarray, runs: np.ndarray | None = None) -> bool:
     return change(1) < (0.8 - chance) * change(*(lag for lag in _FAR if 2 * lag < len(values)))
 
 
-def could_count(first: np.ndarray) -> bool:
-    """A quick look at the first dozen numbers, which spares most columns `only_counts`."""
+def _could_count(first: np.ndarray) -> bool:
+    """A quick look at the first dozen numbers, which spares most columns a full one."""
     steps = np.diff(first)
     usual = np.sort(steps)[len(steps) // 2]
     is_even = usual != 0 and (np.abs(steps - usual) <= 0.05 * abs(usual)).sum() >= 7
     return bool(is_even or (steps > 0).all() or _is_since_1970(first))
 
 
-def only_counts(numbers: np.ndarray) -> bool:
-    """Whether numbers move by even steps, but for wraps and restarts, or never stop rising."""
-    steps = np.diff(numbers)
+def only_counts(first: Callable[[int | None], np.ndarray]) -> bool:
+    """Whether numbers move by even steps, but for wraps and restarts, or never stop rising.
+
+    `first` gives so many of them, or all.
+    """
+    if not _could_count(first(12)):
+        return False
+    steps = np.diff(numbers := first(None))
     usual = np.sort(steps)[len(steps) // 2]
     is_even = usual != 0 and np.isclose(steps, usual, rtol=0.05, atol=0).mean() > 0.7
     return bool(is_even or (len(steps) >= 50 and (steps > 0).all()) or _is_since_1970(numbers))
@@ -47,6 +55,10 @@ def only_counts(numbers: np.ndarray) -> bool:
 def _is_since_1970(numbers: np.ndarray) -> bool:
     """Such a clock may be too coarse to move with each row."""
     return bool(numbers[0] > 9e8 and (np.diff(numbers) >= 0).all())
+
+
+def count_runs(cells: list[str]) -> int:
+    return sum(1 for _ in groupby(cells))
 
 
 def run_numbers(cells: np.ndarray | list[str]) -> np.ndarray:

@@ -35,6 +35,7 @@ def _tidy(cell: str) -> str:
     return _GROUP_GAP.sub("", cell if cell.isascii() else cell.translate(PLAIN_DIGITS)).strip()
 
 
+_PLAIN_NUMBER = re.compile(r"-?[0-9]+(?:\.[0-9]+)?")
 _PLAIN_DECIMAL = re.compile(r"-?(?:0|[0-9]{4,})\.[0-9]+|-?[0-9]+\.(?:[0-9]{1,2}|[0-9]{4,})")
 
 
@@ -42,6 +43,8 @@ def _marks(cell: str) -> list[str]:
     """The decimal marks under which `cell` is a number: `12` and `1,234` have both."""
     if _PLAIN_DECIMAL.fullmatch(cell):  # most cells are, and this is several times quicker
         return ["."]
+    if ":" in cell:  # and most others are times
+        return []
     cell = _tidy(cell)
     return [mark for mark, pattern in _WRITTEN_WITH.items() if pattern.fullmatch(cell)]
 
@@ -55,11 +58,11 @@ def is_missing(cell: str) -> bool:
 
 
 def is_number(cell: str) -> bool:
-    return bool(_marks(cell))
+    return bool(_PLAIN_NUMBER.fullmatch(cell) or _marks(cell))
 
 
 def is_text(cell: str) -> bool:
-    return not is_missing(cell) and not is_number(cell)
+    return not (_PLAIN_NUMBER.fullmatch(cell) or is_missing(cell) or _marks(cell))
 
 
 def rough_value(cell: str) -> float:
@@ -68,6 +71,11 @@ def rough_value(cell: str) -> float:
         return float(cell)
     marks = _marks(cell)
     return _to_float(cell, marks[-1] if "," in cell else marks[0]) if marks else math.nan
+
+
+def with_point(cell: str) -> str:
+    """A label such as 1,5 as 1.5. Words keep their commas."""
+    return cell.replace(",", ".") if "," in cell and is_number(cell) else cell
 
 
 def has_decimals(cells: Iterable[str]) -> bool:
@@ -89,6 +97,10 @@ class Numbers:
                 self.mark = max(".,", key=votes.count)
             elif any("," in cell for cell in marked):
                 self.mark = likely
+
+    def labels(self, cells: list[str]) -> list[str]:
+        """Where values have a decimal comma, a label such as 1,0 has one too."""
+        return list(map(with_point, cells)) if self.mark == "," else cells
 
     def row(self, cells: Sequence[str], line: int) -> np.ndarray:
         whole = "".join(cells)

@@ -196,3 +196,16 @@ def test_partitions_of_parquet_are_a_column(tmp_path):
     pd.DataFrame(X, columns=NAMES).assign(label=labels).to_parquet(tmp_path, partition_cols="label")
     (tmp_path / "_SUCCESS").touch()
     assert_read(read_series(tmp_path), labels=labels)
+
+
+@pytest.mark.parametrize("keys", [{}, {"segment_length": 32}])
+def test_one_word_beside_a_recording_is_not_its_label_in_silence(tmp_path, caplog, keys):
+    path = tmp_path / "a.csv"
+    path.write_text(columns(time=T / 8, **UVW, unit=["mV"] * 96))
+    assert set(read(path, layout="recording", **keys).labels) == {"mV"}
+    (warning,) = warnings_in(caplog)
+    assert "data.label_column=unit confirms" in warning
+    assert read(path, layout="recording", label_column="none", **keys).labels is None
+    caplog.clear()
+    read(path, layout="recording", label_column="unit", **keys)
+    assert not warnings_in(caplog)

@@ -4,7 +4,6 @@ Arrow is the quicker for few columns and many rows. It has a cost for each colum
 split at runs of spaces, so NumPy takes those tables.
 """
 
-from collections.abc import Sequence
 from typing import Any
 
 import numpy as np
@@ -57,7 +56,7 @@ def _by_arrow(chunk: Line, delimiter: str, width: int, roles: Roles, mark: str) 
         )
     except pa.ArrowInvalid:
         return None
-    lines: Sequence[int] = range(number, number + text.count("\n") + (text[-1] != "\n"))
+    lines: Any = np.arange(number, number + text.count("\n") + (text[-1] != "\n"))
     if len(lines) != len(table):
         lines = [line for line, _ in lines_of(chunk)]
     values = np.stack([table[str(column)].to_numpy() for column in roles.values], axis=1)

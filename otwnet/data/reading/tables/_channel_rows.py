@@ -14,7 +14,7 @@ from otwnet.data.reading.tables._rows import Block
 def gather_channels(blocks: Iterable[Block], columns: Columns) -> SeriesSet:
     """Without ids, the first row of each channel makes the first series, and so on."""
     source = columns.source
-    rows = KeyedRows(blocks, source)
+    rows = KeyedRows(blocks, columns)
     readings = stack_padded([values[:, None] for values in rows.values], source.name)[:, 0]
     names, channel = rows.key("channel")
     named = rows.ids()

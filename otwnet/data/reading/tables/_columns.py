@@ -218,8 +218,10 @@ class Columns:
             return
         fitting = [column for column in candidates if self.has_classes(column)] or candidates
         if len(fitting) > 1:
-            readings = [Reading("labels there", {"label_column": self.key(i)}) for i in fitting[:4]]
-            readings.append(Reading("no labels", {"label_column": "none"}))
             doubt = f"the labels could be in any of {self.describe(fitting)}"
-            raise self.source.ask(doubt, readings)
+            raise self.ask_for_label(doubt, [*map(self.key, fitting[:4]), "none"])
         self.assign("label", fitting[0])
+
+    def ask_for_label(self, doubt: str, keys: Sequence[Column]) -> Exception:
+        meanings = {key: "no labels" if key == "none" else "labels there" for key in keys}
+        return self.source.ask(doubt, [Reading(meanings[x], {"label_column": x}) for x in keys])

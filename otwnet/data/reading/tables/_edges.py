@@ -1,12 +1,10 @@
 """Whether a column of numbers at the edge of a table holds labels or ids, when no name says so."""
 
-import math
-from collections.abc import Iterable
 from enum import IntEnum
 
 from otwnet.data._labels import UNSEEN, encode, parse_label
-from otwnet.data.reading._numbers import BLANK, has_decimals, is_number, rough_value
-from otwnet.data.reading._source import Reading, Source
+from otwnet.data.reading._numbers import BLANK, has_decimals, is_number, rough_value, with_point
+from otwnet.data.reading._source import Source
 from otwnet.data.reading.tables._columns import Columns
 from otwnet.data.reading.tables._rows import Row
 
@@ -28,7 +26,7 @@ class Edge:
         self.distinct = len(set(map(parse_label, filled)))
         self.whole = 2 * len(filled) > self.count and not has_decimals(filled)
         self.plainly_whole = self.whole and not any("." in cell or "," in cell for cell in filled)
-        known = encode([_spelling(cell) for cell in self.cells], source.classes) != UNSEEN
+        known = encode(map(with_point, self.cells), source.classes) != UNSEEN
         self.known = float(known.mean())
 
         inward = columns[1:] if side == 0 else columns[-2::-1]
@@ -56,10 +54,6 @@ class Edge:
     def counts_rows(self) -> bool:
         numbers = [rough_value(cell) for cell in self.cells]
         return any(numbers == list(range(start, start + self.count)) for start in (0, 1))
-
-
-def _spelling(cell: str) -> str:
-    return cell.replace(",", ".") if math.isfinite(rough_value(cell)) else cell
 
 
 def _spare(columns: list[int], source: Source) -> int | None:
@@ -114,7 +108,7 @@ def label_side(table: Columns, *, expected: bool) -> int | None:
 
     best = max(weights.values())
     sides = [side for side in edges if weights[side] == best]
-    which = " and the ".join("last" if side else "first" for side in sides)
+    which = " and the ".join(names := ["last" if side else "first" for side in sides])
     is_weak = best == Likeness.POSSIBLE and not is_needed and not (expected and is_alone)
     if best == Likeness.NONE or is_weak:
         return None
@@ -130,13 +124,7 @@ def label_side(table: Columns, *, expected: bool) -> int | None:
             return sides[0]
         if edges[0].plainly_whole != edges[-1].plainly_whole:
             return 0 if edges[0].plainly_whole else -1
-    raise source.ask(f"the {which} column could hold labels or values", _readings(sides))
-
-
-def _readings(sides: Iterable[int]) -> list[Reading]:
-    names = [*("last" if side else "first" for side in sides), "none"]
-    meanings = {"first": "labels there", "last": "labels there", "none": "no labels"}
-    return [Reading(meanings[name], {"label_column": name}) for name in names]
+    raise table.ask_for_label(f"the {which} column could hold labels or values", [*names, "none"])
 
 
 def _edge(table: Columns, columns: list[int], side: int) -> Edge:
@@ -156,8 +144,8 @@ def _target_side(table: Columns, spare: int | None, is_ucr: bool) -> int | None:
         return None
     if is_ucr:
         return 0
-    readings = _readings((0, -1))[: 3 - source.needs_labels]
-    raise source.ask("no column is named as the target", readings)
+    keys = ["first", "last"] if source.needs_labels else ["first", "last", "none"]
+    raise table.ask_for_label("no column is named as the target", keys)
 
 
 def _weight(edge: Edge, spare: int | None, source: Source) -> int:

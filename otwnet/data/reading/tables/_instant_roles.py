@@ -2,6 +2,7 @@
 
 import re
 
+from otwnet.data.reading._continuity import count_runs
 from otwnet.data.reading.tables import _vocabulary as words
 from otwnet.data.reading.tables._columns import Columns
 from otwnet.data.reading.tables._counters import NAMED_LIKE_ONE, without_counters
@@ -92,20 +93,14 @@ def _states(signs: Signs, constant: list[int], *, is_sure: bool) -> list[int]:
     edges = dict.fromkeys(columns.free[-1:] + columns.free[:1])
     numbers = [i for i in edges if i not in signs.counters and _is_state(columns, i)]
     found = [i for i in numbers if columns.has_classes(i)] or numbers[:1]
-    if found and columns.named and not is_sure and not source.preprocessor:
-        source.warn(
-            f"taking the labels from {columns.describe(found)}, whose whole numbers seldom "
-            "change. Set data.label_column to that, to another column, or to none."
-        )
     return found or [i for i in constant if columns.has_classes(i) or (is_sure and signs.ids)]
 
 
 def _is_state(columns: Columns, column: int) -> bool:
     cells = columns.cells(column)
-    changes = sum(a != b for a, b in zip(cells, cells[1:], strict=False))  # noqa: RUF007
-    if not columns.is_whole(column) or SHORTEST_STATE * (changes + 1) > len(cells):
+    if not columns.is_whole(column) or SHORTEST_STATE * count_runs(cells) > len(cells):
         return False
-    later = [] if changes else [row.cell(column) for row in columns.later_rows]
+    later = [] if len(set(cells)) > 1 else [row.cell(column) for row in columns.later_rows]
     return 1 < len({*cells, *later}) <= 50
 
 

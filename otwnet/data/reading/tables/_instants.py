@@ -20,7 +20,7 @@ from otwnet.data.reading.tables._rows import Block, Roles
 def gather_instants(blocks: Iterable[Block], columns: Columns) -> Iterator[SeriesSet]:
     """Series come in the order in which their ids first appear, and samples in order of time."""
     roles, source = columns.roles, columns.source
-    rows = KeyedRows(blocks, source)
+    rows = KeyedRows(blocks, columns)
     readings, lines = np.concatenate(rows.values), rows.lines
     if np.isinf(readings).any():
         line = lines[np.isinf(readings).any(axis=1).argmax()]
@@ -30,7 +30,7 @@ def gather_instants(blocks: Iterable[Block], columns: Columns) -> Iterator[Serie
     ids, series = named or Key([""], np.zeros(len(lines), dtype=np.int64))
     channel_names, channel = _channels(rows, roles)
     if "time" in roles.keys:
-        position, clocks = _positions(rows, columns, Key(ids, series), channel)
+        position, clocks = _positions(rows, Key(ids, series), channel)
     else:
         position = occurrences(series, *([] if channel is None else [channel]))
         clocks = [Clock()] * len(ids)
@@ -39,7 +39,7 @@ def gather_instants(blocks: Iterable[Block], columns: Columns) -> Iterator[Serie
     np.maximum.at(lengths, series, position + 1)
     np.minimum.at(first_lines, series, lines)
     is_cut = bool(source.cut_length)
-    labels = None if is_cut else _labels(rows, named, series, columns)
+    labels = None if is_cut else _labels(rows, named, series)
     count, width, length = len(ids), readings.shape[1], int(lengths.max())
     channels = width if channel is None else width * (int(channel.max()) + 1)
     check_shape(count * length if is_cut else count, channels, 1 if is_cut else length, source.name)
@@ -95,7 +95,7 @@ def _channels(rows: KeyedRows, roles: Roles) -> tuple[list[str] | None, np.ndarr
 
 
 def _positions(
-    rows: KeyedRows, columns: Columns, ids: Key, channel: np.ndarray | None
+    rows: KeyedRows, ids: Key, channel: np.ndarray | None
 ) -> tuple[np.ndarray, list[Clock]]:
     """Each row's place in its series, and their clocks. Rows of one time keep their order."""
     import pyarrow.compute as pc
@@ -104,7 +104,7 @@ def _positions(
     if "date" in rows.roles:
         parts = map(pc.utf8_trim_whitespace, (rows.cells("date"), cells))
         cells = pc.binary_join_element_wise(*parts, " ")
-    name = columns.names[columns.roles.keys["time"]]
+    name = rows.columns.names[rows.columns.roles.keys["time"]]
     parsed = parse_times(cells, rows.lines, source, name)
     order = _order(series, times := parsed.values)
     same_series, steps = np.diff(series[order]) == 0, np.diff(times[order])
@@ -112,7 +112,7 @@ def _positions(
     if same_instant.any():
         track = series if channel is None else series * (int(channel.max()) + 1) + channel
         if (repeat := occurrences(times, track)).any():
-            _check_repeats(rows, columns, ids, track, times, repeat, cells)
+            _check_repeats(rows, ids, track, times, repeat, cells)
             order = np.lexsort((repeat, times, series))
             same_instant &= np.diff(repeat[order]) == 0
     instant = np.cumsum(np.r_[0, ~same_instant])
@@ -135,16 +135,10 @@ def _order(series: np.ndarray, times: np.ndarray) -> np.ndarray:
 
 
 def _check_repeats(
-    rows: KeyedRows,
-    columns: Columns,
-    ids: Key,
-    track: np.ndarray,
-    times: np.ndarray,
-    repeat: np.ndarray,
-    cells: Any,
+    rows: KeyedRows, ids: Key, track: np.ndarray, times: np.ndarray, repeat: np.ndarray, cells: Any
 ) -> None:
     """A coarse clock repeats a time in successive rows. Any other repeat means a missing key."""
-    source = rows.source
+    source, columns = rows.source, rows.columns
     order = np.argsort(track, kind="stable")
     goes_back = (np.diff(times[order]) < 0) & (np.diff(track[order]) == 0)
     splitter = columns.splitter()
@@ -167,9 +161,7 @@ def _check_repeats(
     )
 
 
-def _labels(
-    rows: KeyedRows, ids: Key | None, series: np.ndarray, columns: Columns
-) -> np.ndarray | None:
+def _labels(rows: KeyedRows, ids: Key | None, series: np.ndarray) -> np.ndarray | None:
     if ids:
         remedy = ", or cut the recordings into series with data.segment_length"
         return rows.one_for_each("label", series, ids.texts, remedy)
@@ -177,7 +169,7 @@ def _labels(
         return None
     labels, conflict = rows.shared("label", series)
     if conflict:
-        name = columns.describe([columns.roles.keys["label"]])
+        name = rows.columns.describe([rows.columns.roles.keys["label"]])
         doubt = (
             f"this is one recording of {len(series):,} instants, whose label in {name} changes "
             "(if each row is a series, data.layout=rows says so)"

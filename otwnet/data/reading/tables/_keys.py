@@ -7,10 +7,9 @@ import numpy as np
 
 from otwnet.data._limits import check_shape
 from otwnet.data._series import CompoundId
-from otwnet.data.reading._numbers import is_number
 from otwnet.data.reading._records import parse_labels
-from otwnet.data.reading._source import Source
 from otwnet.data.reading._times import number_cells
+from otwnet.data.reading.tables._columns import Columns
 from otwnet.data.reading.tables._rows import Block
 
 
@@ -29,17 +28,16 @@ class Key(NamedTuple):
 class KeyedRows:
     """All rows of a table. Their keys stay in Arrow, which never makes an object for a cell."""
 
-    def __init__(self, blocks: Iterable[Block], source: Source) -> None:
-        self.source, self._blocks = source, []
+    def __init__(self, blocks: Iterable[Block], columns: Columns) -> None:
+        self.columns, self.source, self._blocks = columns, columns.source, []
         size = 0
         for block in blocks:
             self._blocks.append(block)
             size += block.values.size
-            check_shape(size, 1, 1, source.name)
+            check_shape(size, 1, 1, self.source.name)
         self.roles = list(self._blocks[0].keys)
-        self.lines = np.concatenate([_as_array(block.lines) for block in self._blocks])
+        self.lines = np.concatenate([block.lines for block in self._blocks])
         self.values = [block.values for block in self._blocks]
-        self.has_decimal_comma = self._blocks[0].has_decimal_comma
 
     def cells(self, role: str) -> Any:
         import pyarrow as pa
@@ -51,9 +49,7 @@ class KeyedRows:
     def key(self, role: str) -> Key:
         distinct, codes = number_cells(self.cells(role))
         texts = distinct.to_pylist()
-        if role == "label" and self.has_decimal_comma:
-            texts = [cell.replace(",", ".") if is_number(cell) else cell for cell in texts]
-        return Key(texts, codes)
+        return Key(self.columns.roles.respell_labels(texts) if role == "label" else texts, codes)
 
     def ids(self) -> Key | None:
         parts = [self.key(role) for role in self.roles if role.startswith("id")]
@@ -101,10 +97,6 @@ class KeyedRows:
                 self.lines[conflict[0]],
             )
         return found
-
-
-def _as_array(lines: Any) -> np.ndarray:
-    return np.arange(lines.start, lines.stop) if isinstance(lines, range) else np.asarray(lines)
 
 
 def occurrences(*keys: np.ndarray) -> np.ndarray:

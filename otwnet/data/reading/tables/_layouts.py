@@ -57,29 +57,29 @@ def read_table(table: Table, sibling_rows: Callable[[], list[Row]]) -> Iterator[
     if name != "columns":
         warn_of_counters(signs)
         warn_of_odd_start(rows, roles.values, roles.by_instant, source)
-        _warn_of_guessed_label(columns)
+        _warn_of_guessed_label(signs)
     sample = (row.cell(column) for row in rows[:200] for column in roles.values[:200])
     numbers = Numbers(source, sample, likely=table.likely_decimal)
-    blocks = (
-        block._replace(has_decimal_comma=numbers.mark == ",")
-        for block in table.blocks(start, roles, numbers)
-    )
-    for series in LAYOUTS[name].build(blocks, columns):
+    roles.respell_labels = numbers.labels
+    for series in LAYOUTS[name].build(table.blocks(start, roles, numbers), columns):
         yield replace(series, reading=_reading(columns, name))
 
 
-def _warn_of_guessed_label(columns: Columns) -> None:
-    """Without a header, only the archive's convention or a model's classes place the labels."""
-    source, label = columns.source, columns.roles.keys.get("label")
-    is_archive = label == 0 and not columns.roles.by_instant and source.has_archive_suffix
-    is_told = source.options.label_column is not None or source.preprocessor
-    if label is not None and not (columns.named or is_archive or is_told):
-        key = {0: "first", -1: "last", columns.roles.width - 1: "last"}.get(label, label)
-        guess = f"with no header, the labels are a guess; data.label_column={key} confirms it"
-        if columns.has_text(label):  # then it cannot hold values
-            source.tell("guess", guess)
-        else:
-            source.warn(f"{guess}, and data.label_column=none takes that column for values.")
+def _warn_of_guessed_label(signs: Signs) -> None:
+    """Labels are a guess unless a name, a key, a model or the archive's convention places them."""
+    columns, source, roles = signs.columns, signs.source, signs.columns.roles
+    label, is_told = roles.keys.get("label"), "label" in signs.keys or source.preprocessor
+    is_usual = columns.named or (label == 0 and source.has_archive_suffix)
+    if label is None or is_told or (is_usual and not roles.by_instant):
+        return
+    ends = {} if columns.named else {0: "first", -1: "last", roles.width - 1: "last"}
+    (setting,) = as_settings({"label_column": ends.get(label, columns.key(label))})
+    guess = f"the labels are a guess; {setting} confirms it"
+    # Words cannot be values, but one word throughout may be a unit or the name of a device.
+    if columns.has_text(label) and not (roles.by_instant and columns.distinct(label) == 1):
+        source.tell("guess", guess)
+    else:
+        source.warn(f"{guess}, and data.label_column=none reads the file without labels.")
 
 
 def _choose(signs: Signs, table: Table) -> str:

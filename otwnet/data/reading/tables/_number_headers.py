@@ -15,7 +15,7 @@ _EITHER = (Reading("a header", {"header": True}), Reading("a series", {"header":
 
 def starts_with_header(rows: list[Row], source: Source) -> bool:
     first, rest = rows[0], rows[1:]
-    if _labels_columns(first, rest, source):
+    if _labels_columns(rows, source):
         return True
     words = (i for i, cell in enumerate(first.cells[:SAMPLE]) if is_text(cell) and rest)
     over_numbers = [i for i in words if _has_numbers(rest[:20], i)]
@@ -34,12 +34,16 @@ def _has_numbers(rows: list[Row], column: int) -> bool:
     return all(is_number(row.cell(column)) for row in rows)
 
 
-def _labels_columns(first: Row, rest: list[Row], source: Source) -> bool:
-    """Whether `first` is like `wavelength, 1, 2, 1, 2`: a class for each column."""
-    others = first.cells[1:SAMPLE]
-    below = (cell for row in rest[:5] for cell in row.cells[1:SAMPLE])
-    are_few = 2 * len(set(others)) <= len(others)
-    are_classes = are_few and not has_decimals(others) and has_decimals(below)
+def starts_with_classes(rows: list[Row], start: int) -> bool:
+    """Whether from column `start` on, the first row has a few whole numbers above decimals."""
+    first, *rest = (row.cells[start:SAMPLE] for row in rows[:6])
+    are_few = 2 * len(set(first)) <= len(first)
+    return are_few and not has_decimals(first) and any(map(has_decimals, rest))
+
+
+def _labels_columns(rows: list[Row], source: Source) -> bool:
+    """Whether the first row is like `wavelength, 1, 2, 1, 2`: a class for each column."""
+    first, rest, are_classes = rows[0], rows[1:], starts_with_classes(rows, 1)
     if source.options.layout == "columns":
         return bool(rest) and (are_classes or not is_number(first.cells[0]))
     return are_classes and len(rest) > 4 and not is_number(first.cells[0]) and _has_numbers(rest, 0)
@@ -130,31 +134,26 @@ def _is_header_of_numbers(rows: list[Row], source: Source) -> bool:
     given = {*listed(options.label_column), *listed(options.id_column)} - {"first", "last", "none"}
     if any(plain(word) in KNOWN - {"y", "t"} or word in given for word in words.values()):
         return True
-    steps = _steps(first)
     if not rest:
         return False
-    if steps is None:
-        is_alone = len(rest) > 2 and not any(map(_is_axis, rest[:20]))
+    is_over_numbers = any(_has_numbers(rest, column) for column in words)
+    if (steps := _steps(first)) is None:
         is_long = len(_numbers(first)) >= 12
-        if is_alone and is_long and _is_axis(first) and _is_out_of_range(first, rest[:20]):
-            if words or not first.cells[0]:
-                return True
-            raise source.ask("the row has numbers in order", _EITHER, first.line)
-        if not any(_is_uneven_axis(first, rest, column) for column in words):
+        is_alone = is_long and len(rest) > 2 and not any(map(_is_axis, rest[:20]))
+        is_apart = is_alone and _is_axis(first) and _is_out_of_range(first, rest[:20])
+        if not is_apart and not any(_is_uneven_axis(first, rest, column) for column in words):
             return False
-        if is_long or any(_has_numbers(rest, column) for column in words):
+        is_sure = is_long and bool(words or not first.cells[0])
+    else:
+        if not first.cells[0] and all(row.cells[0] for row in rest):
             return True
-        raise source.ask("the row has numbers in order", _EITHER, first.line)
-    others = [_steps(row) for row in rest[:20]]
-    if not first.cells[0] and all(row.cells[0] for row in rest):
+        if len(steps) < 3 or 2 * sum(_steps(x) is not None for x in rest[:20]) > len(rest[:20]):
+            return False
+        marked = [any("." in x or "," in x for x in row.cells) for row in rows[:21]]
+        is_sure = _counts(steps) and not marked[0] and (any(marked) or len(steps) > 7)
+        if words and len(steps) > 7:  # a word above labels, which recur
+            is_sure |= len({row.cell(min(words)) for row in rest}) < len(rest)
+    if is_sure or is_over_numbers:
         return True
-    if len(steps) < 3 or sum(other is not None for other in others) > len(others) / 2:
-        return False
-    has_decimals = any("." in cell or "," in cell for row in rest[:20] for cell in row.cells)
-    is_whole = not any("." in cell or "," in cell for cell in first.cells)
-    name_over_numbers = any(_has_numbers(rest, column) for column in words)
-    if (_counts(steps) and is_whole and (has_decimals or len(steps) > 7)) or name_over_numbers:
-        return True
-    if words and len(steps) > 7 and len({row.cell(min(words)) for row in rest}) < len(rest):
-        return True
-    raise source.ask("the row has evenly spaced numbers", _EITHER, first.line)
+    doubt = "numbers in order" if steps is None else "evenly spaced numbers"
+    raise source.ask(f"the row has {doubt}", _EITHER, first.line)

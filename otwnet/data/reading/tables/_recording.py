@@ -1,6 +1,6 @@
 """The layout of one recording: a row for each instant, and a column for each channel."""
 
-from otwnet.data.reading._continuity import run_numbers
+from otwnet.data.reading._continuity import count_runs
 from otwnet.data.reading.tables import _vocabulary as words
 from otwnet.data.reading.tables._evidence import Evidence, Strength
 from otwnet.data.reading.tables._instant_roles import SHORTEST_STATE, assign_instant_roles
@@ -145,9 +145,9 @@ def _label_returns(signs: Signs) -> bool:
     if label is None or signs.source.numeric_targets:
         return False
     cells = columns.cells(label)
-    runs = run_numbers(cells)[-1] + 1
+    runs = count_runs(cells)
     if SHORTEST_STATE * runs > signs.count:
         return False
     if runs == len(set(cells)) and not signs.source.fixed_length:
         cells = cells + [row.cell(label) for row in columns.later_rows]
-    return bool(run_numbers(cells)[-1] >= len(set(cells)))
+    return count_runs(cells) > len(set(cells))

@@ -51,6 +51,7 @@ class Roles:
     id_name: str = "id"
     first_line: int = 0
     channel_names: list[str] | None = None
+    respell_labels: Callable[[list[str]], list[str]] = list  # by the file's decimal mark
 
 
 class Block(NamedTuple):
@@ -62,7 +63,6 @@ class Block(NamedTuple):
     lines: Sequence[int]
     values: np.ndarray
     keys: dict[str, Any]
-    has_decimal_comma: bool = False
 
 
 class Table:

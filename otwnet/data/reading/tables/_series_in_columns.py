@@ -7,7 +7,7 @@ import numpy as np
 
 from otwnet.data._labels import UNSEEN, encode
 from otwnet.data._series import SeriesSet
-from otwnet.data.reading._numbers import has_decimals, is_number
+from otwnet.data.reading._numbers import is_number, with_point
 from otwnet.data.reading._options import listed
 from otwnet.data.reading._records import parse_labels
 from otwnet.data.reading._times import parse_times
@@ -15,6 +15,7 @@ from otwnet.data.reading.tables import _vocabulary as words
 from otwnet.data.reading.tables._columns import Columns
 from otwnet.data.reading.tables._evidence import Evidence, Strength
 from otwnet.data.reading.tables._keys import KeyedRows
+from otwnet.data.reading.tables._number_headers import starts_with_classes
 from otwnet.data.reading.tables._rows import Block, Row, Table
 from otwnet.data.reading.tables._signs import MOST_CHANNELS_GUESSED, Signs
 
@@ -61,7 +62,8 @@ def _weigh_distinct_names(signs: Signs, axis: int | None, names: list[str]) -> E
         return Evidence()
     if signs.naming == "samples" and (axis not in signs.times or columns.has_text(axis or 0)):
         return Evidence()
-    if not columns.named and _starts_with_classes(columns):
+    is_varied = len(set(columns.rows[0].cells)) > 1
+    if not columns.named and is_varied and signs.count > 5 and starts_with_classes(columns.rows, 0):
         strength = Strength.PLAUSIBLE if signs.flows_down else Strength.HINT
         return Evidence(strength, "the first row has a few whole numbers, as classes would")
     if axis is not None and signs.naming != "samples":
@@ -81,12 +83,6 @@ def _weigh_distinct_names(signs: Signs, axis: int | None, names: list[str]) -> E
     if signs.flows_down and not signs.flows_along and not source.siblings:
         return Evidence(Strength.HINT, "the values change gradually from row to row")
     return Evidence()
-
-
-def _starts_with_classes(columns: Columns) -> bool:
-    first, *rest = (row.cells[:100] for row in columns.rows[:20])
-    are_few = 1 < len(set(first)) <= len(first) / 2 and not has_decimals(first)
-    return are_few and len(rest) > 4 and all(map(has_decimals, rest))
 
 
 def _axis(signs: Signs) -> int | None:
@@ -140,7 +136,7 @@ def assign_roles(signs: Signs, table: Table) -> None:
 
 def build(blocks: Iterable[Block], columns: Columns) -> Iterator[SeriesSet]:
     source, roles = columns.source, columns.roles
-    rows = KeyedRows(blocks, source)
+    rows = KeyedRows(blocks, columns)
     values = np.concatenate(rows.values)
     # A spectrum may run from long waves to short; only times are put in order.
     if "time" in roles.keys and columns.plain_names[roles.keys["time"]] in words.TIMES:
@@ -177,7 +173,7 @@ def _from_header(columns: Columns) -> tuple[list[str] | None, list[str] | None, 
             are_targets = source.numeric_targets and all(map(is_number, row))
             repeats = len(set(row)) <= 0.75 * len(row) and not source.numeric_targets
             if labels is None and (are_known or are_targets or repeats):
-                labels = [x.replace(",", ".") if is_number(x) else x for x in row]
+                labels = list(map(with_point, row))
                 rest = [other for other in rest if _unmangled(other) != row]
     if ids is None and rest:
         ids = max(rest, key=lambda row: len(set(row)))

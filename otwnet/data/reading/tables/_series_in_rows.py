@@ -5,7 +5,7 @@ from collections.abc import Iterable, Iterator
 from itertools import chain, pairwise, takewhile
 
 from otwnet.data._series import CompoundId, SeriesSet
-from otwnet.data.reading._numbers import has_decimals, is_number
+from otwnet.data.reading._numbers import has_decimals
 from otwnet.data.reading._records import parse_labels
 from otwnet.data.reading._source import Reading, Source
 from otwnet.data.reading.tables import _vocabulary as words
@@ -35,12 +35,10 @@ def build(blocks: Iterable[Block], columns: Columns) -> Iterator[SeriesSet]:
         return
     for block in _without_totals(blocks, columns.source):
         labels, groups = block.keys.get("label"), block.keys.get("group")
-        if labels and block.has_decimal_comma:  # then a label such as 1,0 has one too
-            labels = [cell.replace(",", ".") if is_number(cell) else cell for cell in labels]
         ids = zip(*(x for role, x in block.keys.items() if role.startswith("id")), strict=True)
         yield SeriesSet(
             block.values.reshape(len(block.values), len(roles.channel_names or [""]), -1),
-            parse_labels(labels) if labels else None,
+            parse_labels(roles.respell_labels(labels)) if labels else None,
             [CompoundId.of(parts) for parts in ids] or None,
             roles.id_name,
             roles.channel_names,
@@ -123,12 +121,16 @@ def _extras(columns: Columns) -> list[int]:
     if len(numbered) > max(1, len(free) / 2):
         odd = {column for column in free if not words.has_digit(columns.names[column])}
         stems = Counter(words.stem(columns.names[column]) for column in numbered)
-        if max(stems.values()) <= len(numbered) / 2 and len(set(stems.values())) > 1:
+        usual, count = stems.most_common(1)[0]
+        if count <= len(numbered) / 2 and len(set(stems.values())) > 1:
             # Among names such as K3, N1 and Q7, which count nothing, M is one more.
             whole_ends = set(filter(columns.is_whole, (free[0], free[-1])))
             odd = {i for i in odd if columns.has_text(i) or i in whole_ends}
+        if usual in words.COUNTER_PREFIXES and count >= max(3, len(numbered) / 2):
+            # Such as `class1` or `co2` beside t0, t1, ...
+            odd |= {i for i in numbered if stems[words.stem(columns.names[i])] == 1}
         edges = {column for column in free[:2] + free[-1:] if columns.has_text(column)}
-        return sorted(odd | edges | _strays(columns, numbered))
+        return sorted(odd | edges)
     if columns.named:
         times = columns.called(words.TIMES)
         return [column for column in free if column in times or columns.has_text(column)]
@@ -136,16 +138,6 @@ def _extras(columns: Columns) -> list[int]:
     if columns.ragged:
         return sorted({*leading, *(free[-1:] if columns.has_text(-1) else ())})
     return sorted({*leading, *takewhile(columns.has_text, reversed(free))})
-
-
-def _strays(columns: Columns, numbered: list[int]) -> set[int]:
-    """Columns such as `class1` or `co2` beside t0, t1, ..."""
-    stems = {column: words.stem(columns.names[column]) for column in numbered}
-    counts = Counter(stems.values())
-    usual, count = counts.most_common(1)[0]
-    if usual not in words.COUNTER_PREFIXES or count < max(3, len(numbered) / 2):
-        return set()
-    return {column for column, stem in stems.items() if counts[stem] == 1}
 
 
 def _assign_extras(columns: Columns, extras: list[int], *, quietly: bool) -> None:

@@ -1,12 +1,12 @@
 """What can be seen in the head of a table, whichever layout it turns out to have."""
 
 from collections import Counter
-from functools import cached_property
+from functools import cached_property, partial
 from typing import Literal
 
 import numpy as np
 
-from otwnet.data.reading._continuity import could_count, is_gradual, only_counts, run_numbers
+from otwnet.data.reading._continuity import count_runs, is_gradual, only_counts, run_numbers
 from otwnet.data.reading._times import looks_like_time, unit_in
 from otwnet.data.reading.tables import _vocabulary as words
 from otwnet.data.reading.tables._columns import Columns
@@ -42,10 +42,7 @@ class Signs:
     def counters(self) -> list[int]:
         """The columns near the edges that only count or keep time."""
         ends = self.free[:4] + self.free[4:][-4:] if self.count >= 20 else []
-        likely = (
-            i for i in ends if could_count(self.columns.part(self.columns.rows[:12], [i])[:, 0])
-        )
-        found = [column for column in likely if only_counts(self.columns.numbers(column))]
+        found = [i for i in ends if only_counts(partial(self.columns.numbers, i))]
         return found if len(found) < 4 else []  # or else the whole table is a ramp
 
     @cached_property
@@ -107,11 +104,11 @@ class Signs:
         return len(steps) > 3 and bool((steps >= 0).all() and (steps > 0).mean() > 0.5)
 
     def is_in_runs(self, column: int) -> bool:
-        return SHORTEST_RUN * (run_numbers(self.columns.cells(column))[-1] + 1) <= self.count
+        return SHORTEST_RUN * count_runs(self.columns.cells(column)) <= self.count
 
     def is_contiguous(self, column: int) -> bool:
         """Whether each cell has one run of rows, and never comes back."""
-        runs = run_numbers(self.columns.cells(column))[-1] + 1
+        runs = count_runs(self.columns.cells(column))
         return self.is_in_runs(column) and runs == self.columns.distinct(column)
 
     def is_discrete(self, column: int) -> bool:
