@@ -3,7 +3,7 @@
 import sys
 from collections.abc import Callable, Iterable, Iterator, Sequence
 from dataclasses import dataclass, field, replace
-from typing import Any
+from typing import Any, TypeVar
 
 import numpy as np
 
@@ -17,6 +17,15 @@ _FOREIGN = {
     "polars": ("DataFrame", "LazyFrame", "Series"),
     "pyarrow": ("Table", "RecordBatch", "Array", "ChunkedArray"),
 }
+
+Fields = TypeVar("Fields")
+
+
+def changed(original: Fields, **changes: Any) -> Fields:
+    """`dataclasses.replace` without the constructor, which is slow for thousands of files."""
+    copy = object.__new__(type(original))
+    vars(copy).update(vars(original), **changes)
+    return copy
 
 
 class CompoundId(str):

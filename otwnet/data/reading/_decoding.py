@@ -1,9 +1,8 @@
 """One file to series: decode it by its extension, then build series from what that gives."""
 
 from collections.abc import Callable, Iterator
-from dataclasses import replace
 
-from otwnet.data._series import SeriesSet
+from otwnet.data._series import SeriesSet, changed
 from otwnet.data.reading._arrays import as_table, series_from_arrays
 from otwnet.data.reading._source import Source
 from otwnet.data.reading._variables import Arrays
@@ -64,7 +63,7 @@ def build_series(decoded: Decoded, source: Source) -> Iterator[SeriesSet]:
     block = None
     for block in decoded:
         lines = block.lines or range(1, len(block) + 1)
-        yield replace(block, lines=lines, origins=[f"{source.name}, {source.unit}"] * len(block))
+        yield changed(block, lines=lines, origins=[f"{source.name}, {source.unit}"] * len(block))
     if block is None:
         raise source.error("the file holds no series. Is it cut off?")
 

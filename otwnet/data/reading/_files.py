@@ -5,11 +5,12 @@ import os
 import re
 from collections.abc import Iterable, Iterator
 from contextlib import closing, contextmanager
-from dataclasses import replace
+from functools import lru_cache
 from pathlib import Path
 from typing import NamedTuple
 
 from otwnet.data._labels import name_some
+from otwnet.data._series import changed
 from otwnet.data.reading._companions import SIGNALS, companions, header_of
 from otwnet.data.reading._decoding import DECODERS
 from otwnet.data.reading._source import Source
@@ -18,6 +19,7 @@ from otwnet.data.reading.formats._packed import COMPRESSED, Unpacker
 LABEL_FILE = re.compile(
     r"(?<![a-z])(labels?|targets?|classes|events|annotations)(?![a-z])", re.IGNORECASE
 )
+_DIGITS = re.compile(r"(\d+)")
 _HIDDEN = re.compile(
     r"\.|~\$|__MACOSX$|__pycache__$|Thumbs\.db$|desktop\.ini$"
     r"|_(SUCCESS|temporary|(common_)?metadata|started_\d+|committed_\d+)$"  # of Spark and Parquet
@@ -44,7 +46,10 @@ def find_files(source: Source) -> Iterator[list[Source]]:
         if not found:
             others = f", only {name_some(finder.passed_over)}" if finder.passed_over else ""
             raise source.error(f"there is no file of series here{others}. {_formats()}")
-        places = [Path(os.path.abspath(file.shown)) for file in found]  # noqa: PTH100 (keeps links)
+        # Not `resolve`, which would follow links. Paths as text take a tenth of the time.
+        places = [os.path.abspath(file.shown) for file in found]  # noqa: PTH100
+        root = os.path.commonpath({os.path.dirname(place) for place in places})  # noqa: PTH120
+        places = [place[len(root) :].lstrip(os.sep) for place in places]
         _check_set(places, source, finder.unsupported)
         if finder.beside_signals and not source.preprocessor:
             source.warn(
@@ -52,21 +57,23 @@ def find_files(source: Source) -> Iterator[list[Source]]:
                 f"Give labels as {source.labels_key}, events as {source.events_key}, and more "
                 "series in a list of inputs."
             )
-        root = Path(os.path.commonpath([place.parent for place in places]))
         files: list[Source] = []
-        for number, (file, place) in enumerate(zip(found, places, strict=True)):
-            one = replace(source, path=file.path, name=str(file.shown), number=number)
-            one.relative, one.siblings = place.relative_to(root), files if found[1:] else ()
-            files.append(one)
+        shared = changed(source, siblings=files if found[1:] else ())
+        for number, ((path, shown), place) in enumerate(zip(found, places, strict=True)):
+            files.append(
+                changed(shared, path=path, name=str(shown), number=number, relative=Path(place))
+            )
         yield files
 
 
 def natural_order(path: object) -> list[tuple[list[str | int], str]]:
     """A sort key that puts 2 before 10, and is the same on every system."""
-    return [
-        ([int(x) if x.isdecimal() else x for x in re.split(r"(\d+)", part.casefold())], part)
-        for part in (path if isinstance(path, Path) else Path(str(path))).parts
-    ]
+    return list(map(_in_order, (path if isinstance(path, Path) else Path(str(path))).parts))
+
+
+@lru_cache(maxsize=256)  # the folders recur in each path
+def _in_order(part: str) -> tuple[list[str | int], str]:
+    return [int(x) if x.isdecimal() else x for x in _DIGITS.split(part.casefold())], part
 
 
 def bare_name(path: Path) -> str:
@@ -145,18 +152,18 @@ class _Finder:
         )
 
     def _unpacked(self, file: _File) -> Iterator[_File]:
-        about, suffix = self._about(file.shown), file.path.suffix.lower()
+        suffix = file.path.suffix.lower()
         if suffix == ".zip":
-            members = self.unpacker.unzip(file.path, about, skip=_is_hidden)
+            members = self.unpacker.unzip(file.path, self._about(file.shown), skip=_is_hidden)
             inner = (_File(path, file.shown.joinpath(*parts)) for path, parts in members)
             yield from self._among(inner, in_archive=True)
         elif suffix in COMPRESSED:
-            yield _File(self.unpacker.decompress(file.path, about), file.shown)
+            yield _File(self.unpacker.decompress(file.path, self._about(file.shown)), file.shown)
         else:
             yield file
 
     def _about(self, path: Path) -> Source:
-        return replace(self.source, name=str(path))
+        return changed(self.source, name=str(path))
 
 
 def _walk(folder: Path) -> Iterator[Path]:
@@ -179,7 +186,8 @@ def _is_hidden(parts: Iterable[str]) -> bool:
 
 def _suffix(path: Path) -> str:
     """That of the format, beneath any compression."""
-    return (Path(path.stem) if path.suffix.lower() in COMPRESSED else path).suffix.lower()
+    suffix = path.suffix.lower()
+    return Path(path.stem).suffix.lower() if suffix in COMPRESSED else suffix
 
 
 def _formats() -> str:
@@ -187,21 +195,15 @@ def _formats() -> str:
     return f"The formats are {', '.join(filter(None, DECODERS))}, also packed as {packed}."
 
 
-def _check_set(places: list[Path], source: Source, unsupported: list[str]) -> None:
+def _check_set(places: list[str], source: Source, unsupported: list[str]) -> None:
     if len(set(places)) < len(places):
         twice = next(place for place in places if places.count(place) > 1)
-        raise source.error(f"{twice.name} is given twice. Name each file once.")
+        raise source.error(f"{Path(twice).name} is given twice. Name each file once.")
     if unread := [
         name for name in unsupported if _suffix(Path(name)) not in (".md", ".pdf", ".rst")
     ]:
         source.warn(f"passing over {name_some(unread)}, in no supported format.")
-    root = len(Path(os.path.commonpath(places)).parts)
-    words = {
-        x
-        for place in places
-        for part in place.parts[root:]
-        for x in re.split(r"[^a-z]", part.lower())
-    }
+    words = set(re.split(r"[^a-z]+", " ".join(places).lower())) if places[1:] else set()
     if {"train", "test"} <= words:
         source.warn(
             "reading files named train and files named test as one set. To keep them apart, "

@@ -10,7 +10,7 @@ import numpy as np
 
 from otwnet._errors import InputError
 from otwnet.data._labels import identity, name_some
-from otwnet.data._series import SeriesSet, check_values, join
+from otwnet.data._series import SeriesSet, changed, check_values, join
 from otwnet.data._summary import counted
 from otwnet.data.reading._advice import with_tried_advice
 from otwnet.data.reading._checks import match_channels, watch_for_cut_label
@@ -46,7 +46,9 @@ def read_files(files: list[Source], source: Source) -> Iterator[SeriesSet]:
         source.note("files", f"{len(files):,}, from {files[0].relative} to {files[-1].relative}")
     could_be_channels = len(shapes) == len(files) <= 64 and len(set(shapes)) == 1
     is_open = not (source.options.files_are or source.preprocessor or names.are_explicit)
-    is_open &= bool(first and first.values.shape[1] == 1 and (len(first) > 1 or names.stems_differ))
+    is_open = is_open and bool(
+        first and first.values.shape[1] == 1 and (len(first) > 1 or names.stems_differ)
+    )
     if could_be_channels and is_open and names.are_alike:
         source.warn(
             "the files are of one shape, and are read as more series. Set "
@@ -159,7 +161,7 @@ def _with_ids(block: SeriesSet, path: Path) -> SeriesSet:
     if len(block) == 1 and (
         block.reading.get("layout") != "rows" or list(block.lines or ()) <= [2]
     ):
-        return replace(block, ids=[path.as_posix()], id_name=BY_FILE)
+        return changed(block, ids=[path.as_posix()], id_name=BY_FILE)
     return replace(
         block, ids=[f"{path.as_posix()}:{x}" for x in block.lines or ()], id_name=BY_PLACE
     )
@@ -198,5 +200,5 @@ def _if_not_series(file: Source) -> str:
 
 
 def _likely_labels(files: list[Source]) -> Path | None:
-    named = [file for file in files if LABEL_FILE.search(bare_name(file.relative))]
+    named = [file for file in files if LABEL_FILE.search(file.relative.name)]
     return named[0].path if len(named) == 1 and str(named[0].path) == named[0].name else None

@@ -1,13 +1,13 @@
 """Labels and groups that stand in the names of files, of folders or of series."""
 
 import re
-from dataclasses import replace
+from functools import cached_property
 from pathlib import Path
 
 import numpy as np
 
 from otwnet.data._labels import UNSEEN, encode
-from otwnet.data._series import SeriesSet
+from otwnet.data._series import SeriesSet, changed
 from otwnet.data.reading._files import bare_name
 from otwnet.data.reading._records import parse_labels
 from otwnet.data.reading._source import Source
@@ -29,11 +29,14 @@ class NamedLabels:
     def __init__(self, files: list[Source], source: Source) -> None:
         self.source, self.files = source, files
         self.pattern = re.compile(source.options.label_pattern or "")
-        self.has_folders = len({file.relative.parent for file in files}) > 1
+        self.has_folders = len({file.relative.parts[:-1] for file in files}) > 1
         self.are_explicit = bool(self.pattern.pattern) or self.has_folders or source.has_events
-        stems = {re.sub(r"\d+", "", bare_name(file.relative)) for file in files}
-        self.stems_differ = len(stems) == len(files) > 1
         self.sequences: set[tuple[object, ...]] = set()
+
+    @cached_property
+    def stems_differ(self) -> bool:
+        stems = {re.sub(r"\d+", "", bare_name(file.relative)) for file in self.files}
+        return len(stems) == len(self.files) > 1
 
     @property
     def are_alike(self) -> bool:
@@ -53,14 +56,14 @@ class NamedLabels:
             return block
         else:
             cells = [name] * len(block)
-        return replace(block, labels=parse_labels(cells)) if cells else block
+        return changed(block, labels=parse_labels(cells)) if cells else block
 
     def _with_groups(self, block: SeriesSet, file: Source) -> SeriesSet:
         pattern = re.compile(self.source.options.group_pattern or "")
         for names in (candidates := self._names(block, file)):
             if all(cells := _found(pattern, names)):
                 self.source.note("grouped", f"by data.group_pattern: {cells[0]!r} in {names[0]!r}")
-                return replace(block, groups=parse_labels(cells))
+                return changed(block, groups=parse_labels(cells))
         if "group_pattern" in file.optional:
             return block  # new files need not be named as those of training were
         name = candidates[0][_found(pattern, candidates[0]).index("")]
@@ -135,7 +138,7 @@ class NamedLabels:
                     "data.label_pattern, which is also searched in the path."
                 )
             return folders[0]
-        if self.stems_differ and len(block) > 1 and source.options.files_are != "channels":
+        if len(block) > 1 and self.stems_differ and source.options.files_are != "channels":
             source.note("labels", "the names of the files")
             source.warn(
                 "taking the name of each file as its class. data.label_pattern confirms or "

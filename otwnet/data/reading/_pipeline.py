@@ -13,7 +13,7 @@ import numpy as np
 from tqdm import tqdm
 
 from otwnet.data._limits import check_bytes
-from otwnet.data._series import SeriesSet, join, lengths_of
+from otwnet.data._series import SeriesSet, changed, join, lengths_of
 from otwnet.data._summary import Summary
 from otwnet.data.reading._checks import check_for_training, checked, missing_labels, require_labels
 from otwnet.data.reading._events import open_events
@@ -180,7 +180,7 @@ def read_blocks(source: Source, *, whole: bool = False) -> Generator[SeriesSet, 
         lasting = _lasting_keys(source)
         for block in _shaped(read, files, source):
             reading = block.reading | lasting | source.report.lasting
-            yield checked(replace(block, reading=reading), source)
+            yield checked(changed(block, reading=reading), source)
 
 
 def _shaped(

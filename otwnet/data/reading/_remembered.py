@@ -40,7 +40,7 @@ _OF_COLUMNS = (
 def like_the_first(file: Source, reading: Keys, first: Source) -> Source:
     """`file` with the layout that was found in `first`, so that a set is read in one way."""
     form = reading.get("form", {})
-    if file.path.suffix.lower() != first.path.suffix.lower():
+    if "signals" in form or file.path.suffix.lower() != first.path.suffix.lower():
         return file
     keys: Keys = {key: reading[key] for key in ("layout", "axes") if key in reading}
     if "arrays" not in form:

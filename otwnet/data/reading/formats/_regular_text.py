@@ -1,7 +1,7 @@
 """Delimited text in which every row is whole and every value a plain number, read quickly.
 
-Arrow is the quicker for few columns and many rows. It has a cost for each column, and cannot
-split at runs of spaces, so NumPy takes those tables.
+Arrow is the quicker for few columns and many rows. It has a cost for each call and each column, and
+cannot split at runs of spaces, so NumPy takes those tables.
 """
 
 from typing import Any
@@ -12,6 +12,7 @@ from otwnet.data.reading._numbers import MISSING, PADDING, Numbers
 from otwnet.data.reading.formats._text import Line, lines_of
 from otwnet.data.reading.tables._rows import Block, Roles
 
+FEW_CHARACTERS = 20_000
 _MISSING = sorted({x for cell in MISSING for x in (cell, cell.upper(), cell.title(), "NaN")})
 
 
@@ -21,9 +22,13 @@ def regular_block(
     """The rows of `chunk`, each of `width` cells, or None if the text is not that regular."""
     if not chunk[1].strip():
         return None
-    if roles.by_instant and delimiter != " " and delimiter.isascii():
+    suits_arrow = roles.by_instant and delimiter != " " and delimiter.isascii()
+    block = None
+    if numbers.mark != "," and (not suits_arrow or len(chunk[1]) < FEW_CHARACTERS):
+        block = _by_numpy(chunk, delimiter, roles)
+    if block is None and suits_arrow:
         return _by_arrow(chunk, delimiter, max(width, roles.width), roles, numbers.mark or ".")
-    return _by_numpy(chunk, delimiter, roles) if numbers.mark != "," else None
+    return block
 
 
 def _by_arrow(chunk: Line, delimiter: str, width: int, roles: Roles, mark: str) -> Block | None:
