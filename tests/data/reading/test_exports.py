@@ -209,3 +209,42 @@ def test_one_word_beside_a_recording_is_not_its_label_in_silence(tmp_path, caplo
     caplog.clear()
     read(path, layout="recording", label_column="unit", **keys)
     assert not warnings_in(caplog)
+
+
+FOUR = dict(zip("abcd", waves(1, 4, 96)[0], strict=True))
+STATISTICS = "Max,1.5,1.5,1.5\nMin.,-1.5,-1.5,-1.5\n"
+
+
+@pytest.mark.parametrize("form", ["{header}\n{more}{body}", "{header}\n{body}{more}"])
+def test_statistics_beside_numbered_rows_are_no_instants(tmp_path, form):
+    header, _, body = columns(Sample=T + 1, **UVW).partition("\n")
+    (path := tmp_path / "a.csv").write_text(form.format(header=header, body=body, more=STATISTICS))
+    np.testing.assert_array_equal(read(path, layout="recording").values, V)
+
+
+def test_a_footer_may_begin_with_signs(tmp_path):
+    (path := tmp_path / "a.csv").write_text(f">>>Begin<<<\n{TIMED}>>>End<<<\n")
+    np.testing.assert_array_equal(read(path, layout="recording").values, V)
+
+
+@pytest.mark.parametrize(
+    ("content", "advice", "keys"),
+    [
+        ("u,v,w\n96,96,96\n" + BARE, "data.skip_rows=2", {"skip_rows": 2}),
+        (
+            columns(frame=T // 8, part=T % 8, **UVW),
+            "data.id_column=none",
+            {"id_column": "none", "value_columns": list("uvw")},
+        ),
+        (
+            columns(**FOUR, n=T % 32, **UVW, x=V[0, 0]),
+            "'n' as a channel",
+            {"value_columns": list("uvw")},
+        ),
+    ],
+)
+def test_counts_among_the_measurements_get_a_word(tmp_path, caplog, content, advice, keys):
+    (path := tmp_path / "a.csv").write_text(content)
+    read(path, layout="recording")
+    assert any(advice in warning for warning in warnings_in(caplog))
+    np.testing.assert_array_equal(read(path, layout="recording", **keys).values, V)

@@ -11,7 +11,7 @@ from otwnet.data.reading._source import Source
 from otwnet.data.reading._times import looks_like_time
 from otwnet.data.reading.tables._number_headers import SAMPLE, is_further_header, starts_with_header
 from otwnet.data.reading.tables._rows import Row, Table
-from otwnet.data.reading.tables._vocabulary import KNOWN, has_digit, plain
+from otwnet.data.reading.tables._vocabulary import KNOWN, SUMMARIES, has_digit, plain
 
 SURE_BLOCK = 50  # rows of one shape, after which no preamble can follow
 _UNIT = re.compile(r"[(\[].*[)\]]|[mkuµn]?([VAWNgms]|Hz|Pa)|°.?|deg.?|%|-|\w+/\S+")
@@ -34,6 +34,8 @@ def find_header(table: Table) -> tuple[list[str] | None, int]:
     while header is None and start and shape.could_be_short_series(head[start - 1]):
         start -= 1
     while header is not None and is_further_header(head[header], head[start:], source):
+        start += 1
+    while header is not None and start < len(head) and shape.is_summary(head[start]):
         start += 1
     if start == len(head):
         raise source.error("there is a header but no series. Is the file cut off?")
@@ -69,6 +71,8 @@ def warn_of_odd_start(rows: list[Row], values: list[int], by_instant: bool, sour
     top = np.array([[rough_value(row.cell(i)) for i in values[:4]] for row in rows[:20]])
     size = np.fmax.reduce(np.abs(top[5:]), axis=None)
     is_odd = (np.abs(top[:5]) > max(1e5 * size, 1e6)).any(axis=1)
+    if by_instant and (top[5:] % 1 > 0).any():  # a count or a rate, above measurements
+        is_odd |= ((top[:5] % 1 == 0) & (np.abs(top[:5]) > 20 * size)).any(axis=1)
     if by_instant and len(widths := {len(row.cells) for row in rows[5:20]}) == 1:
         is_odd |= [len(row.cells) < min(rows[5].filled, *widths) for row in rows[:5]]
     if is_odd[0]:
@@ -124,12 +128,18 @@ class _Shape:
         cells = [row.cell(i) for i in self.numbers]
         words = sum(is_text(cell) and not cell[0].isdigit() for cell in cells)
         if self.is_regular and row.filled != self.width and not self.starts_with_word:
-            words += len(cells) * bool(re.match(r"[^\W\d]", row.cells[0]) and is_text(row.cells[0]))
+            words += len(cells) * bool(
+                re.match(r"\W*[^\W\d]", row.cells[0]) and is_text(row.cells[0])
+            )
         return 2 * words > len(cells)
 
+    def is_summary(self, row: Row) -> bool:
+        return not self.starts_with_word and plain(row.cells[0]).rstrip(".:") in SUMMARIES
+
     def is_footer(self, row: Row) -> bool:
-        is_summary = self.starts_with_measure and row.cells[0].isalpha() and is_text(row.cells[0])
-        return not self.starts_with_word and self.width > 1 and (is_summary or self.is_caption(row))
+        is_word = self.starts_with_measure and row.cells[0].isalpha() and is_text(row.cells[0])
+        is_odd = is_word or self.is_summary(row) or self.is_caption(row)
+        return not self.starts_with_word and self.width > 1 and is_odd
 
     def is_whole(self, row: Row) -> bool:
         return row.filled == self.width and not self._words(row)

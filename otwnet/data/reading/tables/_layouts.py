@@ -12,7 +12,7 @@ from otwnet.data.reading._options import as_settings
 from otwnet.data.reading._source import Reading
 from otwnet.data.reading.tables import _long_form, _recording, _series_in_columns, _series_in_rows
 from otwnet.data.reading.tables._columns import Columns
-from otwnet.data.reading.tables._counters import warn_of_counters
+from otwnet.data.reading.tables._counters import warn_of_counted_rows, warn_of_counters
 from otwnet.data.reading.tables._evidence import Strength
 from otwnet.data.reading.tables._header import find_header, warn_of_odd_start
 from otwnet.data.reading.tables._roles import follow_names, follow_settings
@@ -55,7 +55,7 @@ def read_table(table: Table, sibling_rows: Callable[[], list[Row]]) -> Iterator[
         raise source.error("the row has no values. Check data.delimiter.", rows[0].line)
     columns.report()
     if name != "columns":
-        warn_of_counters(signs)
+        (warn_of_counters if roles.by_instant else warn_of_counted_rows)(signs)
         warn_of_odd_start(rows, roles.values, roles.by_instant, source)
         _warn_of_guessed_label(signs)
     sample = (row.cell(column) for row in rows[:200] for column in roles.values[:200])
@@ -76,7 +76,7 @@ def _warn_of_guessed_label(signs: Signs) -> None:
     (setting,) = as_settings({"label_column": ends.get(label, columns.key(label))})
     guess = f"the labels are a guess; {setting} confirms it"
     # Words cannot be values, but one word throughout may be a unit or the name of a device.
-    if columns.has_text(label) and not (roles.by_instant and columns.distinct(label) == 1):
+    if columns.has_text(label) and not (roles.by_instant and len({*columns.cells(label), ""}) == 2):
         source.tell("guess", guess)
     else:
         source.warn(f"{guess}, and data.label_column=none reads the file without labels.")

@@ -41,18 +41,21 @@ class Signs:
     @cached_property
     def counters(self) -> list[int]:
         """The columns near the edges that only count or keep time."""
-        ends = self.free[:4] + self.free[4:][-4:] if self.count >= 20 else []
-        found = [i for i in ends if only_counts(partial(self.columns.numbers, i))]
+        found = list(filter(self.only_counts, self.free[:4] + self.free[4:][-4:]))
         return found if len(found) < 4 else []  # or else the whole table is a ramp
+
+    def only_counts(self, column: int) -> bool:
+        return self.count >= 20 and only_counts(partial(self.columns.numbers, column))
 
     @cached_property
     def restart(self) -> list[int]:
         """A column that names series, and a counter that starts again wherever that changes."""
         for time in self.counters if self.options.time_column is None else ():
             falls = np.diff(self.columns.numbers(time)) < 0
-            for name in (x for x in self.free[:3] + self.free[-2:] if x != time):
+            ends = self.free[:3] + self.free[-2:] if 0 < falls.mean() < 0.5 else []
+            for name in (x for x in ends if x != time):
                 changes = np.diff(self.columns.codes(name))
-                if 0 < falls.mean() < 0.5 and (falls == (changes > 0)).all() and changes.min() >= 0:
+                if (falls == (changes > 0)).all() and changes.min() >= 0:
                     return [name, time]
         return []
 
