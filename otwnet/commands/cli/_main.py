@@ -10,6 +10,7 @@ from contextlib import contextmanager
 
 from otwnet._errors import InputError
 from otwnet._version import __version__
+from otwnet.commands.cli._own_process import tune_process
 from otwnet.commands.config._checks import suggest
 from otwnet.commands.config._commands import COMMANDS
 from otwnet.commands.runs._console import console, user_message
@@ -20,7 +21,12 @@ INTERRUPTED = 130  # what a shell reports after Ctrl-C
 
 
 def main(arguments: Sequence[str] | None = None) -> int:
-    """Run `otwnet <arguments>` in this process and return the exit code."""
+    """Run `otwnet <arguments>` in this process and return the exit code.
+
+    Without `arguments`, the process is the command's own, and those of `sys.argv` count.
+    """
+    if arguments is None:
+        tune_process()
     with console(), _sigterm_as_ctrl_c():
         try:
             return _dispatch(list(sys.argv[1:] if arguments is None else arguments))
