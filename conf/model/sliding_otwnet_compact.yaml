@@ -1,10 +1,10 @@
-# Sliding OTW-Net for fast prediction: few prototypes, refined by gradient.
+# Sliding OTW-Net for fast prediction: few prototypes.
 name: sliding_otwnet_compact
 layer: SlidingOTWLayer
 hidden_sizes: [384]  # prototypes (rounded up to a multiple of 32), then any hidden layers
 taps: 7  # values in a prototype
 max_window: null  # limit on the OTW windows: samples, a share of the length, or null for none
-steps: 40  # optimiser steps after the closed-form fit; auto is 0, or 200 with hidden layers
+steps: auto  # optimiser steps after the closed-form fit; auto is 0, or 200 with hidden layers
 lr: 0.001  # the peak learning rate
 weight_decay: 0.01  # of AdamW
 dropout: 0.5  # share of the prototypes that each series goes without in an optimiser step
