@@ -1,8 +1,10 @@
 """The backends, and the one that `auto` picks."""
 
 import os
+import threading
 import warnings
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager
 from functools import cache
 from typing import Literal
 
@@ -16,6 +18,9 @@ KERNELS = {"cpu": "numba", "cuda": "triton"}  # by type of device; "torch" runs 
 
 # A small use of a distance, `probe(x, y, backend)`, by which its Triton kernels are checked.
 Probe = Callable[[Tensor, Tensor, str], Tensor]
+
+
+_thread = threading.local()
 
 
 def check_backend(backend: str) -> None:
@@ -68,7 +73,22 @@ vars(_checked_triton)["_dynamo_marked_constant"] = True
 
 def is_exporting() -> bool:
     """Whether a graph is being recorded that must run without this package."""
-    return torch.compiler.is_exporting() or torch.jit.is_tracing()
+    return is_recording() or torch.compiler.is_exporting() or torch.jit.is_tracing()
+
+
+def is_recording() -> bool:
+    """Whether that is done by our own exporter, which can also write the sliding kernel."""
+    return getattr(_thread, "is_recording", False)
+
+
+@contextmanager
+def recording() -> Iterator[None]:
+    """Within this, and in this thread, `is_recording` holds."""
+    _thread.is_recording = True
+    try:
+        yield
+    finally:
+        _thread.is_recording = False
 
 
 @cache

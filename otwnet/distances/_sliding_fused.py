@@ -7,7 +7,7 @@ import torch
 from torch import Tensor
 
 from otwnet.distances import _sliding_plain
-from otwnet.distances._backend import choose
+from otwnet.distances._backend import choose, is_recording
 from otwnet.distances._operator import array, operator
 from otwnet.distances._sliding_plan import GROUP, Group, make_plan
 from otwnet.distances._sliding_views import running_sums, views
@@ -108,8 +108,10 @@ def features(
     backend: str = "auto",
 ) -> Tensor:
     """`_sliding_plain.features` on the backend that suits; `table` holds the rows of `plan`."""
-    model = prototypes, thresholds, margins
-    return _features(running, plan, table, *model, choose(backend, prototypes, _probe))
+    limits = thresholds, margins
+    if is_recording():
+        return torch.ops.otwnet.sliding_forward(running, table, prototypes.mT, *limits, backend)
+    return _features(running, plan, table, prototypes, *limits, choose(backend, prototypes, _probe))
 
 
 def _features(

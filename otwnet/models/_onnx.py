@@ -22,6 +22,8 @@ logger = logging.getLogger(__name__)
 
 INPUT, LENGTHS, LABEL = "series", "lengths", "label"
 OPSET = 18
+EXAMPLES = 5  # series that a model is run on while it is exported
+BLOCK_SERIES, BLOCK_VALUES = 32, 1 << 16  # that the graph works on at once
 RECURRENT_LAYERS = ("DTWLayer", "SoftDTWLayer")
 
 
@@ -83,28 +85,14 @@ def export_onnx(model: Predictor, path: str | os.PathLike[str]) -> None:
         raise InputError("Exporting needs the onnx extra: pip install 'otwnet[onnx]'")
 
     logger.info("Exporting the %s model...", config["name"])
-    # A batch of 1 would be made fixed.
-    inputs = {INPUT: torch.zeros(2, fitted.channels, fitted.length, dtype=input_dtype(model))}
-    inputs |= {LENGTHS: torch.full((2,), fitted.length)} if fitted.length_channel else {}
-    with quiet("torch.onnx", "onnxscript", "onnx_ir", below=logging.ERROR), torch.no_grad():
-        warnings.simplefilter("ignore")  # the exporter's, about its own deprecations
-        program = torch.onnx.export(
-            _Graph(model).eval(),
-            tuple(inputs.values()),
-            input_names=list(inputs),
-            output_names=[model.task.answer, LABEL] if threshold else [model.task.answer],
-            dynamic_shapes=({0: torch.export.Dim("batch")},) * len(inputs),
-            opset_version=OPSET,
-            dynamo=True,
-            verbose=False,
-        )
-    assert program is not None
-    proto = program.model_proto
+    module, inputs = _Graph(model).eval(), _examples(model)
+    outputs = [model.task.answer, LABEL] if threshold else [model.task.answer]
+    # A network of the user's own may do anything, also mix the series of a batch.
+    proto = None if hasattr(model.network, "custom") else _recorded(module, inputs, outputs)
+    proto = proto or _traced(module, inputs, outputs)
     proto.producer_name, proto.producer_version = "otwnet", __version__
     if fitted.length_channel:
         _make_lengths_optional(proto.graph, fitted.length)
-    for node in proto.graph.node:  # stack traces, with the paths of this machine
-        del node.metadata_props[:]
     about = model.task.state() | {"preprocessing": fitted.state()}
     about |= {"threshold": vars(threshold)} if threshold else {}
     if "interval" in model.task.offers:
@@ -113,6 +101,51 @@ def export_onnx(model: Predictor, path: str | os.PathLike[str]) -> None:
         proto.metadata_props.add(key=key, value=json.dumps(value, ensure_ascii=False))
     with atomic_path(path) as partial:
         partial.write_bytes(proto.SerializeToString())
+
+
+def _examples(model: Predictor) -> dict[str, Tensor]:
+    fitted, random = model.preprocessor, torch.Generator().manual_seed(0)
+    shape = EXAMPLES, fitted.channels, fitted.length
+    inputs = {INPUT: torch.randn(shape, dtype=input_dtype(model), generator=random)}
+    return inputs | ({LENGTHS: 1 + torch.arange(EXAMPLES)} if fitted.length_channel else {})
+
+
+def _recorded(module: nn.Module, inputs: dict[str, Tensor], outputs: list[str]) -> Any:
+    """The model as our own exporter writes it, or None if that cannot."""
+    from onnx import helper
+
+    from otwnet.models.exporting._blocks import blockwise_graph
+    from otwnet.models.exporting._operators import UntranslatableError
+
+    most = max(1, min(BLOCK_SERIES, BLOCK_VALUES // inputs[INPUT][0].numel()))
+    try:
+        graph = blockwise_graph(module, inputs, outputs, most)
+    except UntranslatableError as error:
+        logger.debug("The direct exporter cannot write %s.", error)
+        return None
+    return helper.make_model_gen_version(graph, opset_imports=[helper.make_opsetid("", OPSET)])
+
+
+def _traced(module: nn.Module, inputs: dict[str, Tensor], outputs: list[str]) -> Any:
+    """The model as torch's exporter writes it."""
+    logger.info("PyTorch's exporter is tracing it, which can take a minute.")
+    with quiet("torch.onnx", "onnxscript", "onnx_ir", below=logging.ERROR), torch.no_grad():
+        warnings.simplefilter("ignore")  # the exporter's, about its own deprecations
+        program = torch.onnx.export(
+            module,
+            tuple(inputs.values()),
+            input_names=list(inputs),
+            output_names=outputs,
+            dynamic_shapes=({0: torch.export.Dim("batch")},) * len(inputs),
+            opset_version=OPSET,
+            dynamo=True,
+            verbose=False,
+        )
+    assert program is not None
+    proto = program.model_proto
+    for node in proto.graph.node:  # stack traces, with the paths of this machine
+        del node.metadata_props[:]
+    return proto
 
 
 def _make_lengths_optional(graph: Any, length: int) -> None:
