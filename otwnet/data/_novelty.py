@@ -94,13 +94,14 @@ def _joined(aspects: list[np.ndarray]) -> np.ndarray:
     return np.concatenate(aspects, 2).reshape(len(aspects[0]), -1)
 
 
-@np.errstate(invalid="ignore")
 def distances_between(a: np.ndarray, b: np.ndarray) -> np.ndarray:
     """Euclidean, from each row of `a` to each of `b`."""
     import torch
 
     a, b = a.astype(np.float64), b.astype(np.float64)
     # After a product of NumPy's own, its threads would spin for a while, in the way of torch's.
-    products = (torch.from_numpy(a) @ torch.from_numpy(b).T).numpy()
-    squares = np.square(a).sum(1)[:, None] + np.square(b).sum(1) - 2 * products
-    return np.sqrt(squares.clip(min=0))
+    squares = (torch.from_numpy(-2 * a) @ torch.from_numpy(b).T).numpy()
+    with np.errstate(invalid="ignore"):
+        squares += np.einsum("ij,ij->i", a, a)[:, None]
+        squares += np.einsum("ij,ij->i", b, b)
+        return np.sqrt(np.maximum(squares, 0, out=squares), out=squares)

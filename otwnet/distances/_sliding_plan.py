@@ -52,6 +52,9 @@ class Group(NamedTuple):
     channels: tuple[int, ...]
     view: str
 
+    def __deepcopy__(self, memo: object) -> "Group":
+        return self  # nothing in it can change, and copying all groups would show in a small fit
+
     def row(self) -> list[int]:
         """The group as the kernels read it."""
         return [*map(int, self[:9]), *self.starts]

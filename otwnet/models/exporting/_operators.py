@@ -56,6 +56,11 @@ def _elementwise(operator: str, step: Step, *inputs: Any) -> str:
     return step(operator, *map(step.typed, inputs))
 
 
+def _logical(operator: str, step: Step, a: Any, b: Any) -> str:
+    _require(step.result.dtype == torch.bool, "the bits of numbers")
+    return _elementwise(operator, step, a, b)
+
+
 def _comparison(operator: str, step: Step, a: Any, b: Any) -> str:
     return step(operator, *(step.typed(one, torch.result_type(a, b)) for one in (a, b)))
 
@@ -160,6 +165,8 @@ TRANSLATIONS: dict[str, Callable[..., str | list[str]]] = {
     **{name: partial(_elementwise, operator) for name, operator in _ELEMENTWISE.items()},
     **{name: partial(_comparison, operator) for name, operator in _COMPARISONS.items()},
     **{name: partial(_reduction, operator) for name, operator in _REDUCTIONS.items()},
+    "bitwise_and": partial(_logical, "And"),
+    "bitwise_or": partial(_logical, "Or"),
     **dict.fromkeys(_SAME, lambda step, x, **_: step.typed(x)),
     **dict.fromkeys(_RESHAPES, lambda step, x, *_: step.shaped(x)),
     **dict.fromkeys(("view_as_complex", "view_as_real"), lambda step, x: step.name_of(x)),

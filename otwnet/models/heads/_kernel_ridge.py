@@ -7,7 +7,8 @@ from torch import Tensor
 
 from otwnet.models.heads._block import MemberHead
 from otwnet.models.heads._problem import Problem
-from otwnet.models.heads._ridge import walk_penalty
+from otwnet.models.heads._products import product
+from otwnet.models.heads._ridge import BLOCK, lower_gram, walk_penalty
 
 PENALTIES = (9e-5, 110.0)  # the least and the most
 JITTER = 1e-9  # of the mean diagonal; landmarks that are alike make a system singular
@@ -35,10 +36,9 @@ class KernelRidges(MemberHead):
         self.landmarks = features.half()
         features = self.landmarks.float()
         self.squares = features.square().sum(1)
-        # A number can be so nearly exact that float32's rounding would pass for the error.
-        dtype = torch.float64 if problem.targets.shape[1] == 1 else features.dtype
+        dtype = _precision(problem)
         problem = problem._replace(targets=problem.targets.to(dtype))
-        kernels = self._kernels(features.to(dtype))
+        kernels = self._own_kernels(features.to(dtype))
         trials = [walk_penalty(kernel, problem, *PENALTIES) for kernel in kernels]
         self._penalties = [trial.penalty for trial in trials]
         self.duals = torch.stack([trial.dual for trial in trials]).float()
@@ -55,25 +55,39 @@ class KernelRidges(MemberHead):
         size, outputs = self.duals.shape[1:]
         left = torch.zeros(len(which), size + 1, size + 1, dtype=torch.float64)
         right, done = left.new_zeros(len(which), size + 1, outputs), 0
+        landmarks = self.landmarks.float()
         for batch in batches:
             rows, done = slice(done, done + len(batch)), done + len(batch)
-            kernels, root = self._kernels(batch), problem.weights[rows, None].double().sqrt()
+            kernels = self._kernels(batch, product(batch, landmarks.T))
+            root = problem.weights[rows, None].double().sqrt()
             for place, index in enumerate(which):
                 design = root * torch.cat([kernels[index].double(), torch.ones_like(root)], 1)
-                left[place].addmm_(design.T, design)
+                for first in range(0, size + 1, BLOCK):  # only the lower triangle
+                    end = first + BLOCK
+                    left[place, first:end, :end].addmm_(design[:, first:end].T, design[:, :end])
                 right[place].addmm_(design.T, root * problem.targets[rows])
-        own = self._kernels(self.landmarks.double())
+        own = self._own_kernels(landmarks.to(_precision(problem)))
         for index, system, target in zip(which, left, right, strict=True):
-            system[:size, :size] += self._penalties[index] * own[index]
+            system[:size, :size].add_(own[index], alpha=self._penalties[index])
             system.diagonal().add_(JITTER * system.diagonal().mean())
-            solution = torch.linalg.solve(system, target)
+            solution = torch.linalg.solve(system.tril_().add_(system.tril(-1).T), target)
             self.duals[index], self.biases[index] = solution[:size], solution[size]
 
-    def _kernels(self, features: Tensor) -> tuple[Tensor, Tensor]:
-        products = features @ self.landmarks.to(features.dtype).T
+    def _kernels(self, features: Tensor, products: Tensor) -> tuple[Tensor, Tensor]:
+        """From the `products` of `features` with the landmarks."""
         distances = features.square().sum(1, keepdim=True) + self.squares - 2 * products
         return products, 2 * torch.exp(-self.decay / 2 * distances)
 
+    def _own_kernels(self, landmarks: Tensor) -> tuple[Tensor, Tensor]:
+        """The lower triangles of those between the landmarks."""
+        return self._kernels(landmarks, lower_gram(landmarks))
+
     def forward(self, features: Tensor) -> Tensor:
-        parts = zip(self._kernels(features), self.duals, self.biases, strict=True)
+        kernels = self._kernels(features, features @ self.landmarks.to(features.dtype).T)
+        parts = zip(kernels, self.duals, self.biases, strict=True)
         return torch.stack([kernel @ dual + bias for kernel, dual, bias in parts], 2)
+
+
+def _precision(problem: Problem) -> torch.dtype:
+    """A number can be so nearly exact that float32's rounding would pass for the error."""
+    return torch.float64 if problem.targets.shape[1] == 1 else torch.float32

@@ -7,7 +7,7 @@ from torch import Tensor
 
 from otwnet.models.heads._block import MemberHead
 from otwnet.models.heads._problem import Problem
-from otwnet.models.heads._ridge import solve_kernel, walk_penalty
+from otwnet.models.heads._ridge import walk_penalty
 
 PENALTIES = (1e-10, 110.0)  # the least and the most
 TUNED_ROWS = 384  # that choose each penalty
@@ -25,14 +25,11 @@ class LinearRidges(MemberHead):
 
     def fit(self, features: Tensor, problem: Problem, generator: torch.Generator) -> Tensor:
         wide = problem._replace(targets=problem.targets.double(), weights=problem.weights.double())
-        some = torch.randperm(len(features), generator=generator)[:TUNED_ROWS].sort().values
         weights, trials, self._penalties = [], [], []
         for part in features.double().chunk(self.voters, 1):
             kernel = part @ part.T
             unit = float(kernel.diagonal().mean()) or 1.0
-            trial = walk_penalty(kernel[some][:, some] / unit, wide.take(some), *PENALTIES)
-            if len(some) < len(features):
-                trial = solve_kernel(kernel / unit, wide, trial.penalty)
+            trial = walk_penalty(kernel / unit, wide, *PENALTIES, tried=TUNED_ROWS)
             trials.append(trial)
             weights.append(part.T @ trial.dual / unit)
             self._penalties.append(trial.penalty * unit)

@@ -11,6 +11,7 @@ import torch
 from torch import Tensor
 
 from otwnet.models.heads._problem import Problem
+from otwnet.models.heads._products import product
 
 FIRST_PENALTY, STEP = 0.1, 4.0  # the walk of the penalty starts here, and goes by this factor
 LEAST_GAIN = 0.002  # of the error, for which one more step is taken
@@ -18,6 +19,8 @@ PENALTIES = (0.005, 30.0)  # between which that of the sliding head lies
 PROMOTION = 1.0  # is added to the weight of a kind, the weights having a sum of 1,
 CLEARLY_LESS = 0.95  # if that brings the held-out error down to this share
 TUNED_SERIES = 2048  # beyond this many, a sample does the tuning
+# A trial takes the cube of its rows. So many are tried, or so many for each class if that is more.
+TRIED_ROWS, TRIED_A_CLASS = 768, 16
 BLOCK = 256
 
 
@@ -56,15 +59,16 @@ def tune_ridge(
 
     A kind is a size and a first weight.
     """
-    problem = problem.take(rows)
+    some, sample = _tried(problem.take(rows), TRIED_ROWS)
     sizes, prior = [size for size, _ in kinds], features.new_tensor([share for _, share in kinds])
-    grams = features.new_zeros(len(kinds), len(rows), len(rows))
-    for gram, kind in zip(grams, features.split(sizes, 1), strict=True):
-        lower_gram(kind, 1 / kind.shape[1], gram)
-    best, shares = _tune(grams, problem, prior)
-    del grams
+    parts = features.split(sizes, 1)
+    grams = torch.stack([lower_gram(kind[some], 1 / kind.shape[1]) for kind in parts])
+    best, shares = _tune(grams, sample, prior)
     counts = torch.tensor(sizes)
-    return _finish(features, problem, rows, (shares / counts).repeat_interleave(counts), best)
+    metric = (shares / counts).repeat_interleave(counts)
+    if len(some) < len(rows):
+        return solve_ridge(features, problem, rows, metric, best.penalty)
+    return _finish(features, sample, rows, metric, best)
 
 
 def solve_ridge(
@@ -72,23 +76,24 @@ def solve_ridge(
 ) -> Solution:
     """Solve with a given `metric` and `penalty`, for the `rows` that have `features`."""
     problem = problem.take(rows)
-    gram = lower_gram(features, metric, features.new_zeros(len(rows), len(rows)))
+    gram = lower_gram(features, metric)
     return _finish(features, problem, rows, metric, solve_kernel(gram, problem, penalty))
 
 
 def _finish(
     features: Tensor, problem: Problem, rows: Tensor, metric: Tensor, trial: Trial
 ) -> Solution:
-    weight, bias = (trial.dual.T @ features) * metric, trial.intercept
+    weight, bias = product(trial.dual.T, features) * metric, trial.intercept
     return Solution(weight, bias, rows, problem.targets - trial.residuals, metric, trial.penalty)
 
 
-def lower_gram(features: Tensor, metric: Tensor | float, gram: Tensor) -> Tensor:
-    """Fill the lower triangle of `gram`, which is all that Cholesky reads, with the kernel."""
+def lower_gram(features: Tensor, metric: Tensor | float = 1.0) -> Tensor:
+    """The kernel's lower triangle, which is all that Cholesky reads. The rest is of no use."""
+    gram = features.new_zeros(len(features), len(features))
     size = BLOCK if len(features) > 4 * BLOCK else BLOCK // 2  # less of the upper triangle
     for first in range(0, len(features), size):
         block = slice(first, first + size)
-        gram[block, : block.stop] = (features[block] * metric) @ features[: block.stop].T
+        gram[block, : block.stop] = product(features[block] * metric, features[: block.stop].T)
     return gram
 
 
@@ -132,7 +137,29 @@ def _held_out_residuals(inverse: Tensor, dual: Tensor, groups: Tensor) -> Tensor
     return residuals
 
 
-def walk_penalty(kernel: Tensor, problem: Problem, least: float, most: float) -> Trial:
+def walk_penalty(
+    kernel: Tensor, problem: Problem, least: float, most: float, *, tried: int = TRIED_ROWS
+) -> Trial:
+    """The ridge for all rows, with the penalty that is best for about `tried` of them."""
+    some, sample = _tried(problem, tried)
+    if len(some) == len(kernel):
+        return _walk(kernel, problem, least, most)
+    return solve_kernel(kernel, problem, _walk(kernel[some][:, some], sample, least, most).penalty)
+
+
+def _tried(problem: Problem, most: int) -> tuple[Tensor, Problem]:
+    """The rows on which settings are tried, in order, and their problem."""
+    count, outputs = problem.targets.shape
+    if count <= (most := max(most, TRIED_A_CLASS * outputs)):
+        return torch.arange(count), problem
+    rows = torch.randperm(count, generator=torch.Generator().manual_seed(0))[:most].sort().values
+    sample = problem.take(rows)
+    # The sample may have left a class with one group alone.
+    judged = sample.judged & Problem.of(sample.targets, None, sample.groups).judged
+    return rows, sample._replace(judged=judged)
+
+
+def _walk(kernel: Tensor, problem: Problem, least: float, most: float) -> Trial:
     """Walk the penalty downhill, by the error on rows or groups that are left out."""
     best = first = solve_kernel(kernel, problem, FIRST_PENALTY)
     for step in (1 / STEP, STEP):
@@ -150,7 +177,7 @@ def walk_penalty(kernel: Tensor, problem: Problem, least: float, most: float) ->
 def _tune(grams: Tensor, problem: Problem, prior: Tensor) -> tuple[Trial, Tensor]:
     """Choose the penalty, then let each kind gain weight on clear evidence."""
     shares = prior / prior.sum()
-    best = walk_penalty(torch.tensordot(shares, grams, 1), problem, *PENALTIES)
+    best = _walk(torch.tensordot(shares, grams, 1), problem, *PENALTIES)
     for kind in torch.eye(len(prior), dtype=prior.dtype):
         promoted = (shares + PROMOTION * kind) / (1 + PROMOTION)
         other = solve_kernel(torch.tensordot(promoted, grams, 1), problem, best.penalty)

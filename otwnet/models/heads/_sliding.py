@@ -107,9 +107,12 @@ class RobustHead(Head):
     def _harden(self, matrix: Matrix, link: Link, sharp: Solution, random: torch.Generator) -> None:
         count = len(link.problem.targets)
         self._take_ranges(matrix, link.problem)
-        matrix.copies.clamp_(self.low, self.high)
-        change = (matrix.copies - matrix.clean[matrix.copied]).square_().mean(0)
-        metric = sharp.metric / (1 + DAMPING * change)
+        change = torch.zeros_like(self.low)
+        blocks = (part.split(CACHED_ROWS) for part in (matrix.copies, matrix.copied))
+        for copies, copied in zip(*blocks, strict=True):
+            originals = matrix.clean.index_select(0, copied)
+            change += originals.sub_(copies.clamp_(self.low, self.high)).square_().sum(0)
+        metric = sharp.metric / (1 + DAMPING * change / len(matrix.copied))
 
         both = link.problem.take(torch.cat([torch.arange(count), matrix.rows[matrix.copied]]))
         both = both._replace(weights=both.weights / both.weights.mean())

@@ -7,6 +7,7 @@ from typing import NamedTuple
 import torch
 from torch import Tensor
 
+from otwnet.models.heads._products import product
 from otwnet.models.heads._ridge import Solution, lower_gram
 from otwnet.models.heads.large._sums import Sums
 
@@ -42,7 +43,7 @@ def extended(solution: Solution, sums: Sums, *more: Rows) -> Solution:
 
     def system(vectors: Tensor) -> Tensor:
         vectors = first(vectors)
-        beside = vectors @ features.T @ features
+        beside = product(product(vectors, features.T), features)
         return sums.product(vectors * root) * root + beside + penalty * vectors
 
     sketch = sums.sketch * root
@@ -54,10 +55,16 @@ def extended(solution: Solution, sums: Sums, *more: Rows) -> Solution:
 
 def _inverse(sketch: Tensor, penalty: float) -> Operator:
     """About the inverse of the system, up to a factor, by Woodbury's identity."""
-    gram = lower_gram(sketch, 1.0, sketch.new_zeros(len(sketch), len(sketch)))
+    gram = lower_gram(sketch)
     gram.diagonal().add_(penalty + TAIL * gram.diagonal().mean())
     factor = torch.linalg.cholesky(gram)
-    return lambda rows: rows - torch.cholesky_solve((rows @ sketch.T).T, factor).T @ sketch
+
+    def inverse(rows: Tensor) -> Tensor:
+        # `cholesky_solve` would copy the factor each time.
+        half = torch.linalg.solve_triangular(factor, product(rows, sketch.T).T, upper=False)
+        return rows - product(torch.linalg.solve_triangular(factor.T, half, upper=True).T, sketch)
+
+    return inverse
 
 
 def _conjugate_gradients(

@@ -9,6 +9,7 @@ from otwnet._errors import InputError
 from otwnet.data._room import free_memory
 from otwnet.models._work import Work
 from otwnet.models.heads._problem import Problem
+from otwnet.models.heads._products import product
 from otwnet.models.heads.large._extremes import Extremes
 
 BLOCK = 512  # series that are added at once; a process takes every so many blocks
@@ -63,7 +64,7 @@ class Sums:
         targets = (self.problem.targets[rows] - self.target).T
         factors = torch.vstack([torch.ones_like(weights), weights, weights * targets])
         self.moments[0] += features.square().sum(0)
-        self.moments[1:] += factors @ features
+        self.moments[1:] += product(factors, features)
         self.extremes.add(features, self._groups[rows])
         roots, first = weights.sqrt()[:, None], int(rows[0]) % SKETCH
         self.sketch[first : first + len(rows)].addcmul_(features, roots * self._signs[rows, None])
@@ -112,7 +113,7 @@ class Sums:
             for rows, block in zip(self.blocks, self.held.split(BLOCK), strict=False):
                 weights = self.problem.weights[rows].split(PRODUCT_ROWS)
                 for features, weight in zip(block.split(PRODUCT_ROWS), weights, strict=True):
-                    result.addmm_(vectors @ features.T * weight, features)
+                    result += product(product(vectors, features.T) * weight, features)
         result = self.work.total(result.contiguous())
         return result.addr_(vectors @ self._offset, -self.mass * self._offset) * self._scale
 
