@@ -5,6 +5,7 @@ from the nearest training series is then ranked among those of the training seri
 """
 
 from dataclasses import dataclass
+from itertools import accumulate
 from typing import Self
 
 import numpy as np
@@ -62,32 +63,41 @@ class NoveltyScale:
         tail = min(count - 1, max(FEWEST_IN_TAIL, int(TAIL * count)))
         body, start = usual[:-tail], usual[-tail - 1]
         excess = max((usual[-tail:] - start).sum(), LEAST_UNIT * tail * (start + FLAT))
-        beyond = (tail + 1) / (count + 1) * (1 + (found - start).clip(min=0) / excess) ** -tail
-        ranks = np.interp(found, np.r_[0, body], np.arange(len(body) + 1) / (count + 1))
+        beyond = (tail + 1) / (count + 1) * (1 + np.maximum(found - start, 0) / excess) ** -tail
+        ranks = np.interp(
+            found, np.concatenate([[0], body]), np.arange(len(body) + 1) / (count + 1)
+        )
         return np.where(found > start, 1 - beyond, ranks)
 
     def _nearest(self, x: np.ndarray) -> np.ndarray:
         summaries = (_joined(_summaries(x, self.spread)) - self.centre) / self.unit
-        return np.nan_to_num(distances_between(summaries, self.known).min(1), nan=np.inf)
+        return np.fmin(distances_between(summaries, self.known).min(1), np.inf)  # not NaN
 
 
 @np.errstate(invalid="ignore")  # a series that has overflowed float32 is as novel as can be
 def _summaries(x: np.ndarray, spread: np.ndarray) -> list[np.ndarray]:
     """Each aspect of `(N, C, T)`, as `(N, C, its size)`."""
+    length = x.shape[2]
     z = x / spread
-    level = z.mean(2, keepdims=True)
+    level = z.sum(2, keepdims=True) / length
     z -= level
-    size = np.sqrt(np.square(z).mean(2, keepdims=True) + FLAT**2)
+    size = np.sqrt(np.einsum("nct,nct->nc", z, z)[..., None] / length + FLAT**2)
     z = (z / size).astype(np.float32)
-    steps = [z[..., lag:] - z[..., :-lag] for lag in LAGS if lag < x.shape[2]] or [z]
-    steps += [np.diff(steps[0])] if x.shape[2] > 2 else []
-    roughness = np.log(np.stack([np.abs(step).mean(2) for step in steps], 2) + FLAT)
-    return [level, np.log(size), roughness, _means(np.sort(z), QUANTILES), _means(z, INTERVALS)]
+    steps = [z[..., lag:] - z[..., :-lag] for lag in LAGS if lag < length] or [z]
+    steps += [steps[0][..., 1:] - steps[0][..., :-1]] if length > 2 else []
+    edges = np.array([0, *accumulate(step.shape[2] for step in steps)])
+    roughness = np.log(_means(np.abs(np.concatenate(steps, 2)), edges) + FLAT)
+    quantiles = _means(np.sort(z), _edges(length, QUANTILES))
+    return [level, np.log(size), roughness, quantiles, _means(z, _edges(length, INTERVALS))]
 
 
-def _means(x: np.ndarray, most: int) -> np.ndarray:
-    edges = np.unique(np.arange(most + 1) * x.shape[2] // most)
-    return np.add.reduceat(x, edges[:-1], 2) / np.diff(edges)
+def _edges(length: int, most: int) -> np.ndarray:
+    count = min(most, length)
+    return np.arange(count + 1) * length // count
+
+
+def _means(x: np.ndarray, edges: np.ndarray) -> np.ndarray:
+    return np.add.reduceat(x, edges[:-1], 2) / (edges[1:] - edges[:-1])
 
 
 def _joined(aspects: list[np.ndarray]) -> np.ndarray:

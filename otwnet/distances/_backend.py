@@ -71,6 +71,14 @@ def _checked_triton(
 vars(_checked_triton)["_dynamo_marked_constant"] = True
 
 
+def is_plain_inference(backend: str, series: Tensor) -> bool:
+    """Whether numba serves `series`, and nothing in torch needs to see the operations."""
+    if torch.is_grad_enabled() or torch.compiler.is_compiling() or type(series) is not Tensor:
+        return False
+    has_tangent = torch.autograd.forward_ad.unpack_dual(series).tangent is not None
+    return backend in ("auto", "numba") and series.is_cpu and not (has_tangent or is_exporting())
+
+
 def is_exporting() -> bool:
     """Whether a graph is being recorded that must run without this package."""
     return is_recording() or torch.compiler.is_exporting() or torch.jit.is_tracing()

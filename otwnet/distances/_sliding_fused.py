@@ -10,7 +10,7 @@ from otwnet.distances import _sliding_plain
 from otwnet.distances._backend import choose, is_recording
 from otwnet.distances._operator import array, operator
 from otwnet.distances._sliding_plan import GROUP, Group, make_plan
-from otwnet.distances._sliding_views import running_sums, views
+from otwnet.distances._sliding_views import running_sums, view_lengths, views
 
 
 def _kernel(backend: str, name: str, *inputs: Tensor, **options: bool) -> Tensor:
@@ -112,6 +112,19 @@ def features(
     if is_recording():
         return torch.ops.otwnet.sliding_forward(running, table, prototypes.mT, *limits, backend)
     return _features(running, plan, table, prototypes, *limits, choose(backend, prototypes, _probe))
+
+
+def features_in_numba(
+    x: Tensor, mean: Tensor, std: Tensor, table: Tensor, *model: Tensor
+) -> Tensor:
+    """`features` of series `(N, C, T)` on the CPU, around autograd and with no gradient."""
+    from otwnet.kernels import sliding_cpu, sliding_sums
+
+    bins = view_lengths(x.shape[2])["spectrum"]
+    running = sliding_sums.running_sums(array(x.double()), bins, array(mean), array(std))
+    prototypes, *limits = map(array, model)
+    found = sliding_cpu.forward(running, array(table), prototypes.swapaxes(1, 2), *limits)
+    return torch.from_numpy(found)
 
 
 def _features(

@@ -4,8 +4,9 @@ import torch
 from torch import Tensor
 from torch.nn import functional
 
+from otwnet.kernels.sliding_constants import TINY
+
 VIEWS = ("series", "difference", "roughness", "spectrum")
-TINY = 1e-30  # keeps the slope of a root finite at zero
 
 
 def view_lengths(length: int) -> dict[str, int]:

@@ -76,8 +76,10 @@ def backward(
 
 def _with_sums(prototypes: ndarray) -> ndarray:
     groups, rows, _ = prototypes.shape
-    out = _aligned(groups * (rows + 1), GROUP, prototypes).reshape(groups, rows + 1, GROUP)
-    return np.concatenate([prototypes, prototypes.sum(1, keepdims=True)], 1, out=out)
+    out = _aligned(groups * (rows + 1), GROUP, prototypes[0, 0].copy()).reshape(groups, -1, GROUP)
+    out[:, :rows] = prototypes
+    out[:, :rows].sum(1, out=out[:, rows])
+    return out
 
 
 def _work(running: ndarray, plan: ndarray) -> int:

@@ -3,6 +3,8 @@
 import io
 import logging
 import os
+from collections.abc import Sequence
+from contextlib import ExitStack
 from copy import deepcopy
 from functools import partial
 from importlib import import_module
@@ -118,12 +120,13 @@ class Predictor:
     @torch.no_grad()
     def values_for(self, x: torch.Tensor) -> np.ndarray:
         """The last step of `answer`, for series `(N, C, T)` that are already preprocessed."""
-        with torch.autocast("cpu", enabled=False), torch.autocast("cuda", enabled=False):
-            batches = (batch.to(self._device) for batch in x.split(self.network.batch_series))
-            features = (self._working.features(batch).cpu() for batch in batches)
-            parts = (part for batch in features for part in batch.split(self.network.head_series))
-            outputs = torch.cat([self._head(part.double()) for part in parts])
-        return self.task.answers(self.calibration.sharpness * outputs).numpy()
+        outputs = []
+        with _without_autocast():
+            for batch in _batches(x, self.network.batch_series):
+                features = self._working.features(batch.to(self._device)).cpu()
+                parts = _batches(features, self.network.head_series)
+                outputs += [self._head(part.double()) for part in parts]
+        return self.task.answers(self.calibration.sharpness * torch.cat(outputs)).numpy()
 
     def has_seen(self, series: SeriesSet) -> np.ndarray:
         """A mask of the series that are copies of those it was trained on, as far as it knows."""
@@ -145,7 +148,9 @@ class Predictor:
     def _warn_of_novelty(self, x: np.ndarray) -> None:
         if self._has_warned or self.parts.novelty_scale is None:
             return
-        novelty = self._novelty_of(x[np.linspace(0, len(x) - 1, min(len(x), WATCHED)).astype(int)])
+        if len(x) > WATCHED:
+            x = x[np.linspace(0, len(x) - 1, WATCHED).astype(int)]
+        novelty = self._novelty_of(x)
         count = int((novelty > NOVEL).sum())
         if count >= MUCH * len(novelty) and (count >= FEWEST_NOVEL or novelty.max() > VERY_NOVEL):
             self._has_warned = True
@@ -194,6 +199,17 @@ class Predictor:
     def __repr__(self) -> str:
         shape = f"channels={self.preprocessor.channels}, length={self.preprocessor.length}"
         return f"<{self.network.config['name']} model: {shape}, {self.task}>"
+
+
+def _batches(rows: torch.Tensor, size: int) -> Sequence[torch.Tensor]:
+    return rows.split(size) if len(rows) > size else (rows,)  # a split shows in one series' time
+
+
+def _without_autocast() -> ExitStack:
+    stack = ExitStack()
+    for device in filter(torch.is_autocast_enabled, ("cpu", "cuda")):
+        stack.enter_context(torch.autocast(device, enabled=False))
+    return stack
 
 
 def load(path: str | os.PathLike[str] | io.BytesIO, *, custom: Custom | None = None) -> Predictor:

@@ -9,7 +9,7 @@ from torch import Tensor, nn
 from otwnet._errors import InputError
 from otwnet.distances import _sliding_fused, _sliding_plain
 from otwnet.distances._arguments import Span, count, samples
-from otwnet.distances._backend import Backend, check_backend
+from otwnet.distances._backend import Backend, check_backend, is_plain_inference
 from otwnet.distances._sliding_channels import share_out
 from otwnet.distances._sliding_plain import KINDS
 from otwnet.distances._sliding_plan import GROUP, make_plan, with_channels
@@ -144,11 +144,14 @@ class SlidingOTWLayer(nn.Module):
             raise InputError(f"x is on {x.device} and the layer is on {self.prototypes.device}.")
         if x.shape[0] == 0:  # the Fourier transform refuses an empty batch
             return self.prototypes.new_empty(0, self.out_features)
-        running = self._running_sums(x)
         model = [t.to(self._dtype()) for t in (self._grouped(), self.thresholds, self.margins)]
-        features = _sliding_fused.features(
-            running, self._plan, self.table, *model, backend=self.backend
-        )
+        if is_plain_inference(self.backend, x) and self.view_mean.dtype == model[0].dtype:
+            scales = self.view_mean, self.view_std
+            features = _sliding_fused.features_in_numba(x, *scales, self.table, *model)
+        else:
+            features = _sliding_fused.features(
+                self._running_sums(x), self._plan, self.table, *model, backend=self.backend
+            )
         return features.flatten(1).to(self.prototypes.dtype)
 
     def extra_repr(self) -> str:
