@@ -1,4 +1,4 @@
-"""Sliding prototypes in plain PyTorch: the definition, for any device and for export.
+"""Sliding prototypes in plain PyTorch: the definition, for any device and for tracing.
 
 Shapes: `running` `(N, S)`, `prototypes` `(G, 32, rows)`, `thresholds` `(G, 32)`, `margins`
 `(G,)`.

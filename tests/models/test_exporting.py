@@ -54,6 +54,15 @@ def test_the_sliding_loops_agree_with_the_plain_path(monkeypatch, channels, leng
     np.testing.assert_allclose(exported(layer, (channels, length))(x), expected, atol=2e-3)
 
 
+def test_a_flat_series_on_a_far_level_is_not_taken_for_a_shape():
+    layer = SlidingOTWLayer(20, 384, backend="torch")
+    layer.initialize(torch.from_numpy(walks(9, 1, 20)))
+    x = np.full((1, 1, 20), -9999, np.float32)
+    nearest = exported(layer, (1, 20))(x)[:, :384]
+    expected = layer.double()(torch.from_numpy(x)).detach()[:, :384]
+    np.testing.assert_allclose(nearest, expected, atol=1e-4, rtol=1e-5)
+
+
 def changed_through_a_view(x):
     y = x + 1
     y[:, 0].abs_()

@@ -51,6 +51,7 @@ def sliding_features(
         "last": plan[:, MEANS] - 1,
         "first_means": (np.arange(taps) * plan[:, STEP, None] - plan[:, PADDING, None])[..., None],
         "starts": plan[:, STARTS:, None, None],
+        "anchor": (np.eye(1, taps) * plan[:, CENTRE, None, None]).astype(real),
         "centring": centring.astype(real),
         # Frames that are not scaled get a variance of 1.
         "averaging": (np.ones((1, taps)) * plan[:, SCALE, None, None] / taps).astype(real),
@@ -116,6 +117,8 @@ def _frames(write: Writer, own: Fields, columns: str, positions: str, taps: int)
     sums = write("Sub", write("Gather", columns, ends), write("Gather", columns, starts))
     sums = write("Transpose", write.cast(sums, np.float32), perm=[0, 1, 3, 2])
     frames = write("Mul", write("Reshape", sums, [0, taps, -1]), own["weight"])
+    # Less its first tap, a flat frame is zero whatever its level, and rounding is not blown up.
+    frames = write("Sub", frames, write("MatMul", own["anchor"], frames))
     frames = write("MatMul", own["centring"], frames)
     variance = write("MatMul", own["averaging"], write("Mul", frames, frames))
     return write("Div", frames, write("Sqrt", write("Add", variance, own["floor"])))
