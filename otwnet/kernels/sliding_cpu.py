@@ -76,7 +76,8 @@ def backward(
 
 def _with_sums(prototypes: ndarray) -> ndarray:
     groups, rows, _ = prototypes.shape
-    out = _aligned(groups * (rows + 1), GROUP, prototypes[0, 0].copy()).reshape(groups, -1, GROUP)
+    like = np.empty((0, 0, 0), prototypes.dtype)  # as the kernels pass it, to be compiled once
+    out = _aligned(groups * (rows + 1), GROUP, like).reshape(groups, rows + 1, GROUP)
     out[:, :rows] = prototypes
     out[:, :rows].sum(1, out=out[:, rows])
     return out

@@ -199,3 +199,14 @@ def test_torch_compile_takes_the_layer_whole():
     expected = outcome(layer, x, "auto")
     layer.compile(backend="aot_eager", fullgraph=True)
     torch.testing.assert_close(outcome(layer, x, "auto"), expected)
+
+
+@pytest.mark.parametrize(("length", "channels"), [(1, 1), (2, 2), (37, 3), (64, 1)])
+@pytest.mark.parametrize(("dtype", "tolerance"), [(torch.float64, 1e-8), (torch.float32, 2e-3)])
+def test_the_way_without_gradients_agrees_with_the_plain_one(length, channels, dtype, tolerance):
+    layer, x = started(length, channels=channels, dtype=dtype, count=5)
+    with torch.no_grad():
+        features, alone = layer(x), layer(x[3:4])
+        layer.backend = "torch"
+        torch.testing.assert_close(features, layer(x), atol=tolerance, rtol=tolerance)
+    torch.testing.assert_close(alone, features[3:4], atol=1e-12, rtol=0)

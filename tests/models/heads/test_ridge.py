@@ -8,6 +8,7 @@ from torch.nn import functional
 from otwnet.models._training_set import TrainingSet
 from otwnet.models.heads import _ridge
 from otwnet.models.heads._calibration import offsets_and_sharpness
+from otwnet.models.heads._products import product
 from otwnet.models.heads._sliding import _load
 from otwnet.models.tasks._classification import Classification
 
@@ -150,3 +151,32 @@ def test_classes_that_lie_between_others_are_not_masked():
     assert (head.held_out.outputs.argmax(1) == train.y).float().mean() == pytest.approx(
         float(better), abs=0.1
     )
+
+
+def test_settings_are_tried_on_a_sample_and_solved_for_all_rows(monkeypatch):
+    sizes, solve = [], _ridge.solve_kernel
+
+    def counting(kernel, *rest):
+        sizes.append(len(kernel))
+        return solve(kernel, *rest)
+
+    monkeypatch.setattr(_ridge, "TRIED_ROWS", 60)
+    monkeypatch.setattr(_ridge, "solve_kernel", counting)
+    features, train = problem(150)
+    link, solution = solved(features, train, prior=(0.99, 0.01))
+    assert sizes == [60] * (len(sizes) - 1) + [150]
+    assert solution.metric[-1] > 0.9 * solution.metric[0]  # the telling kind has been promoted
+    outputs = features @ solution.weight.T + solution.bias
+    np.testing.assert_allclose(outputs, reference(features, link, solution, slice(None)), atol=1e-3)
+
+    kernel = _ridge.lower_gram(features, solution.metric)
+    trial = _ridge.walk_penalty(kernel, link.problem, *_ridge.PENALTIES, tried=60)
+    assert sizes[-2:] == [60, 150]
+    assert torch.equal(trial.dual, solve(kernel, link.problem, trial.penalty).dual)
+
+
+@pytest.mark.parametrize("dtype", [torch.float32, torch.float64])
+def test_large_products_are_right_in_any_layout(dtype):
+    a, b = torch.randn(2, 400, 400, dtype=dtype, generator=torch.Generator().manual_seed(0))
+    for left, right in ((a, b), (a.T, b.T), (a[:70, ::2], b[:200, 5:]), (a[:1], b)):
+        torch.testing.assert_close(product(left, right), left @ right, atol=1e-3, rtol=0)

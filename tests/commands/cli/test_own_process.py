@@ -1,0 +1,31 @@
+import json
+import os
+import subprocess
+import sys
+
+import pytest
+
+from otwnet.commands.cli._own_process import SHORT_WAITS
+from tests.commands.support import CHECKOUT
+
+PROGRAM = """
+import json, os, sys
+from otwnet.commands import main
+main({})
+assert not {{"numpy", "torch"}} & sys.modules.keys()  # they read the variables only once
+print(json.dumps(dict(os.environ)))
+"""
+SPINNING = {"OMP_WAIT_POLICY": "ACTIVE"}
+
+
+@pytest.mark.parametrize(
+    ("arguments", "given", "expected"),
+    [("", {}, SHORT_WAITS), ("", SPINNING, SPINNING), ("['--version']", {}, {})],
+    ids=["the command line", "the user's own choice", "a call from a program"],
+)
+def test_how_idle_threads_wait(arguments, given, expected):
+    others = {key: value for key, value in os.environ.items() if key not in SHORT_WAITS}
+    command = [sys.executable, "-c", PROGRAM.format(arguments), "--version"]
+    printed = subprocess.check_output(command, cwd=CHECKOUT, env=others | given)
+    found = json.loads(printed.splitlines()[-1])
+    assert {key: found[key] for key in SHORT_WAITS if key in found} == expected
