@@ -162,7 +162,7 @@ def test_settings_are_tried_on_a_sample_and_solved_for_all_rows(monkeypatch):
 
     monkeypatch.setattr(_ridge, "TRIED_ROWS", 60)
     monkeypatch.setattr(_ridge, "solve_kernel", counting)
-    features, train = problem(150)
+    features, train = problem(150, size=200, signal=0.3)
     link, solution = solved(features, train, prior=(0.99, 0.01))
     assert sizes == [60] * (len(sizes) - 1) + [150]
     assert solution.metric[-1] > 0.9 * solution.metric[0]  # the telling kind has been promoted
