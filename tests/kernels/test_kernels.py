@@ -225,6 +225,7 @@ def test_training_on_the_gpu_runs_the_kernels(model, tmp_path, monkeypatch):
 
     monkeypatch.setattr(triton.JITFunction, "run", record)
     settings = ["data=GunPoint", "logger=csv", "trainer.accelerator=gpu", "trainer.devices=1"]
+    settings += ["model.steps=40"] if model.startswith("sliding") else []
     assert main(["train", f"model={model}", f"output_dir={tmp_path}", *settings]) == 0
     assert launched >= {"forward_kernel", "backward_kernel"}
     assert json.loads((tmp_path / "metrics.json").read_text())["test_accuracy"] > 0.7
