@@ -1,7 +1,11 @@
+import lzma
+from pathlib import Path
+
 import numpy as np
 import pytest
 import torch
 
+import otwnet
 from otwnet.data.sets._dataset import Dataset
 from otwnet.models import _onnx
 from otwnet.models._config import model_config
@@ -9,6 +13,8 @@ from otwnet.models.heads import _vote
 from otwnet.models.networks._members import MEMBERS
 from otwnet.nn import SlidingOTWLayer
 from tests.models.toy import fit
+from tests.release import custom
+from tests.release.custom import CUSTOM
 
 onnx = pytest.importorskip("onnx")
 runtime = pytest.importorskip("onnxruntime")
@@ -106,6 +112,14 @@ def test_nor_does_any_member_of_the_ensemble(tmp_path, monkeypatch):
     model = fit(model_config("otw_ensemble", hidden_sizes=[64], trees=5), data)
     assert model.network.config["members"].keys() == MEMBERS.keys()
     agrees_with_its_graph(model, tmp_path)
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize("name", CUSTOM)
+def test_a_network_of_the_user_is_traced_for_any_batch(tmp_path, name):
+    stored = Path(custom.__file__).with_name("variants") / "v2" / f"{name}.ckpt.xz"
+    (tmp_path / "model.ckpt").write_bytes(lzma.decompress(stored.read_bytes()))
+    agrees_with_its_graph(otwnet.load(tmp_path / "model.ckpt", custom=CUSTOM[name]), tmp_path)
 
 
 def agrees_with_its_graph(model, folder):

@@ -109,7 +109,8 @@ class CustomNetwork(Network):
                 scale.fit(self.features(train.sample(SAMPLE, generator).x))
 
     def features(self, x: Tensor) -> Tensor:
-        return self.layer(self.standardize(x)).reshape(len(x), -1)
+        # `len(x)` would fix the size of an exported graph's batch.
+        return self.layer(self.standardize(x)).reshape(x.shape[0], -1)
 
     def training_outputs(self, x: Tensor, generator: torch.Generator) -> Tensor:
         with _seeded(generator):
