@@ -33,7 +33,7 @@ class Classification(Task):
     headline = "accuracy"
     cost = "error"
     miss = "1 − probability of the true class"
-    offers = ("classes_", "predict_proba", "min_confidence")
+    offers = ("classes_", "predict_proba", "min_confidence", "bouts")
     link, extrapolates = LogitLink, False
 
     def __str__(self) -> str:
@@ -88,6 +88,20 @@ class Classification(Task):
         for label, column in zip(self.classes, answers.T.tolist(), strict=True):
             columns[f"p_{label_text(label)}"] = [f"{p:.8g}" for p in column]
         return columns
+
+    def fields(self, answers: np.ndarray, chosen: np.ndarray) -> dict[str, np.ndarray]:
+        names = (f"p_{label_text(label)}" for label in self.classes)
+        return {"label": self.decode(chosen), **dict(zip(names, answers.T, strict=True))}
+
+    def evidence(self, answers: np.ndarray, calibration: Calibration) -> np.ndarray:
+        logits = self.outputs(answers)
+        if (threshold := calibration.threshold) is not None:
+            # The positive class leads the others by as much as its odds pass the threshold's.
+            own, edge = answers[:, threshold.positive], np.array(threshold.probability)
+            odds, least = (self.outputs(p) - self.outputs(1 - p) for p in (own, edge))
+            others = np.delete(logits, threshold.positive, 1).max(1)
+            logits[:, threshold.positive] = others + odds - least
+        return logits
 
     def _chosen(self, scored: Scored) -> np.ndarray:
         return self.choose(scored.answers, scored.calibration)

@@ -57,7 +57,7 @@ class Task(ABC):
 
     def require(self, wanted: str) -> None:
         if wanted not in self.offers:
-            other = "regression" if self.classes else "classification"
+            other = " or ".join(one.name for one in Task.__subclasses__() if wanted in one.offers)
             raise OtherTaskError(f"{wanted} is for {other}; this model does {self.name}.")
 
     def state(self) -> dict[str, Any]:
@@ -107,6 +107,14 @@ class Task(ABC):
     @abstractmethod
     def columns(self, answers: np.ndarray, chosen: np.ndarray) -> dict[str, list[str]]:
         """The columns of a CSV file of predictions, by name."""
+
+    def fields(self, answers: np.ndarray, chosen: np.ndarray) -> dict[str, np.ndarray]:
+        """The same columns as values, for a DataFrame."""
+        return {self.answer: answers[:, 0]}
+
+    def evidence(self, answers: np.ndarray, calibration: Calibration) -> np.ndarray:
+        """Where it offers bouts: log-odds `(N, size)`, of which the largest is the one chosen."""
+        raise NotImplementedError
 
     # Scoring.
 
