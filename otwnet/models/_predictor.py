@@ -6,7 +6,7 @@ import os
 from copy import deepcopy
 from functools import partial
 from importlib import import_module
-from typing import Any, NamedTuple
+from typing import TYPE_CHECKING, Any, NamedTuple
 
 import numpy as np
 import torch
@@ -21,6 +21,11 @@ from otwnet.distances._backend import usable_device
 from otwnet.models import _checkpoint
 from otwnet.models._checkpoint import Parts
 from otwnet.models.networks._custom import Custom
+
+if TYPE_CHECKING:
+    from pandas import DataFrame
+
+    from otwnet.models.recordings._live import Live
 
 logger = logging.getLogger(__name__)
 
@@ -41,7 +46,8 @@ class Predictor:
     """A network with its preprocessing, its task and its calibration.
 
     `X` is an array, a tensor or a DataFrame of shape `(T,)`, `(N, T)` or `(N, C, T)`, or a list
-    of series of any lengths. A series gets the same answer alone as in any batch.
+    of series of any lengths. For a model of several channels, `(C, T)` is one series. A series
+    gets the same answer alone as in any batch.
     """
 
     def __init__(self, parts: Parts, device: torch.device | None = None) -> None:
@@ -74,6 +80,39 @@ class Predictor:
         """Bounds `(N, 2)` that hold the target of about a share `coverage` of new series."""
         self.task.require("predict_interval")
         return self.calibration.intervals.around(self.answer(X).chosen, coverage)
+
+    def predict_recording(
+        self, x: Any, *, rate: float | None = None, step: int | str | None = None
+    ) -> "DataFrame":
+        """A row for each segment of a recording, as in the file of `otwnet predict`.
+
+        Args:
+            x: `(C, T)`, or a DataFrame with a row for each instant.
+            rate: Samples a second, if `x` has no times and is not at the rate of training.
+            step: From one segment to the next, in samples or as in "500ms". None is as in training.
+        """
+        from otwnet.models.recordings._whole import predict_recording
+
+        return predict_recording(self, x, rate, step)
+
+    def bouts(
+        self,
+        x: Any,
+        *,
+        rate: float | None = None,
+        step: int | str | None = None,
+        cost: float | None = None,
+    ) -> "DataFrame":
+        """A row for each stretch of one class. A higher `cost` of a change gives fewer."""
+        from otwnet.models.recordings._whole import bouts
+
+        return bouts(self, x, rate, step, cost)
+
+    def live(self, *, step: int | str | None = None) -> "Live":
+        """An object whose `push(samples)` answers each segment as soon as it is complete."""
+        from otwnet.models.recordings._live import Live
+
+        return Live(self, step)
 
     def novelty(self, X: Any) -> np.ndarray:
         """How unlike the training series each series is, `(N,)`, from 0 to 1.
@@ -132,7 +171,11 @@ class Predictor:
         return np.concatenate([known.match(one.values) for one in blocks_of(series, BLOCK_SERIES)])
 
     def _series_in(self, X: Any) -> SeriesSet:
-        return X if isinstance(X, SeriesSet) else as_series(X, self.preprocessor)
+        if isinstance(X, SeriesSet):
+            return X
+        is_matrix = isinstance(X, np.ndarray | torch.Tensor) and X.ndim == 2
+        is_window = is_matrix and len(X) == self.preprocessor.channels > 1
+        return as_series(X[None] if is_window else X, self.preprocessor)
 
     def _novelty_of(self, x: np.ndarray) -> np.ndarray:
         if self.parts.novelty_scale is None:
