@@ -4,6 +4,7 @@ labels: null  # a file of labels, if the input has none
 events: null  # a table of events at which recordings are cut, or own for their annotations; none for no events
 output_dir: null  # null makes a new folder under outputs/
 mistakes: 100  # how many of the worst to list
+bout_cost: null  # of a change of class, as for predict
 custom: null  # the class of your own layer or network, as <module>.<class>, if the model has one
 
 # How to read the input; null and auto take the keys of training where they suit, or detect it.

@@ -1,11 +1,9 @@
 """`otwnet evaluate`: score a model on labelled series, and show where it goes wrong."""
 
 import logging
-from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
-import numpy as np
 from omegaconf import DictConfig, OmegaConf
 
 from otwnet._atomic import write_text
@@ -14,10 +12,12 @@ from otwnet.commands.config._data_section import input_for
 from otwnet.commands.config._paths import given_path
 from otwnet.commands.config._targets import handed_over
 from otwnet.commands.predicting._answering import Answering
+from otwnet.commands.predicting._bout_scoring import announce_bouts, score_bouts
 from otwnet.commands.runs._folder import choose_folder, holds_results, locked, write_metrics
 from otwnet.data._series import join
 from otwnet.distances._arguments import count
 from otwnet.models._predictor import load
+from otwnet.models.recordings._bouts import checked_cost, without_values
 from otwnet.reporting._figures import shorten
 
 log = logging.getLogger(__name__)
@@ -31,12 +31,15 @@ def evaluate(cfg: DictConfig) -> None:
         raise InputError(f"{cfg.output_dir} already holds results. Choose another output_dir.")
     model = load(given_path(cfg, "checkpoint"), custom=handed_over(cfg.custom))
     source = input_for(cfg, model, needs_labels=True)
+    if cfg.bout_cost is not None:
+        checked_cost(model, cfg.bout_cost, "bout_cost")
     answering = Answering(model, source, "Evaluating")
     with answering.steps() as answered:
         # Only what is known of each series is kept, and not its values.
-        known = [replace(part, values=np.zeros((len(part), 1, 1))) for part, _ in answered]
+        known = [without_values(part) for part, _ in answered]
     series, result = join(known, source.name), answering.assessment()
     assert result is not None
+    of_bouts = score_bouts(model, source, series, result.scored, cfg.bout_cost)
 
     folder = choose_folder("evaluate", {**config, "resume": False}, [])
     about = {"dataset": Path(str(source.name)).stem, "model": model.network.config["name"]}
@@ -45,6 +48,9 @@ def evaluate(cfg: DictConfig) -> None:
         result.plot(folder, subject, in_detail=True)
         worst = model.task.mistakes(result.scored)[:most]
         write_text(folder / "mistakes.csv", result.table(series, worst).as_csv())
-        write_metrics(folder, about | result.metrics)
+        write_metrics(
+            folder, about | result.metrics | {f"test_{k}": v for k, v in of_bouts.items()}
+        )
     result.announce()
+    announce_bouts(of_bouts)
     log.info("The scores, the pictures and mistakes.csv are in %s", folder)

@@ -2,11 +2,13 @@
 
 import csv
 import logging
-from contextlib import closing
+import sys
+from contextlib import ExitStack, closing, redirect_stdout
 from itertools import chain
 from pathlib import Path
-from typing import Any
+from typing import Any, TextIO
 
+import numpy as np
 from omegaconf import DictConfig
 
 from otwnet._atomic import atomic_path
@@ -16,12 +18,15 @@ from otwnet.commands.config._data_section import input_for
 from otwnet.commands.config._paths import given_path, output_file
 from otwnet.commands.config._targets import handed_over
 from otwnet.commands.predicting._answering import FEW_SERIES, Answering
+from otwnet.commands.predicting._following import follow
 from otwnet.commands.predicting._timeline import Timeline
 from otwnet.data._labels import spreadsheet_text
-from otwnet.data._series import SeriesSet, gathered, parts_of
+from otwnet.data._series import SeriesSet, gathered, join, parts_of
+from otwnet.data._summary import counted
 from otwnet.data.reading._pipeline import read_blocks
 from otwnet.data.reading._source import Source
 from otwnet.models._predictor import BLOCK_VALUES, Answers, Predictor
+from otwnet.models.recordings._bouts import Bouts, bouts_of, checked_cost, without_values
 from otwnet.reporting._tables import as_cells
 
 logger = logging.getLogger(__name__)
@@ -35,11 +40,57 @@ def predict(cfg: DictConfig) -> None:
     model = load(checkpoint, custom=handed_over(cfg.custom))
     source = input_for(cfg, model)
     inputs: Any = {"input": source.inputs, "labels": source.labels, "events": source.event_files}
-    output = output_file(cfg, ".csv", checkpoint=checkpoint, **inputs)
+    inputs["checkpoint"] = checkpoint
+    if cfg.input == "-":
+        _follow_input(model, source, cfg, checkpoint)
+        return
+    if cfg.output is None:
+        raise InputError("output is needed: the CSV file to write, as in output=answers.csv.")
+    output = output_file(cfg, ".csv", **inputs)
     if not isinstance(model, Predictor):
         _place_in_clusters(model, source, output, cfg)
         return
-    model = model.to(cfg.device)
+    model, least = _checked(model, cfg), cfg.min_confidence
+    if cfg.bouts is not None:
+        cost, bouts_file = checked_cost(model, cfg.bout_cost, "bout_cost"), _bouts_file(cfg, inputs)
+
+    answering = Answering(model, source, "Predicting", novelty=cfg.novelty, most=MOST_SCORED)
+    timeline, unanswered, segments, values = Timeline(model), 0, [], []
+    with answering.steps() as answered:
+        steps = ((part, one, _columns(model, one, cfg)) for part, one in answered)
+        first = next(steps)  # most faults show here, before even a folder is made
+        if cfg.bouts is not None and first[0].spans is None:
+            raise InputError(
+                "bouts needs a recording that is cut into segments, and these are whole series. "
+                "Give a recording, or set data.segment_length."
+            )
+        with (
+            atomic_path(output) as partial,
+            partial.open("w", encoding="utf-8", newline="") as file,
+        ):
+            for index, (part, answers, columns) in enumerate(chain([first], steps)):
+                _write(file, part, columns, header=not index)
+                timeline.add(part, answers.chosen)
+                unanswered += 0 if least is None else columns["label"].count("")
+                if cfg.bouts is not None:
+                    segments.append(without_values(part))
+                    values.append(answers.values)
+
+    if assessment := answering.assessment():
+        assessment.announce()
+    if least is not None:
+        scored = " The scores count them all the same." if assessment else ""
+        logger.info("%d series are below min_confidence, and have no label.%s", unanswered, scored)
+    logger.info("Wrote %s", output)
+    bouts = None
+    if cfg.bouts is not None:
+        bouts = bouts_of(model, join(segments, source.name), np.concatenate(values), cost)
+        _write_bouts(bouts_file, model, bouts, least or 0)
+    timeline.draw(output.with_name(f"{output.stem}_timeline.png"), source.name, bouts)
+
+
+def _checked(model: Predictor, cfg: DictConfig) -> Predictor:
+    """The model on its device, if it offers all that is asked for."""
     if not isinstance(cfg.novelty, bool):
         raise InputError(f"novelty must be true or false, not {cfg.novelty!r}.")
     if cfg.interval is not None:
@@ -48,47 +99,70 @@ def predict(cfg: DictConfig) -> None:
         model.task.require("min_confidence")
         if type(least) not in (int, float) or not 0 <= least <= 1:
             raise InputError(f"min_confidence must be a probability such as 0.8, not {least!r}.")
+    if cfg.bout_cost is not None and cfg.bouts is None:
+        raise InputError("bout_cost needs bouts=<file> too.")
+    return model.to(cfg.device)
 
-    answering = Answering(model, source, "Predicting", novelty=cfg.novelty, most=MOST_SCORED)
-    timeline, unanswered = Timeline(model), 0
-    with answering.steps() as answered:
-        steps = ((part, one, _columns(model, one, cfg)) for part, one in answered)
-        first = next(steps)  # most faults show here, before even a folder is made
-        with (
-            atomic_path(output) as partial,
-            partial.open("w", encoding="utf-8", newline="") as file,
-        ):
-            writer = csv.writer(file, lineterminator="\n")
-            writer.writerow([*_place_names(first[0], taken=list(first[2])), *first[2]])
-            for part, answers, columns in chain([first], steps):
-                writer.writerows(zip(*_places(part), *columns.values(), strict=True))
-                timeline.add(part, answers.chosen)
-                unanswered += 0 if least is None else columns["label"].count("")
 
-    if assessment := answering.assessment():
-        assessment.announce()
-    if least is not None:
-        scored = " The scores count them all the same." if assessment else ""
-        logger.info("%d series are below min_confidence, and have no label.%s", unanswered, scored)
-    logger.info("Wrote %s", output)
-    timeline.draw(output.with_name(f"{output.stem}_timeline.png"), source.name)
+def _bouts_file(cfg: DictConfig, inputs: dict[str, Any]) -> Path:
+    path = output_file(cfg, ".csv", key="bouts", **inputs)
+    if path.resolve() == given_path(cfg, "output").resolve():
+        raise InputError("bouts and output name the same file. Choose another name for one.")
+    return path
+
+
+def _write_bouts(path: Path, model: Predictor, bouts: Bouts, least: float) -> None:
+    labels = np.where(bouts.confidence < least, "", model.task.decode(bouts.chosen).astype(object))
+    columns = {
+        "label": list(map(spreadsheet_text, labels.tolist())),
+        "confidence": [f"{share:.8g}" for share in bouts.confidence.tolist()],
+    }
+    with atomic_path(path) as partial, partial.open("w", encoding="utf-8", newline="") as file:
+        _write(file, bouts.places, columns, header=True)
+    logger.info("Wrote %s, with %s.", path, counted(len(labels), "bout"))
+
+
+def _follow_input(model: Any, source: Source, cfg: DictConfig, checkpoint: Path) -> None:
+    """Write each row as soon as its segment has come in on standard input."""
+    if not isinstance(model, Predictor):
+        raise InputError("A clustering cannot follow standard input. Give it a file.")
+    if cfg.bouts is not None or source.labels or source.has_events:
+        raise InputError("bouts, labels and events need a whole file, not input=-. Remove them.")
+    model = _checked(model, cfg)
+    with ExitStack() as stack:
+        file: TextIO = sys.stdout
+        if cfg.output in (None, "-"):
+            stack.enter_context(redirect_stdout(sys.stderr))  # notes must not get among the rows
+        else:
+            output = output_file(cfg, ".csv", checkpoint=checkpoint)
+            output.parent.mkdir(parents=True, exist_ok=True)
+            file = stack.enter_context(output.open("w", encoding="utf-8", newline=""))
+        for index, (part, answers) in enumerate(follow(model, source, novelty=cfg.novelty)):
+            _write(file, part, _columns(model, answers, cfg), header=not index)
+            file.flush()
+
+
+def _write(file: TextIO, part: SeriesSet, columns: dict[str, Any], *, header: bool) -> None:
+    writer = csv.writer(file, lineterminator="\n")
+    if header:
+        writer.writerow([*_place_names(part, taken=list(columns)), *columns])
+    writer.writerows(zip(*_places(part), *columns.values(), strict=True))
 
 
 def _place_in_clusters(model: Any, source: Source, output: Path, cfg: DictConfig) -> None:
-    if cfg.novelty or cfg.device != "cpu" or (cfg.interval, cfg.min_confidence) != (None, None):
+    keys = cfg.interval, cfg.min_confidence, cfg.bouts, cfg.bout_cost
+    if cfg.novelty or cfg.device != "cpu" or any(key is not None for key in keys):
         raise InputError(
-            "A clustering takes none of novelty, interval, min_confidence and device. Remove them."
+            "A clustering takes none of novelty, interval, min_confidence, bouts and device. "
+            "Remove them."
         )
     with (
         closing(read_blocks(source)) as blocks,
         atomic_path(output) as partial,
         partial.open("w", encoding="utf-8", newline="") as file,
     ):
-        writer = csv.writer(file, lineterminator="\n")
         for index, part in enumerate(gathered(blocks, FEW_SERIES, BLOCK_VALUES)):
-            if not index:
-                writer.writerow([*_place_names(part, taken=["cluster"]), "cluster"])
-            writer.writerows(zip(*_places(part), model._place(part.values).tolist(), strict=True))
+            _write(file, part, {"cluster": model._place(part.values).tolist()}, header=not index)
     logger.info("Wrote %s", output)
 
 

@@ -9,6 +9,7 @@ import numpy as np
 from otwnet.reporting._figures import COLOURS, figure, shorten
 
 MOST_CHANNELS = 4
+BOUT_COLOUR = "#b5dfb0"  # pale, as it lies behind the segments
 MOST_POINTS = 4000  # in a line
 LEGIBLE = 400  # samples of a fast signal that a panel can show
 
@@ -22,6 +23,7 @@ class Track(NamedTuple):
     spans: np.ndarray
     predicted: np.ndarray
     truth: np.ndarray | None  # NaN where it is not known
+    bouts: np.ndarray | None = None  # the start, the end and the class of each
 
 
 def plot_examples(
@@ -115,12 +117,16 @@ def _shares(spans: np.ndarray) -> np.ndarray:
 
 def _draw_classes(axes: Any, track: Track, classes: Sequence[str]) -> None:
     starts, ends = _shares(track.spans).T
-    layers = [("predicted", track.predicted, COLOURS[0], -0.3, 0.4)]
+    segments = np.c_[starts, ends - starts]
+    layers = [("predicted", segments, track.predicted, COLOURS[0], -0.3, 0.4)]
+    if track.bouts is not None:
+        bouts = np.c_[track.bouts[:, 0], np.diff(track.bouts[:, :2])]
+        layers.insert(0, ("bout", bouts, track.bouts[:, 2], BOUT_COLOUR, -0.45, 0.9))
     if track.truth is not None:
-        layers.append(("label", track.truth, COLOURS[1], 0.15, 0.2))
-    for name, rows, colour, offset, height in layers:
+        layers.append(("label", segments, track.truth, COLOURS[1], 0.15, 0.2))
+    for name, places, rows, colour, offset, height in layers:
         for index in range(len(classes)):
-            bars = np.c_[starts, ends - starts][rows == index]
+            bars = places[rows == index]
             label = name if index == 0 else None
             axes.broken_barh(bars, (index + offset, height), color=colour, label=label, linewidth=0)
     axes.set_yticks(range(len(classes)), [shorten(name, 18) for name in classes])

@@ -10,6 +10,7 @@ from otwnet.data._labels import label_text
 from otwnet.data._series import SeriesSet
 from otwnet.data.reading._checks import missing_labels
 from otwnet.models._predictor import Predictor
+from otwnet.models.recordings._bouts import Bouts
 from otwnet.reporting._figures import channel_names, shorten
 from otwnet.reporting._input_plots import MOST_CHANNELS, MOST_POINTS, Track, plot_timeline
 
@@ -46,11 +47,15 @@ class Timeline:
         name = series.ids[0] if series.ids else ""
         return Track(name, instants[kept], samples[:, kept], series.spans, predicted, truth)
 
-    def draw(self, path: Path, name: str) -> None:
+    def draw(self, path: Path, name: str, bouts: Bouts | None = None) -> None:
         """Nothing is drawn for series that were not cut from a recording."""
         if not self.pieces:
             return
         tracks = list(map(_joined, self.pieces.values()))
+        if bouts is not None and bouts.places.spans is not None:
+            table, owners = np.c_[bouts.places.spans, bouts.chosen], bouts.places.recordings
+            pairs = zip(tracks, self.pieces, strict=True)
+            tracks = [track._replace(bouts=table[owners == number]) for track, number in pairs]
         classes = list(map(label_text, self.task.classes))
         title = f"Predictions for {shorten(name, 60)}"
         if len(tracks) < len(self.recordings):
@@ -60,7 +65,7 @@ class Timeline:
 
 
 def _joined(pieces: list[Track]) -> Track:
-    names, instants, samples, spans, predicted, truth = zip(*pieces, strict=True)
+    names, instants, samples, spans, predicted, truth, _ = zip(*pieces, strict=True)
     times, first = np.unique(np.concatenate(instants), return_index=True)
     known = np.concatenate(truth)
     return Track(
