@@ -4,7 +4,7 @@ labels: null  # a file of labels, if the input has none
 events: null  # a table of events at which recordings are cut, or own for their annotations; none for no events
 output: null  # the CSV file to write; with input=-, null is standard output
 bouts: null  # a second CSV file, with a row for each stretch of one class in a recording
-bout_cost: null  # of a change of class, in log-probability; more gives fewer bouts, and 0 smooths nothing
+bout_cost: null  # of a change of class, such as 2: more gives fewer bouts, and 0 smooths nothing; null takes what training taught
 interval: null  # regression: a coverage such as 0.9 adds the columns lower and upper
 min_confidence: null  # leaves the label empty where its probability is below this
 novelty: false  # adds a column from 0 to 1; above 0.99 a series is unlike those of training

@@ -30,7 +30,7 @@ from otwnet.distances._arguments import count
 from otwnet.models._predictor import load
 from otwnet.models._work import Work
 from otwnet.models.calibration._threshold import Wanted
-from otwnet.models.fitting._start import task_for
+from otwnet.models.fitting._start import check_wanted, task_for
 from otwnet.models.heads.large._gathering import discard_saved
 from otwnet.models.networks._members import in_words
 from otwnet.reporting._settings import as_typed
@@ -71,6 +71,16 @@ def train(cfg: DictConfig) -> Metrics:
         discard_saved(folder)
         if cfg.cv:
             remove_folds(cfg)
+        if alarm := run.model.calibration.alarm:
+            log.info(
+                "A score above %.3g is an anomaly. Held-out series put the false alarms at %.2g%% "
+                "or less, for series like theirs.%s",
+                *(
+                    alarm.score,
+                    100 * alarm.rate,
+                    f" {caveat}" if (caveat := data.relations.caveat) else "",
+                ),
+            )
         _summarise(metrics, assessments, before, folder)
     return metrics
 
@@ -78,11 +88,11 @@ def train(cfg: DictConfig) -> Metrics:
 def _fit_and_assess(run: Run) -> list[Assessment]:
     """Write model.ckpt. Returns all the assessments there are, the most trustworthy first."""
     cfg, data, writes = run.cfg, run.dataset, not is_follower(run.cfg)
-    wanted = Wanted(cfg.positive, cfg.sensitivity, cfg.specificity)
+    wanted = Wanted(cfg.positive, cfg.sensitivity, cfg.specificity, cfg.false_alarm_rate)
     folds = None
     if cfg.cv:
         task = task_for(run.setup.model, data, cfg.get("init_from"), run.setup.custom)
-        wanted.check(task.classes)
+        check_wanted(wanted, task)
         folds, fold_of = cross_validate(run.setup, data, task)
     run.fit(folds=folds, wanted=wanted)
     if writes:
@@ -104,7 +114,9 @@ def _fit_and_assess(run: Run) -> list[Assessment]:
 def _read(setup: Setup) -> Dataset:
     cfg = setup.cfg
     # Only the keys that are set, as a DataModule of the user's own need not take them.
-    keys: Any = OmegaConf.to_container(OmegaConf.masked_copy(cfg, ["task", "class_weight"]))
+    keys: Any = OmegaConf.to_container(
+        OmegaConf.masked_copy(cfg, ["task", "class_weight", "usual"])
+    )
     origin = data_origin(cfg, **{k: v for k, v in keys.items() if v not in ("auto", None)})
     # Either all processes stream or none does, so all go by the one that has the least memory.
     origin.streaming.memory = min(Work(group=cpu_group(cfg)).each(free_memory()))

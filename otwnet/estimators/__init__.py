@@ -6,6 +6,7 @@ from otwnet._lazy import lazy_exports
 
 if TYPE_CHECKING:
     from otwnet.estimators._aeon import aeon_distance
+    from otwnet.estimators._anomaly import OTWAnomalyDetector
     from otwnet.estimators._clustering import OTWClustering
     from otwnet.estimators._neighbours import KNeighborsOTWClassifier
     from otwnet.estimators._network import OTWNetClassifier, OTWNetRegressor
@@ -13,6 +14,7 @@ if TYPE_CHECKING:
 
 __all__ = [
     "KNeighborsOTWClassifier",
+    "OTWAnomalyDetector",
     "OTWClustering",
     "OTWNetClassifier",
     "OTWNetRegressor",
@@ -24,6 +26,7 @@ __getattr__, __dir__ = lazy_exports(
     __name__,
     {
         "KNeighborsOTWClassifier": "._neighbours",
+        "OTWAnomalyDetector": "._anomaly",
         "OTWClustering": "._clustering",
         "OTWNetClassifier": "._network",
         "OTWNetRegressor": "._network",

@@ -1,4 +1,4 @@
-"""Which frequencies, and which pairs of channels, made an ensemble give its answer."""
+"""Which frequencies, and which pairs of channels, made a model give its answer."""
 
 from collections.abc import Sequence
 from typing import Any
@@ -8,6 +8,7 @@ import torch
 from torch import Tensor
 
 from otwnet.explanations._prototypes import integrated_gradients
+from otwnet.models.networks._anomaly import AnomalyNetwork
 from otwnet.models.networks._ensemble import EnsembleNetwork
 from otwnet.models.networks._members import MEMBERS
 from otwnet.models.networks._network import Network
@@ -15,12 +16,15 @@ from otwnet.reporting._frequency_panels import Frequencies, Pairs
 
 MOST_MEMBERS, LEAST_WEIGHT = 2, 0.1
 MOST_PAIRS = 8
+USUAL_DEVIATIONS = 3.0  # within which the power at a frequency says nothing
 
 
 def frequency_panels(
     network: Network, series: Tensor, direction: Tensor, names: Sequence[str], rate: float | None
 ) -> list[Frequencies | Pairs]:
     """For the leading members that go by frequency, and one preprocessed `series`, `(C, T)`."""
+    if isinstance(network, AnomalyNetwork):
+        return _unusual_frequencies(network, series, rate)
     if not isinstance(network, EnsembleNetwork):
         return []
     weights, members = network.member_weights(), dict[str, Any](network.members.items())
@@ -37,6 +41,22 @@ def frequency_panels(
             pairs = [(names[first[index]], names[second[index]]) for index in best]
             panels.append(Pairs("The pairs of channels behind that", pairs, support[best]))
     return panels
+
+
+@torch.no_grad()
+def _unusual_frequencies(
+    network: AnomalyNetwork, series: Tensor, rate: float | None
+) -> list[Frequencies | Pairs]:
+    """Where the power is far from the usual, in either direction."""
+    if network.spectrum is None:
+        return []
+    head, features = network.head, network.features(series[None])
+    excess = head.heads["tones"].excess(head.parts(features)["tones"])[0]
+    beyond = (excess.abs() - USUAL_DEVIATIONS).clamp(min=0).numpy()
+    measures = zip(head.heads, head.standard(head.measures(features))[0].tolist(), strict=True)
+    title = "Unusual power. The score by " + ", by ".join(f"{k} {v:.1f}" for k, v in measures)
+    at = network.spectrum.frequencies()
+    return [Frequencies(title, "frequency", at, beyond**2, rate)] if beyond.any() else []
 
 
 def _support(network: EnsembleNetwork, name: str, series: Tensor, direction: Tensor) -> np.ndarray:

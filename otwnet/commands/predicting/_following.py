@@ -96,9 +96,9 @@ def _read(
     except InputError as error:
         raise InputError(_renumbered(str(error).replace(str(path), NAME), passed)) from None
     block = match_channels(block, file.channel_names, file)
-    if "rate" not in file.options.given():
+    if file.options.rate is None:
         file = replace(
-            file.with_keys(rate=file.remembered.get("rate_hz")), optional=frozenset({"rate"})
+            file.with_keys(rate=file.remembered.get("rate")), optional=frozenset({"rate"})
         )
     timeline = timelines_in(block, file)[0]
     if others or len(block) > 1 or timeline.lines is None or (np.diff(timeline.lines) < 1).any():

@@ -6,7 +6,6 @@ from pathlib import Path
 
 import numpy as np
 
-from otwnet.data._labels import label_text
 from otwnet.data._series import SeriesSet
 from otwnet.data.reading._checks import missing_labels
 from otwnet.models._predictor import Predictor
@@ -56,11 +55,10 @@ class Timeline:
             table, owners = np.c_[bouts.places.spans, bouts.chosen], bouts.places.recordings
             pairs = zip(tracks, self.pieces, strict=True)
             tracks = [track._replace(bouts=table[owners == number]) for track, number in pairs]
-        classes = list(map(label_text, self.task.classes))
         title = f"Predictions for {shorten(name, 60)}"
         if len(tracks) < len(self.recordings):
             title += f": the first {len(tracks)} of {len(self.recordings):,} recordings"
-        plot_timeline(path, tracks, self.channels, classes, title=title)
+        plot_timeline(path, tracks, self.channels, self.task.names, title=title)
         logger.info("Wrote %s", path)
 
 

@@ -127,4 +127,6 @@ class Run:
             "members": network.member_weights() or None,
             "threshold": threshold and threshold.probability,
         }
+        if alarm := self.model.calibration.alarm:
+            facts |= {"threshold": alarm.score, "false_alarm_rate": alarm.rate}
         return {key: value for key, value in facts.items() if value is not None}

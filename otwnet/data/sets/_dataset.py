@@ -21,7 +21,8 @@ from otwnet.data.sets._spool import check_fit, shape_of
 
 logger = logging.getLogger(__name__)
 
-TASKS = ("auto", "classification", "regression")
+TASKS = ("auto", "classification", "regression", "anomaly")
+USUAL: list[Label] = ["usual", "normal", "healthy", 0]  # where training has no labels to go by
 NAMES = {"train": "training", "val": "validation", "test": "test"}
 MISPLACED = 0.25  # if training has this share of the test series, they are taken to be misplaced
 
@@ -37,6 +38,7 @@ class Options:
     seed: int = 0
     task: str = "auto"
     class_weight: ClassWeight = None
+    usual: Any = None
 
     def __post_init__(self) -> None:
         size, share = self.batch_size, self.val_fraction
@@ -48,6 +50,8 @@ class Options:
             raise InputError(f"seed must be a whole number, 0 or above; got {self.seed!r}.")
         if self.task not in TASKS:
             raise InputError(f"task must be one of {', '.join(TASKS)}; got {self.task!r}.")
+        if self.usual is not None and self.task != "anomaly":
+            raise InputError("usual is for task=anomaly. Set that, or remove it.")
         check_choices(self.scale, self.unequal)
 
 
@@ -57,7 +61,7 @@ class Dataset:
 
     name: str
     options: Options  # with nothing left as "auto" that the series settle
-    classes: list[Label]  # none in regression
+    classes: list[Label]  # none in regression; of anomalies, the labels of usual series
     labelled: Part
     relations: Relations  # of `labelled`
     train: Part
@@ -80,19 +84,23 @@ class Dataset:
 
         A split that `is_published` stays as it is, so that its scores compare with others'.
         """
-        assert train.labels is not None
         task = "regression" if train.numeric_targets else "classification"
         task = task if options.task == "auto" else options.task
         unequal = resolve_unequal(options.unequal, shape_of(train), train.reading)
-        options, classes = replace(options, task=task, unequal=unequal), []
+        options, classes = replace(options, task=task, unequal=unequal), list[Label]()
+        if task == "anomaly":
+            train, classes = _usual_series(train, options.usual, name)
+        assert train.labels is not None
         if task == "classification":
             _labels.check_classes(classes := _labels.sorted_classes(train.labels), name)
         elif options.class_weight is not None:
-            raise InputError("class_weight is for classification, and this task is regression.")
+            raise InputError(f"class_weight is for classification, and this task is {task}.")
 
         def part(series: SeriesSet, split: str, **more: Any) -> Part:
             assert series.labels is not None
             labels = series.labels.tolist()
+            if task == "anomaly":
+                return Part.of(series, 1 * (_labels.encode(labels, classes) == UNSEEN), **more)
             if classes:
                 return Part.of(series, _labels.encode(labels, classes), **more)
             return Part.of(series, _labels.as_targets(labels, _namer(name, split)), **more)
@@ -211,6 +219,29 @@ class Dataset:
 
 def _namer(name: str, split: str) -> Callable[[int], str]:
     return lambda index: f"{name}, {NAMES[split]} series {index + 1}"
+
+
+def _usual_series(train: SeriesSet, usual: Any, name: str) -> tuple[SeriesSet, list[Label]]:
+    """The series to learn from, each with a label, and the labels that count as usual."""
+    named = None if usual is None else list(usual) if isinstance(usual, list | tuple) else [usual]
+    if named is not None and not (named and all(isinstance(x, int | float | str) for x in named)):
+        raise InputError(f"usual must be a label or a list of labels; got {usual!r}.")
+    if train.labels is None:
+        classes = named or USUAL
+        return replace(train, labels=np.full(len(train), classes[0])), classes
+    found = _labels.sorted_classes(train.labels)
+    if named is None and len(found) > 1:
+        raise InputError(
+            f"{name}: task=anomaly learns from usual series alone, and these have the labels "
+            f"{name_some(found)}. Name the usual one, as in usual={found[0]}, or a list of them."
+        )
+    rows = np.flatnonzero(_labels.encode(train.labels.tolist(), named or found) != UNSEEN)
+    if not len(rows):
+        raise InputError(f"usual={usual} is no label of {name}. There are {name_some(found)}.")
+    if len(rows) < len(train):
+        logger.info("Learning from the %d usual series of %d.", len(rows), len(train))
+        train = train.take(rows)
+    return train, named or found
 
 
 def _without_test_series(train: Part, test: Part, *, has_classes: bool) -> Part:

@@ -19,6 +19,7 @@ from otwnet.data._weights import ClassWeight
 from otwnet.data.datasets._archive import load_archive, locate
 from otwnet.data.datasets._names import Root, resolve_name
 from otwnet.data.datasets._synthetic import make_synthetic, resolve_synthetic
+from otwnet.data.reading._checks import require_labels
 from otwnet.data.reading._files import bare_name
 from otwnet.data.reading._options import KEYS, ReadOptions
 from otwnet.data.reading._pipeline import read_whole
@@ -47,9 +48,12 @@ class Origin:
         seed: int = 0,
         task: str = "auto",
         class_weight: ClassWeight = None,
+        usual: Any = None,
     ) -> None:
         super().__init__()
-        self._options = Options(batch_size, val_fraction, scale, unequal, seed, task, class_weight)
+        self._options = Options(
+            batch_size, val_fraction, scale, unequal, seed, task, class_weight, usual
+        )
         self.name, self.batch_size, self.task, self.streaming = name, batch_size, task, Streaming()
 
     def _load(self) -> tuple[SeriesSet, SeriesSet | None]:
@@ -141,20 +145,31 @@ class Files(Origin):
         like = self.read_like
         if like and (self._options.unequal != "auto" or not like.reading):
             like = replace(like, unequal="resample") if like.reading else None
-        train = self._read("train", numeric_targets=self.task == "regression", preprocessor=like)
-        is_numeric = train.numeric_targets and self.task != "classification"
+        needs_labels = self._needs_labels and self.task != "anomaly"
+        train = self._read(
+            "train", needs_labels, numeric_targets=self.task == "regression", preprocessor=like
+        )
+        if self.task == "anomaly" and train.labels is not None:
+            require_labels(train, self._sources["train"])
+        is_numeric = train.numeric_targets and self.task in ("auto", "regression")
         classes = [] if is_numeric or train.labels is None else sorted_classes(train.labels)
-        if self._needs_labels and not is_numeric:
+        if needs_labels and not is_numeric:
             check_classes(classes, self._sources["train"].name)
         if "test" not in self._sources:
             return train, None
         known: Any = {"channel_names": train.channel_names, "reading": train.reading}
         fitted = Preprocessor.fit(shape_of(train), unequal=self._options.unequal, **known)
-        test = self._read("test", preprocessor=fitted, classes=classes, numeric_targets=is_numeric)
+        test = self._read(
+            "test",
+            self._needs_labels,
+            preprocessor=fitted,
+            classes=classes,
+            numeric_targets=is_numeric,
+        )
         return train, test
 
-    def _read(self, split: str, **known: Any) -> SeriesSet:
-        source = replace(self._sources[split], needs_labels=self._needs_labels, **known)
+    def _read(self, split: str, needs_labels: bool, **known: Any) -> SeriesSet:
+        source = replace(self._sources[split], needs_labels=needs_labels, **known)
         # Series without labels are read for clustering, which needs them all at once.
         series = read_whole(source, self.streaming.gather if self._needs_labels else None)
         if not isinstance(series, SpooledSet):  # which has been announced

@@ -1,9 +1,11 @@
-"""All that a model keeps of its held-out answers."""
+"""All that a model keeps of its held-out answers, and of the order of its labels."""
 
 from dataclasses import asdict, dataclass, field
 from typing import Any, Self
 
+from otwnet.models.calibration._alarm import Alarm
 from otwnet.models.calibration._intervals import Intervals
+from otwnet.models.calibration._succession import Succession
 from otwnet.models.calibration._threshold import Threshold
 
 
@@ -14,6 +16,8 @@ class Calibration:
     )
     threshold: Threshold | None = None
     intervals: Intervals = field(default_factory=Intervals)
+    alarm: Alarm | None = None
+    succession: Succession | None = None
 
     def state(self) -> dict[str, Any]:
         """Plain values, for a checkpoint."""
@@ -25,7 +29,13 @@ class Calibration:
         sharpness: float = 1.0,
         threshold: dict[str, Any] | None = None,
         intervals: dict[str, Any] | None = None,
+        alarm: dict[str, Any] | None = None,
+        succession: dict[str, Any] | None = None,
     ) -> Self:
         return cls(
-            sharpness, Threshold(**threshold) if threshold else None, Intervals(**intervals or {})
+            sharpness,
+            Threshold(**threshold) if threshold else None,
+            Intervals(**intervals or {}),
+            Alarm(**alarm) if alarm else None,
+            Succession(**succession) if succession else None,
         )

@@ -31,9 +31,10 @@ class Wanted:
     positive: Any = None
     sensitivity: float | None = None
     specificity: float | None = None
+    false_alarm_rate: float | None = None  # of a model of anomalies, which has no such class
 
     def __bool__(self) -> bool:
-        return any(value is not None for value in vars(self).values())
+        return any(one is not None for one in (self.positive, self.sensitivity, self.specificity))
 
     def check(self, classes: Sequence[Any]) -> None:
         rates = {k: v for k, v in vars(self).items() if k != "positive" and v is not None}
@@ -45,7 +46,7 @@ class Wanted:
         for name, rate in rates.items():
             if not isinstance(rate, Real) or not 0 < float(rate) < 1:
                 raise InputError(f"{name} must be a share between 0 and 1, not {rate!r}.")
-            if encode([self.positive], classes)[0] == UNSEEN:
+            if self and encode([self.positive], classes)[0] == UNSEEN:
                 known = f"There are {name_some(classes)}" if classes else "The targets are numbers"
                 raise InputError(f"positive={self.positive} is no class. {known}.")
 

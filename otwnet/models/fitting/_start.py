@@ -23,7 +23,9 @@ from otwnet.models._config import Config, plain
 from otwnet.models._predictor import Predictor, load
 from otwnet.models._training_set import TrainingSet
 from otwnet.models._work import Work
+from otwnet.models.calibration._alarm import Alarm
 from otwnet.models.calibration._calibration import Calibration
+from otwnet.models.calibration._succession import Succession
 from otwnet.models.calibration._threshold import Wanted
 from otwnet.models.fitting import _fine_tuning
 from otwnet.models.heads._ridge import TUNED_SERIES
@@ -77,16 +79,20 @@ class Started:
         wanted: Wanted | None = None,
     ) -> Self:
         """Preprocess, and start the network from the series or from the checkpoint `init_from`."""
-        config, work, wanted = _checked(plain(config)), work or Work(), wanted or Wanted()
+        config, work = _checked(plain(config)), work or Work()
+        wanted = Wanted() if wanted is None else wanted
         task, generator = task_of(dataset), torch.Generator().manual_seed(seed)
         source = None if init_from is None else load(init_from, custom=custom)
         if source is None:
+            config = task.settings(config)
             fitted = dataset.preprocessor(robust=flag("robust", config.get("robust", False)))
         else:
+            for one in (task, source.task):
+                one.require("init_from")
             config = _fine_tuning.merged(config, source, init_from)
             fitted = _fine_tuning.preprocessor(source, dataset, init_from)
             task = _fine_tuning.task(source, config, task)
-        wanted.check(task.classes)
+        check_wanted(wanted, task)
         for name, part in dataset.parts.items():
             values = part.at_hand(seed)[0]
             sampled = f"{len(values):,} sampled " * (len(values) < len(part))
@@ -127,6 +133,11 @@ class Started:
         model = Predictor(bare).to(self.work.device)
         found = {"cv": folds, "loo": self._left_out(), "val": val and self.answered(model, val)}
         held_out = {name: answered for name, answered in found.items() if answered}
+        if not held_out and "false_alarm_rate" in task.offers:
+            raise InputError(
+                "Every segment overlaps those of other stretches, so none can be held out to set "
+                "the threshold. Give a longer recording, or shorten data.segment_length."
+            )
         if not held_out and self.wanted:
             raise InputError(
                 "A threshold is chosen on held-out answers, and this model has none. Use "
@@ -143,6 +154,12 @@ class Started:
                     task.classes, scored.y, task.answers(outputs).numpy()
                 )
                 calibration = replace(calibration, threshold=chosen)
+            if "false_alarm_rate" in task.offers:
+                alarm = Alarm.of(scored.answers[:, 0], self.wanted.false_alarm_rate)
+                calibration = replace(calibration, alarm=alarm)
+        if "bouts" in task.offers and (train := self.dataset.train).series.spans is not None:
+            succession = Succession.of(train.series, encoded(train, task).numpy(), task.size)
+            calibration = replace(calibration, succession=succession)
         return Result(model.replacing(calibration=calibration), held_out)
 
     def answered(self, model: Predictor, part: Part, *, watch: bool = False) -> Answered:
@@ -163,6 +180,14 @@ class Started:
             kept = np.flatnonzero(inside[part.rows])
             part, answers = part.take(kept), answers[kept]
         return Answered(part, answers) if len(part) else None
+
+
+def check_wanted(wanted: Wanted, task: Task) -> None:
+    if wanted.false_alarm_rate is not None:
+        task.require("false_alarm_rate")
+    if wanted and task.classes:
+        task.require("positive")
+    wanted.check(task.classes)
 
 
 def task_for(config: Config, dataset: Dataset, init_from: Any, custom: Custom | None) -> Task:

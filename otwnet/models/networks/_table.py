@@ -2,6 +2,7 @@
 
 from otwnet._errors import InputError
 from otwnet.models._config import Config
+from otwnet.models.networks._anomaly import AnomalyNetwork
 from otwnet.models.networks._custom import Custom, CustomNetwork, target_of
 from otwnet.models.networks._ensemble import EnsembleNetwork
 from otwnet.models.networks._network import Network
@@ -14,6 +15,7 @@ NETWORKS: dict[str, type[Network]] = {
     "Linear": PerceptronNetwork,
     "SlidingOTWLayer": SlidingNetwork,
     "Ensemble": EnsembleNetwork,
+    "Anomaly": AnomalyNetwork,
 }
 
 

@@ -11,7 +11,7 @@ LEAST_OVERLAP = (
 
 
 def bout_scores(found: Bouts, places: SeriesSet, y: np.ndarray) -> dict[str, float]:
-    """Against true bouts at `places`, of the classes `y`. Samples outside those count for nothing."""
+    """Against true bouts at `places`, of the classes `y`. Other samples do not count."""
     assert found.places.spans is not None and places.spans is not None
     stride = max(found.places.spans.max(), places.spans.max()) + 1
     ours, true = (_end_to_end(one, stride) for one in (found.places, places))

@@ -13,7 +13,7 @@ from otwnet._errors import InputError
 from otwnet.data._series import SeriesSet
 from otwnet.models._predictor import Predictor
 
-USUAL_SEGMENTS = 10  # end to end, that a bout is expected to last
+PLAIN_COST = 1.0  # of a change of class, for a model that has seen none in training
 PAUSE = 0.25  # of a segment's duration; a longer jump in the times ends a bout
 
 
@@ -23,32 +23,27 @@ class Bouts(NamedTuple):
     confidence: np.ndarray  # the mean probability of that class over its segments
 
 
-def checked_cost(model: Predictor, cost: Any, key: str = "cost") -> float:
-    """By default, the odds against going on to one particular other class, as a logarithm."""
+def checked_cost(model: Predictor, cost: Any, key: str = "cost") -> float | None:
     model.task.require("bouts")
     if cost is None:
-        return math.log((USUAL_SEGMENTS - 1) * (model.task.size - 1))
+        return None
     if isinstance(cost, bool) or not isinstance(cost, Real) or not 0 <= float(cost) < math.inf:
-        raise InputError(f"{key} must be a number, 0 or more, such as 4; got {cost!r}.")
+        raise InputError(f"{key} must be a number, 0 or more, such as 2; got {cost!r}.")
     return float(cost)
 
 
-def likeliest_path(evidence: np.ndarray, cost: float) -> np.ndarray:
-    """The class of each row of `(N, classes)` for the most evidence less `cost` for each change.
+def likeliest_path(evidence: np.ndarray, costs: np.ndarray) -> np.ndarray:
+    """Viterbi's algorithm: the class of each row of `(N, classes)` for the most evidence in all.
 
-    This is Viterbi's algorithm. All changes cost the same, so one comes from the leading class.
+    Each step from class i to class j takes away `costs[i, j]`.
     """
-    stays, leaders = np.empty(evidence.shape, dtype=bool), np.empty(len(evidence), dtype=int)
-    best = np.zeros(evidence.shape[1])
-    for row, gains in enumerate(evidence):
-        stays[row] = best > -cost
-        best = np.maximum(best, -cost) + gains
-        leaders[row] = best.argmax()
-        best -= best[leaders[row]]
-    path = leaders.copy()
+    before, best = np.empty(evidence.shape, dtype=np.int32), evidence[0]
+    for row in range(1, len(evidence)):
+        ways = best[:, None] - costs
+        before[row], best = ways.argmax(0), ways.max(0) + evidence[row]
+    path = np.full(len(evidence), best.argmax())
     for row in range(len(path) - 1, 0, -1):
-        if stays[row, path[row]]:
-            path[row - 1] = path[row]
+        path[row - 1] = before[row, path[row]]
     return path
 
 
@@ -57,15 +52,24 @@ def without_values(segments: SeriesSet) -> SeriesSet:
     return replace(segments, values=np.zeros((len(segments), 1, 1)))
 
 
-def bouts_of(model: Predictor, segments: SeriesSet, answers: np.ndarray, cost: float) -> Bouts:
-    """`answers` are those for `segments`, which are in the order of their recordings."""
+def bouts_of(
+    model: Predictor, segments: SeriesSet, answers: np.ndarray, cost: float | None
+) -> Bouts:
+    """`answers` are those for `segments`, which are in the order of their recordings.
+
+    Without a `cost` for every change, those of the model's training recordings hold.
+    """
+    learnt = model.calibration.succession if cost is None else None
+    plain = (PLAIN_COST if cost is None else cost) * (1 - np.eye(model.task.size))
     assert segments.spans is not None
     evidence, path = model.task.evidence(answers, model.calibration), np.empty(len(answers), int)
     for first, end in _stretches(segments):
         starts, ends = segments.spans[first:end].T
         # Overlapping segments tell of the same samples, which must count once.
-        overlap = max(1.0, (ends - starts).sum() / (ends[-1] - starts[0]))
-        path[first:end] = likeliest_path(evidence[first:end] / overlap, cost)
+        step = max(1, (starts[-1] - starts[0]) / max(1, len(starts) - 1))
+        share = min(1, step / (ends - starts).mean())
+        costs = learnt.costs(step) if learnt else plain
+        path[first:end] = likeliest_path(share * evidence[first:end], costs)
     places, firsts = runs_of(segments, path)
     sums = np.add.reduceat(answers[np.arange(len(path)), path], firsts)
     return Bouts(places, path[firsts], sums / np.diff(firsts, append=len(path)))

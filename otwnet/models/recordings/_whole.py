@@ -41,7 +41,9 @@ def bouts(model: Predictor, x: Any, rate: float | None, step: Any, cost: Any) ->
 def cutter_for(fitted: Preprocessor, rate: float | None, step: Any) -> Cutter:
     """One that cuts as in training. A model of whole series gets segments of their length."""
     stored = fitted.reading or {}
-    keys = {key: stored[key] for key in ("segment_length", "segment_step", "rate") if key in stored}
+    keys: Any = {
+        key: stored[key] for key in ("segment_length", "segment_step", "rate") if key in stored
+    }
     keys |= {"resample_rate": "none"} if stored.get("resample_rate") == "none" else {}
     keys = {"segment_length": fitted.length, "rate": fitted.rate} | keys
     given = {k: v for k, v in (("rate", rate), ("segment_step", step)) if v is not None}

@@ -21,7 +21,7 @@ def class_scores(
     occurs = true + given > 0
     of_truth = probability_of_truth(y, probabilities)
     areas = [
-        _area_under_roc(y == index, probabilities[:, index])
+        area_under_roc(y == index, probabilities[:, index])
         for index in np.flatnonzero((true[shift:] > 0) & (true[shift:] < len(y)))
     ]
     if len(areas) == 2 == probabilities.shape[1] and not shift:
@@ -40,7 +40,7 @@ def probability_of_truth(y: np.ndarray, probabilities: np.ndarray) -> np.ndarray
     return np.where(y < 0, 0, probabilities[np.arange(len(y)), y.clip(min=0)])
 
 
-def _area_under_roc(is_member: np.ndarray, scores: np.ndarray) -> float:
+def area_under_roc(is_member: np.ndarray, scores: np.ndarray) -> float:
     """The chance that a member of a class scores above a series of another; a tie counts half."""
     others, members = np.sort(scores[~is_member]), scores[is_member]
     beaten = np.searchsorted(others, members) + np.searchsorted(others, members, side="right")

@@ -33,7 +33,7 @@ class Classification(Task):
     headline = "accuracy"
     cost = "error"
     miss = "1 − probability of the true class"
-    offers = ("classes_", "predict_proba", "min_confidence", "bouts")
+    offers = ("classes_", "predict_proba", "min_confidence", "bouts", "init_from", "positive")
     link, extrapolates = LogitLink, False
 
     def __str__(self) -> str:
@@ -120,7 +120,7 @@ class Classification(Task):
         balanced = float(recalls.mean()), weights * (right - recalls[kind])
         context = {
             "error": float((~right).mean()),
-            "accuracy_ci95": _share_interval(right, groups),
+            "accuracy_ci95": _margins.of_hits(right, groups),
             "balanced_accuracy_ci95": _margins.of_share(
                 *balanced, groups, 1 / float(weights @ weights)
             ),
@@ -135,7 +135,7 @@ class Classification(Task):
             is_positive = y == threshold.positive
             for name, rows in (("sensitivity", is_positive), ("specificity", ~is_positive)):
                 if len(hits := ((chosen == threshold.positive) == is_positive)[rows]):
-                    interval = _share_interval(hits, None if groups is None else groups[rows])
+                    interval = _margins.of_hits(hits, None if groups is None else groups[rows])
                     context |= {name: float(hits.mean()), f"{name}_ci95": interval}
         return context
 
@@ -213,8 +213,3 @@ class Classification(Task):
         counts = np.zeros((self.size + 1, self.size), int)
         np.add.at(counts, (y.clip(min=-1), predicted), 1)
         return counts
-
-
-def _share_interval(hits: np.ndarray, groups: np.ndarray | None) -> _margins.Interval:
-    share = float(hits.mean())
-    return _margins.of_share(share, (hits - share) / len(hits), groups, len(hits))

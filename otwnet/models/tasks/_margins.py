@@ -25,6 +25,12 @@ def of_share(share: float, parts: np.ndarray, groups: np.ndarray | None, size: f
     return [max(0.0, min(share, centre - half)), min(1.0, max(share, centre + half))]
 
 
+def of_hits(hits: np.ndarray, groups: np.ndarray | None) -> Interval:
+    """For the plain share of the series that are `hits`."""
+    share = float(hits.mean())
+    return of_share(share, (hits - share) / len(hits), groups, len(hits))
+
+
 def of_mean_loss(losses: np.ndarray, groups: np.ndarray | None) -> Interval:
     """For the mean of losses that are never negative, taken to be gamma distributed."""
     from scipy.special import gammaincinv

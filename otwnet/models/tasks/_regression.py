@@ -29,7 +29,7 @@ class Regression(Task):
     answer = "prediction"
     headline = cost = "rmse"
     miss = "absolute error"
-    offers = ("predict_interval", "interval")
+    offers = ("predict_interval", "interval", "init_from")
     link, extrapolates = Link, True
     size, classes = 1, ()
 

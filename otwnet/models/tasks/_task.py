@@ -10,7 +10,8 @@ import numpy as np
 from torch import Tensor
 
 from otwnet._errors import InputError
-from otwnet.data._labels import Label
+from otwnet.data._labels import Label, label_text
+from otwnet.models._config import Config
 from otwnet.models.calibration._calibration import Calibration
 from otwnet.models.heads._link import Link
 
@@ -55,9 +56,14 @@ class Task(ABC):
     def size(self) -> int:
         """The number of outputs."""
 
+    @property
+    def names(self) -> list[str]:
+        """Of what can be chosen, by its index; none where that is a number."""
+        return list(map(label_text, self.classes))
+
     def require(self, wanted: str) -> None:
         if wanted not in self.offers:
-            other = " or ".join(one.name for one in Task.__subclasses__() if wanted in one.offers)
+            other = " or ".join(sorted(x.name for x in Task.__subclasses__() if wanted in x.offers))
             raise OtherTaskError(f"{wanted} is for {other}; this model does {self.name}.")
 
     def state(self) -> dict[str, Any]:
@@ -65,6 +71,10 @@ class Task(ABC):
         return asdict(self)  # type: ignore[call-overload]
 
     # Fitting.
+
+    def settings(self, config: Config) -> Config:
+        """A model's `config`, as it serves this task."""
+        return config
 
     @abstractmethod
     def encode(self, labels: Sequence[Any]) -> np.ndarray:
