@@ -107,6 +107,7 @@ def export_onnx(model: Predictor, path: str | os.PathLike[str]) -> None:
         del node.metadata_props[:]
     about = model.task.state() | {"preprocessing": fitted.state()}
     about |= {"threshold": vars(threshold)} if threshold else {}
+    about |= {"alarm": vars(model.calibration.alarm)} if model.calibration.alarm else {}
     if "interval" in model.task.offers:
         about["residuals"] = model.calibration.intervals.residuals or None
     for key, value in about.items():

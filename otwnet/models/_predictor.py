@@ -81,6 +81,11 @@ class Predictor:
         self.task.require("predict_interval")
         return self.calibration.intervals.around(self.answer(X).chosen, coverage)
 
+    def anomaly_score(self, X: Any) -> np.ndarray:
+        """Of a model of anomalies: how strange each series is, `(N,)`. Usual ones are near 0."""
+        self.task.require("anomaly_score")
+        return self.answer(X).values[:, 0]
+
     def predict_recording(
         self, x: Any, *, rate: float | None = None, step: int | str | None = None
     ) -> "DataFrame":
@@ -186,7 +191,7 @@ class Predictor:
         return self.parts.novelty_scale.novelty(x)
 
     def _warn_of_novelty(self, x: np.ndarray) -> None:
-        if self._has_warned or self.parts.novelty_scale is None:
+        if self._has_warned or self.parts.novelty_scale is None or self.calibration.alarm:
             return
         novelty = self._novelty_of(x[np.linspace(0, len(x) - 1, min(len(x), WATCHED)).astype(int)])
         count = int((novelty > NOVEL).sum())

@@ -35,6 +35,7 @@ def test_a_checkpoint_predicts_what_it_did(path):
     if "classes" in expected:
         assert model.classes_.tolist() == expected.pop("classes")
     methods = {"probabilities": "predict_proba", "predictions": "predict", "novelty": "novelty"}
+    methods["scores"] = "anomaly_score"
     for key, values in expected.items():
         np.testing.assert_allclose(getattr(model, methods[key])(X), values, rtol=1e-5, atol=1e-5)
 

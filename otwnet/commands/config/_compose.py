@@ -103,10 +103,12 @@ class Composer:
     def job(self, overrides: list[str]) -> Config:
         """The checked config of one job."""
         config = self._resolved(overrides)
+        is_open = "model" not in map(key_of, overrides) and self._config_name == "train"
+        if is_open and config.get("task") == "anomaly" and config["model"]["name"] == "otwnet":
+            config = self._resolved(["model=sliding_otwnet", *overrides])  # the default cannot
         if config.get("init_from") is not None:
             stored = stored_settings(config["init_from"])
             name = stored["model"].get("name")
-            is_open = "model" not in map(key_of, overrides) and self._config_name == "train"
             if is_open and name != config["model"]["name"] and name in _OUR_MODELS:
                 config = self._resolved([f"model={name}", *overrides])
             adopt(config, stored, overrides)

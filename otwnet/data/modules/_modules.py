@@ -32,6 +32,7 @@ class SeriesDataModule(Origin, LightningDataModule):
             declare numeric targets.
         class_weight: "balanced", or a mapping from class to weight. Batches for training and
             validation then have a third tensor, the weight of each series.
+        usual: With the task "anomaly", the label of usual series, or a list of them.
     """
 
     name: str
