@@ -13,6 +13,9 @@ sys.path.insert(0, str(Path(__file__).parent))
 NAVIGATION = {
     "Start": [
         "tutorials/recordings",
+        "tutorials/vibration",
+        "tutorials/wearable",
+        "tutorials/heartbeats",
         "tutorials/research",
         "tutorials/gallery",
         "tutorials/migration",
@@ -25,6 +28,8 @@ NAVIGATION = {
         "regression",
         "large",
         "prediction",
+        "bouts",
+        "anomalies",
         "explain",
         "estimators",
         "clustering",

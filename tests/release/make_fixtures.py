@@ -63,6 +63,7 @@ OUTPUTS = {
     "sweep": ["train", "-m", *_TABLES, *_SMALL, "model.taps=3,5", "seed=0,1"],
     "search": ["train", "-m", *_TABLES, *_SMALL, "hydra/sweeper=optuna", "model.taps=choice(3,5)",
                "hydra.sweeper.n_trials=2"],
+    "anomaly": ["train", *_TABLES, *_SMALL, "task=anomaly", "usual=[0,1]"],
     "knn": ["knn", *_TABLES],
     "cluster": ["cluster", *_TABLES],
     "inspect": ["inspect", "input=train.csv"],
@@ -103,6 +104,13 @@ def make_checkpoints(folder):
             path, new = folder / f"{name}_regression.ckpt", [one.tolist() for one in odd[::12]]
             estimators.OTWNetRegressor(name, **options).fit(odd, targets).save(path)
             write_json(path, X=new, predictions=load(path).predict(new).tolist())
+    random = np.random.default_rng(1)
+    usual, new = (random.normal(size=(count, 2, 32)).round(2) for count in (6, 3))
+    path = folder / "anomaly.ckpt"
+    estimators.OTWAnomalyDetector(n_prototypes=32, random_state=0).fit(usual).save(path)
+    new[0, 0, 9] = 30
+    answers = {"scores": load(path).anomaly_score(new), "predictions": load(path).predict(new)}
+    write_json(path, X=new.tolist(), **{key: one.tolist() for key, one in answers.items()})
 
 
 def make_layers(folder):
@@ -133,6 +141,7 @@ def make_estimators(folder):
     fitted["sliding_clustering"] = estimators.OTWClustering(3, distance="sliding", **seeded)
     fitted["transformer"] = estimators.SlidingOTWTransformer(32, **seeded)
     fitted["regressor"] = estimators.OTWNetRegressor(hidden_sizes=[32], **seeded)
+    fitted["anomalies"] = estimators.OTWAnomalyDetector(n_prototypes=32, **seeded)
     for name, estimator in fitted.items():
         estimator.fit(X, X.mean((1, 2)) if name == "regressor" else Y)
         (folder / f"{name}.pickle").write_bytes(pickle.dumps(estimator))

@@ -18,7 +18,8 @@ from tests.release.pages import ROOT, blocks, follow, shell_lines
 README, TUTORIALS = ROOT / "README.md", ROOT / "docs" / "tutorials"
 PAGES = [README, *sorted((ROOT / "docs").rglob("*.md"))]
 # Every line of these is run. The commands of the other pages name files that the reader has.
-FOLLOWED = [README, TUTORIALS / "recordings.md", TUTORIALS / "research.md"]
+GUIDES = [TUTORIALS / f"{name}.md" for name in ("vibration", "wearable", "heartbeats")]
+FOLLOWED = [README, TUTORIALS / "recordings.md", TUTORIALS / "research.md", *GUIDES]
 EXAMPLES = sorted((ROOT / "examples").glob("*.py"))
 OURS = re.compile(r"(?<![\w=])otwnet (\w+)|python (?:train\.py|scripts/run\.py train)")
 
@@ -55,7 +56,7 @@ def test_a_page_runs_as_written_in_an_empty_folder(page, capfd, monkeypatch):
         assert [x for x in without_figures(quoted).splitlines() if x not in printed] == []
     text = page.read_text(encoding="utf-8")
     assert [x for x in re.findall(r"`(\w+/\w+\.\w+)`", text) if not Path(x).exists()] == []
-    if page.name != "research.md":
+    if page.name != "research.md" and page not in GUIDES:  # which assert for themselves
         assert json.loads(Path("run/metrics.json").read_text())["cv_accuracy"] > 0.9
 
 
