@@ -45,7 +45,7 @@ def predict(cfg: DictConfig) -> None:
         _follow_input(model, source, cfg, checkpoint)
         return
     if cfg.output is None:
-        raise InputError("output is needed: the CSV file to write, as in output=answers.csv.")
+        raise InputError("output must be the path of one file, as in output=answers.csv.")
     output = output_file(cfg, ".csv", **inputs)
     if not isinstance(model, Predictor):
         _place_in_clusters(model, source, output, cfg)

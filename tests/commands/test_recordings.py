@@ -136,6 +136,15 @@ def test_live_answers_at_once_and_as_for_the_whole(checkpoint, step):
     assert np.allclose([x.probabilities for x in found], whole[["p_fast", "p_slow"]], atol=1e-12)
 
 
+def test_a_stream_in_other_units_earns_a_warning(checkpoint, caplog):
+    x = np.tile(recording(8)[["a", "b"]].to_numpy().T, 2)
+    for unit in (1, 1000):
+        live = load(checkpoint).live()
+        for chunk in np.array_split(unit * x, 20, axis=1):
+            live.push(chunk)
+        assert ("unlike the training series" in caplog.text) == (unit > 1)
+
+
 def test_a_bad_chunk_is_refused_and_changes_nothing(checkpoint):
     live = load(checkpoint).live()
     with pytest.raises(ValueError, match="Sample 0 is infinite"):

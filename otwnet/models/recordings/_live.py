@@ -11,7 +11,7 @@ from otwnet.data._series import SeriesSet
 from otwnet.models._predictor import BLOCK_VALUES, Answers, Predictor
 from otwnet.models.recordings._whole import as_channels, cutter_for
 
-WATCHED = 32  # of so many segments, one has its novelty looked at
+WATCH_EVERY, WATCHED = 8, 16  # one odd segment says little, so novelty is judged on a sample
 
 
 class Segment(NamedTuple):
@@ -25,13 +25,14 @@ class Segment(NamedTuple):
 
 
 class Live:
-    """Answers a stream, and keeps no more of it than one segment."""
+    """Answers a stream, in memory that does not grow."""
 
     def __init__(self, model: Predictor, step: Any = None) -> None:
         cutter = cutter_for(model.preprocessor, None, step)
         self._model, self._length, self._step = model, cutter.length, cutter.step
         self._kept = np.empty((model.preprocessor.channels, 0))
         self._count = self._start = 0  # samples so far, and where the next segment begins
+        self._watched: list[np.ndarray] = []
 
     def push(self, samples: Any, *, after_gap: bool = False) -> list[Segment]:
         """The segments that `samples`, `(C, n)` at the model's rate, complete.
@@ -72,11 +73,17 @@ class Live:
         for some in (starts[first : first + most] for first in range(0, len(starts), most)):
             values = sliding_window_view(held, self._length, axis=1).swapaxes(0, 1)[some - origin]
             if (usable := ~np.isnan(values).all(2).any(1)).any():
-                # A look at the novelty takes longer than an answer, so most segments go without.
-                watch = bool((some // self._step % WATCHED == 0).any())
                 series = SeriesSet(values[usable])
-                answers = self._model.answer(series, novelty=novelty, watch=watch, tell=False)
+                answers = self._model.answer(series, novelty=novelty, watch=False, tell=False)
                 found.append((some[usable, None] + [0, self._length], answers))
+                self._watch(values[usable & (some // self._step % WATCH_EVERY == 0)])
         self._count, self._start = count, start + len(starts) * self._step
         self._kept = held[:, self._start - origin :].copy()
         return found
+
+    def _watch(self, values: np.ndarray) -> None:
+        """Have the model say so, once, if the stream is unlike its training series."""
+        self._watched.extend(values)
+        if len(self._watched) >= WATCHED:
+            series, self._watched = SeriesSet(np.stack(self._watched[-WATCHED:])), []
+            self._model.answer(series, tell=False)
