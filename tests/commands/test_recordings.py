@@ -105,6 +105,13 @@ def test_bouts_are_where_they_were_made_at_any_rate(checkpoint):
         model.bouts(x.T)
 
 
+def test_bouts_of_a_dated_recording_have_dates(checkpoint):
+    frame, noon = recording(2), pd.Timestamp("2024-05-01 12:00")
+    frame["time"] = noon + pd.to_timedelta(frame["time"], "s")
+    bouts = load(checkpoint).bouts(frame.set_index("time"))
+    assert np.allclose((bouts["start_time"] - noon).dt.total_seconds(), [0, 4, 8, 12], atol=0.3)
+
+
 def test_without_a_cost_bouts_are_the_runs_of_labels_even_under_a_threshold(checkpoint):
     model, x = load(checkpoint), np.random.default_rng(0).normal(size=(2, 600))
     edge = model.predict_recording(x)["p_fast"].quantile(0.3)

@@ -28,6 +28,8 @@ def score_bouts(
         return {}
     # Segments that were cut at events would give away where each bout begins and ends.
     segments, answers = _slid(model, source) if events else (labelled, scored.answers)
+    if segments.spans is None:  # each recording is as long as one segment
+        return {}
     places, firsts = runs_of(labelled, scored.y)
     smooth, rough = (
         bout_scores(bouts_of(model, segments, answers, price), places, scored.y[firsts])

@@ -11,7 +11,7 @@ import numpy as np
 
 from otwnet._errors import InputError
 from otwnet.data._series import SeriesSet
-from otwnet.models._predictor import Predictor
+from otwnet.models.recordings._model import Model
 
 PLAIN_COST = 1.0  # of a change of class, for a model that has seen none in training
 PAUSE = 0.25  # of a segment's duration; a longer jump in the times ends a bout
@@ -23,7 +23,7 @@ class Bouts(NamedTuple):
     confidence: np.ndarray  # the mean probability of that class over its segments
 
 
-def checked_cost(model: Predictor, cost: Any, key: str = "cost") -> float | None:
+def checked_cost(model: Model, cost: Any, key: str = "cost") -> float | None:
     model.task.require("bouts")
     if cost is None:
         return None
@@ -52,9 +52,7 @@ def without_values(segments: SeriesSet) -> SeriesSet:
     return replace(segments, values=np.zeros((len(segments), 1, 1)))
 
 
-def bouts_of(
-    model: Predictor, segments: SeriesSet, answers: np.ndarray, cost: float | None
-) -> Bouts:
+def bouts_of(model: Model, segments: SeriesSet, answers: np.ndarray, cost: float | None) -> Bouts:
     """`answers` are those for `segments`, which are in the order of their recordings.
 
     Without a `cost` for every change, those of the model's training recordings hold.

@@ -8,7 +8,8 @@ from numpy.lib.stride_tricks import sliding_window_view
 from otwnet._errors import InputError
 from otwnet.data._limits import MAX_MAGNITUDE
 from otwnet.data._series import SeriesSet
-from otwnet.models._predictor import BLOCK_VALUES, Answers, Predictor
+from otwnet.data.reading._segments import BLOCK_VALUES
+from otwnet.models.recordings._model import Model
 from otwnet.models.recordings._whole import as_channels, cutter_for
 
 WATCH_EVERY, WATCHED = 8, 16  # one odd segment says little, so novelty is judged on a sample
@@ -27,7 +28,7 @@ class Segment(NamedTuple):
 class Live:
     """Answers a stream, in memory that does not grow."""
 
-    def __init__(self, model: Predictor, step: Any = None) -> None:
+    def __init__(self, model: Model, step: Any = None) -> None:
         cutter = cutter_for(model.preprocessor, None, step)
         self._model, self._length, self._step = model, cutter.length, cutter.step
         self._kept = np.empty((model.preprocessor.channels, 0))
@@ -55,7 +56,7 @@ class Live:
 
     def _answers(
         self, samples: Any, after_gap: bool, novelty: bool = False
-    ) -> list[tuple[np.ndarray, Answers]]:
+    ) -> list[tuple[np.ndarray, Any]]:
         """Blocks of spans `(N, 2)` with their answers. After an error, nothing has been pushed."""
         new = as_channels(samples, len(self._kept), "samples")
         if (is_huge := np.abs(new) > MAX_MAGNITUDE).any():

@@ -18,20 +18,20 @@ from otwnet.data.reading._remembered import recall
 from otwnet.data.reading._segments import Cutter
 from otwnet.data.reading._source import Report, Source
 from otwnet.data.reading.formats._frames import decode_frame
-from otwnet.models._predictor import Predictor
 from otwnet.models.recordings._bouts import bouts_of, checked_cost, without_values
+from otwnet.models.recordings._model import Model
 
 if TYPE_CHECKING:
     from pandas import DataFrame
 
 
-def predict_recording(model: Predictor, x: Any, rate: float | None, step: Any) -> "DataFrame":
+def predict_recording(model: Model, x: Any, rate: float | None, step: Any) -> "DataFrame":
     segments, answers = _answered(model, x, rate, step)
     chosen = model.task.choose(answers, model.calibration)
     return _frame(segments, model.task.fields(answers, chosen))
 
 
-def bouts(model: Predictor, x: Any, rate: float | None, step: Any, cost: Any) -> "DataFrame":
+def bouts(model: Model, x: Any, rate: float | None, step: Any, cost: Any) -> "DataFrame":
     cost = checked_cost(model, cost)
     found = bouts_of(model, *_answered(model, x, rate, step), cost)
     labels = model.task.decode(found.chosen)
@@ -66,9 +66,7 @@ def as_channels(x: Any, channels: int, name: str) -> np.ndarray:
     return values
 
 
-def _answered(
-    model: Predictor, x: Any, rate: float | None, step: Any
-) -> tuple[SeriesSet, np.ndarray]:
+def _answered(model: Model, x: Any, rate: float | None, step: Any) -> tuple[SeriesSet, np.ndarray]:
     cutter = cutter_for(model.preprocessor, rate, step)
     segments, answers, changes = [], [], Changes()
     for part in cutter.cut(_recordings(x, cutter.source, model.preprocessor)):
