@@ -95,6 +95,7 @@ def export_onnx(model: Predictor, path: str | os.PathLike[str]) -> None:
         _make_lengths_optional(proto.graph, fitted.length)
     about = model.task.state() | {"preprocessing": fitted.state()}
     about |= {"threshold": vars(threshold)} if threshold else {}
+    about |= {"alarm": vars(model.calibration.alarm)} if model.calibration.alarm else {}
     if "interval" in model.task.offers:
         about["residuals"] = model.calibration.intervals.residuals or None
     for key, value in about.items():

@@ -33,7 +33,7 @@ class Classification(Task):
     headline = "accuracy"
     cost = "error"
     miss = "1 − probability of the true class"
-    offers = ("classes_", "predict_proba", "min_confidence")
+    offers = ("classes_", "predict_proba", "min_confidence", "bouts", "init_from", "positive")
     link, extrapolates = LogitLink, False
 
     def __str__(self) -> str:
@@ -89,6 +89,20 @@ class Classification(Task):
             columns[f"p_{label_text(label)}"] = [f"{p:.8g}" for p in column]
         return columns
 
+    def fields(self, answers: np.ndarray, chosen: np.ndarray) -> dict[str, np.ndarray]:
+        names = (f"p_{label_text(label)}" for label in self.classes)
+        return {"label": self.decode(chosen), **dict(zip(names, answers.T, strict=True))}
+
+    def evidence(self, answers: np.ndarray, calibration: Calibration) -> np.ndarray:
+        logits = self.outputs(answers)
+        if (threshold := calibration.threshold) is not None:
+            # The positive class leads the others by as much as its odds pass the threshold's.
+            own, edge = answers[:, threshold.positive], np.array(threshold.probability)
+            odds, least = (self.outputs(p) - self.outputs(1 - p) for p in (own, edge))
+            others = np.delete(logits, threshold.positive, 1).max(1)
+            logits[:, threshold.positive] = others + odds - least
+        return logits
+
     def _chosen(self, scored: Scored) -> np.ndarray:
         return self.choose(scored.answers, scored.calibration)
 
@@ -106,7 +120,7 @@ class Classification(Task):
         balanced = float(recalls.mean()), weights * (right - recalls[kind])
         context = {
             "error": float((~right).mean()),
-            "accuracy_ci95": _share_interval(right, groups),
+            "accuracy_ci95": _margins.of_hits(right, groups),
             "balanced_accuracy_ci95": _margins.of_share(
                 *balanced, groups, 1 / float(weights @ weights)
             ),
@@ -121,7 +135,7 @@ class Classification(Task):
             is_positive = y == threshold.positive
             for name, rows in (("sensitivity", is_positive), ("specificity", ~is_positive)):
                 if len(hits := ((chosen == threshold.positive) == is_positive)[rows]):
-                    interval = _share_interval(hits, None if groups is None else groups[rows])
+                    interval = _margins.of_hits(hits, None if groups is None else groups[rows])
                     context |= {name: float(hits.mean()), f"{name}_ci95": interval}
         return context
 
@@ -199,8 +213,3 @@ class Classification(Task):
         counts = np.zeros((self.size + 1, self.size), int)
         np.add.at(counts, (y.clip(min=-1), predicted), 1)
         return counts
-
-
-def _share_interval(hits: np.ndarray, groups: np.ndarray | None) -> _margins.Interval:
-    share = float(hits.mean())
-    return _margins.of_share(share, (hits - share) / len(hits), groups, len(hits))
