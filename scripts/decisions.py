@@ -61,9 +61,7 @@ def main() -> None:
         data = np.load(folder / f"{name}.npz")
         scores = fine_tuning(data["X"], data["y"], data[who], each)
         before, on_all, on_two = scores.mean(0)
-        print(
-            f"{name}: {before:.3f}; with {each} series of all classes {on_all:.3f}, of two {on_two:.3f}"
-        )
+        print(f"{name}: {before:.3f}; with {each} of each class {on_all:.3f}, of two {on_two:.3f}")
 
 
 if __name__ == "__main__":

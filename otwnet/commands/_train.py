@@ -122,7 +122,8 @@ def _read(setup: Setup) -> Dataset:
     origin.streaming.memory = min(Work(group=cpu_group(cfg)).each(free_memory()))
     origin.streaming.folder = Path(cfg.output_dir)
     if cfg.get("init_from"):
-        origin.read_like = load(cfg.init_from, custom=setup.custom).preprocessor
+        start = load(cfg.init_from, custom=setup.custom)
+        origin.read_like, origin.known_classes = start.preprocessor, start.task.classes
     setup.data_module = None if type(origin) in BY_MODULE.values() else origin
     origin.setup()
     data = origin._dataset
@@ -189,4 +190,6 @@ def _summarise(
         log.info("There is no test set, so no score. For one, add cv=5 or data.test=<file>.")
     elif assessments[0].split == "loo":
         log.info("There is no test set. For a score from separate fits, add cv=5.")
+    if all(one.split == "test" for one in assessments) and "test_log_loss" in metrics:
+        log.info("With no held-out answers, the probabilities are not calibrated. cv=5 gives some.")
     log.info("The model is %s, with its metrics and plots beside it.", folder / "model.ckpt")

@@ -1,7 +1,7 @@
 """Labelled series as they were read, in their splits. Nothing here changes once it is made."""
 
 import logging
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass, replace
 from typing import Any, Self
 
@@ -79,10 +79,12 @@ class Dataset:
         weights: np.ndarray | None = None,
         *,
         is_published: bool = False,
+        known: Sequence[Label] = (),
     ) -> Self:
         """From series with labels. `weights` are those of the training series.
 
         A split that `is_published` stays as it is, so that its scores compare with others'.
+        `known` are the classes of a model that is to be fine-tuned.
         """
         task = "regression" if train.numeric_targets else "classification"
         task = task if options.task == "auto" else options.task
@@ -109,7 +111,9 @@ class Dataset:
         if tested and not is_published:
             labelled = _without_test_series(labelled, tested, has_classes=bool(classes))
         if tested and classes:
-            _warn_of_unseen_labels(tested)
+            _warn_of_unseen_labels(
+                tested, classes if UNSEEN in _labels.encode(classes, known) else known
+            )
         if caveat := _test_caveat(labelled.series, test) if test else None:
             logger.warning("%s", caveat)
         relations = Relations.of(labelled)
@@ -258,9 +262,10 @@ def _without_test_series(train: Part, test: Part, *, has_classes: bool) -> Part:
     return replace(train.take(kept), rows=np.arange(len(kept)))
 
 
-def _warn_of_unseen_labels(test: Part) -> None:
-    assert test.series.labels is not None
-    if unseen := test.series.labels[test.y == UNSEEN].tolist():
+def _warn_of_unseen_labels(test: Part, classes: Sequence[Label]) -> None:
+    labels = test.series.labels
+    assert labels is not None
+    if unseen := labels[_labels.encode(labels.tolist(), classes) == UNSEEN].tolist():
         logger.warning(
             "%d test series have a label not seen in training (%s). They count as errors.",
             *(len(unseen), name_some(unseen)),

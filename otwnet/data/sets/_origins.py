@@ -11,7 +11,7 @@ from pathlib import Path
 from typing import Any
 
 from otwnet._errors import InputError
-from otwnet.data._labels import check_classes, sorted_classes
+from otwnet.data._labels import Label, check_classes, sorted_classes
 from otwnet.data._preprocessing import Preprocessor
 from otwnet.data._series import SeriesSet
 from otwnet.data._summary import Summary
@@ -34,7 +34,9 @@ logger = logging.getLogger(__name__)
 class Origin:
     """Where series come from, and how they are to be split and prepared."""
 
-    read_like: Preprocessor | None = None  # of a model whose keys, channels and rate files take on
+    # Of a model that is to be fine-tuned, whose keys, channels and rate files then take on.
+    read_like: Preprocessor | None = None
+    known_classes: Sequence[Label] = ()
     _needs_labels, _is_published = True, False
 
     def __init__(
@@ -65,7 +67,13 @@ class Origin:
 
     @cached_property
     def _dataset(self) -> Dataset:
-        return Dataset.of(self.name, *self._load(), self._options, is_published=self._is_published)
+        return Dataset.of(
+            self.name,
+            *self._load(),
+            self._options,
+            is_published=self._is_published,
+            known=self.known_classes,
+        )
 
     def _with_any_labels(self) -> tuple[dict[str, SeriesSet], Preprocessor]:
         """The training and the test source, labelled or not, and their preprocessing."""
