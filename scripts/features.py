@@ -1,4 +1,4 @@
-"""Measure what the sliding features are worth without the network: docs/estimators.md's figures.
+"""Measure what the sliding features are worth to another classifier, and to clustering.
 
 python scripts/features.py [dataset ...]
 """

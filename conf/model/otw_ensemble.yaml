@@ -1,4 +1,4 @@
-# The most accurate model: Sliding OTW-Net, joined by ridges and trees on ranks and quantiles.
+# The most accurate model: Sliding OTW-Net, joined by members on quantiles, spectra and covariances.
 name: otw_ensemble
 layer: Ensemble
 hidden_sizes: [2304]  # sliding prototypes (rounded up to a multiple of 32)

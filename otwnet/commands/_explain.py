@@ -56,9 +56,9 @@ def explain(cfg: DictConfig) -> None:
     }
     for row in chosen:
         x = torch.from_numpy(fitted.transform(data.values[[row]], warn=False))
-        answer = model.answer(data.take(np.array([row]))).values[0]
+        [answer], [choice], *_ = model.answer(data.take(np.array([row])))
         title = f"Series {row}" + (f" ({shorten(data.ids[row])})" if data.ids else "")
-        title += f": {shorten(model.task.statement(answer), 80)}"
+        title += f": {shorten(model.task.statement(answer, choice), 80)}"
         truth = "" if data.labels is None else label_text(data.labels.tolist()[row])
         title += f" (its label is {shorten(truth)})" if truth not in ("", "nan") else ""
         direction = torch.from_numpy(model.task.direction(answer)).float()

@@ -62,6 +62,9 @@ def test_the_stored_threshold_decides_everywhere(otwnet):
 
     otwnet("predict", CHECKPOINT, "input=test.npz", "output=out.csv").succeeded()
     assert pd.read_csv("out.csv").label.tolist() == predicted.tolist()
+    overruled = (predicted != model.predict_proba(new).argmax(1)).argmax()
+    told = otwnet("explain", CHECKPOINT, "input=test.npz", f"series={overruled}").succeeded().out
+    assert "class 1, with" in told and "but the threshold names 0" in told
     options = {"hidden_sizes": [64], "positive": "ill", "sensitivity": 0.95, "random_state": 0}
     names = np.array(["ill", "well"])
     estimator = OTWNetClassifier("sliding_otwnet", **options).fit(X, names[y])

@@ -140,7 +140,7 @@ class Anomaly(Task):
     def leads(self, answers: np.ndarray, answer: np.ndarray) -> np.ndarray:
         return answers[:, 0]
 
-    def statement(self, answer: np.ndarray) -> str:
+    def statement(self, answer: np.ndarray, chosen: Any) -> str:
         return f"a score of {answer[0]:.1f}, where usual series have about 0"
 
     def kinds(self, answers: np.ndarray) -> dict[str, np.ndarray]:

@@ -197,9 +197,10 @@ class Classification(Task):
     def leads(self, answers: np.ndarray, answer: np.ndarray) -> np.ndarray:
         return self.outputs(answers) @ self.direction(answer)
 
-    def statement(self, answer: np.ndarray) -> str:
-        label = label_text(self.classes[answer.argmax()])
-        return f"class {label}, with probability {answer.max():.2f}"
+    def statement(self, answer: np.ndarray, chosen: Any) -> str:
+        likeliest, named = (label_text(self.classes[i]) for i in (answer.argmax(), chosen))
+        overruled = "" if named == likeliest else f", but the threshold names {named}"
+        return f"class {likeliest}, with probability {answer.max():.2f}{overruled}"
 
     def kinds(self, answers: np.ndarray) -> dict[str, np.ndarray]:
         predicted = answers.argmax(1)

@@ -130,7 +130,7 @@ class Regression(Task):
     def leads(self, answers: np.ndarray, answer: np.ndarray) -> np.ndarray:
         return (answers - self.mean) @ self.direction(answer)
 
-    def statement(self, answer: np.ndarray) -> str:
+    def statement(self, answer: np.ndarray, chosen: Any) -> str:
         digits = 4 + math.ceil(math.log10(max(1, abs(self.mean) / self.std)))
         return f"{answer[0]:.{digits}g}, where the training mean is {self.mean:.{digits}g}"
 

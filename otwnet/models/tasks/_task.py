@@ -167,8 +167,8 @@ class Task(ABC):
         """How far each of `answers` has gone in the direction of one `answer`, `(N,)`."""
 
     @abstractmethod
-    def statement(self, answer: np.ndarray) -> str:
-        """One answer in words."""
+    def statement(self, answer: np.ndarray, chosen: Any) -> str:
+        """One answer, and what was chosen from it, in words."""
 
     @abstractmethod
     def kinds(self, answers: np.ndarray) -> dict[str, np.ndarray]:
