@@ -72,7 +72,7 @@ def test_without_max_epochs_the_models_steps_decide(train, no_plots):
 
 def test_zero_epochs_still_test_save_and_plot(train):
     train("trainer.max_epochs=0", "data.val_fraction=0.3", "track_test=true").succeeded()
-    assert visible("run") == FILES
+    assert visible("run") == {*FILES, "suspects.csv"}
     assert metrics("run").keys() >= {"test_error", "val_accuracy"}
     assert same_weights("run/model.ckpt", "run/last.ckpt")
 

@@ -47,11 +47,23 @@ def _fit(scores: Tensor, y: Tensor) -> tuple[Tensor, Tensor]:
     """Log likelihoods for one shared covariance, brought to about the scale of the scores."""
     classes = scores.shape[1]
     sums = scores.new_zeros(classes, classes).index_add_(0, y, scores)
-    means = sums / y.bincount(minlength=classes).clamp(min=1)[:, None]
-    covariance = (scores - means[y]).T.cov(correction=0)
+    counts = y.bincount(minlength=classes).clamp(min=1)[:, None]
+    covariance = (scores - (sums / counts)[y]).T.cov(correction=0)
+    means = (sums - _mark_of_leaving_out(sums - counts * scores.mean(0))) / counts
     covariance /= covariance.diagonal().mean().clamp(min=1e-12)
     covariance.diagonal().add_(SHRINKAGE)
     matrix = torch.linalg.solve(covariance, means.T)
     own = (means * matrix.T).sum(1)
     unit = own.mean().clamp(min=1e-12)
     return matrix / unit, -own / (2 * unit)
+
+
+def _mark_of_leaving_out(sums: Tensor) -> Tensor:
+    """The part of each class's summed, centred scores that speaks against that class.
+
+    Leaving a series out lowers the score of its own class. Where the scores vary in nothing else,
+    that would give its label away, though new series do not bear the mark. Without it, a ridge's
+    sums would have no negative eigenvalue.
+    """
+    values, vectors = torch.linalg.eigh((sums + sums.T) / 2)
+    return vectors * values.clamp(max=0) @ vectors.T
