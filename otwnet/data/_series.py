@@ -10,9 +10,10 @@ import numpy as np
 from otwnet._errors import InputError
 from otwnet.data._labels import label_array
 from otwnet.data._limits import MAX_MAGNITUDE, check_shape
+from otwnet.data._static import Static, join_static
 
 _OF_SEGMENTS = ("recordings", "spans", "file_spans")
-_FOR_EACH_SERIES = ("labels", "ids", "lines", "origins", "groups", "times", *_OF_SEGMENTS)
+_FOR_EACH_SERIES = ("labels", "ids", "lines", "origins", "groups", "times", "static", *_OF_SEGMENTS)
 _FOREIGN = {
     "polars": ("DataFrame", "LazyFrame", "Series"),
     "pyarrow": ("Table", "RecordBatch", "Array", "ChunkedArray"),
@@ -55,6 +56,9 @@ class SeriesSet:
     `groups` says who or what was recorded. A segment of a recording has the index of that in
     `recordings`, and its start and end in `spans`. `reading` has the keys that read the source.
 
+    With several targets, `labels` is (N, K), as `label_table` makes it, and `target_names` has
+    their names. `target` gives one of them.
+
     `rate` is in samples a second. `spans` counts samples at that rate, and `file_spans` those of
     the recording before it was resampled. `times`, also (N, 2), are seconds or dates.
     """
@@ -74,6 +78,8 @@ class SeriesSet:
     rate: float | None = None
     file_spans: np.ndarray | None = None
     times: np.ndarray | None = None
+    static: Static | None = None
+    target_names: list[str] | None = None
 
     def __len__(self) -> int:
         return len(self.values)
@@ -101,11 +107,34 @@ class SeriesSet:
         for name in ("values", *_FOR_EACH_SERIES):
             if (column := getattr(self, name)) is None:
                 continue
-            if isinstance(rows, slice) or isinstance(column, np.ndarray):
+            if isinstance(rows, slice) or isinstance(column, np.ndarray | Static):
                 taken[name] = column[rows]
             else:
                 taken[name] = [column[row] for row in rows]
         return replace(self, **taken)
+
+    def has_target(self) -> np.ndarray:
+        """(N, K): where the `labels` of several targets are no gaps."""
+        assert self.labels is not None
+        is_equal_to_itself = self.labels == self.labels
+        return is_equal_to_itself & np.not_equal(self.labels, np.array(None))
+
+    def target(self, index: int) -> tuple[np.ndarray, "SeriesSet"]:
+        """The rows that have one of several targets, and those series with it as their labels."""
+        assert self.labels is not None
+        rows = np.flatnonzero(self.has_target()[:, index])
+        having = self if len(rows) == len(self) else self.take(rows)
+        labels = label_array(self.labels[rows, index].tolist())
+        return rows, replace(having, labels=labels, target_names=None)
+
+
+def label_table(columns: Sequence[Sequence[Any]]) -> np.ndarray:
+    """(N, K) objects from the labels of each target: plain values, and None for NaN or ""."""
+    table = np.empty((len(columns[0]), len(columns)), dtype=object)
+    for index, column in enumerate(columns):
+        plain = (x.item() if isinstance(x, np.generic) else x for x in _as_list(column))
+        table[:, index] = [None if x != x or x == "" else x for x in plain]
+    return table
 
 
 def join(blocks: Iterable[SeriesSet], source: object) -> SeriesSet:
@@ -126,6 +155,18 @@ def join(blocks: Iterable[SeriesSet], source: object) -> SeriesSet:
         if name == "times":
             joined[name] = _joined_times(kept)
             continue
+        if name == "static":
+            joined[name] = join_static(parts, source)
+            continue
+        if name == "labels" and (names := _target_names(kept)):
+            joined["target_names"] = names
+            joined[name] = np.concatenate(
+                [
+                    np.full((len(x), len(names)), None) if x.labels is None else x.labels
+                    for x in kept
+                ]
+            )
+            continue
         if name in _OF_SEGMENTS:
             joined[name] = np.concatenate(parts)
             continue
@@ -137,6 +178,10 @@ def join(blocks: Iterable[SeriesSet], source: object) -> SeriesSet:
         ]
         joined[name] = label_array(items) if name in ("labels", "groups") else items
     return replace(kept[0], **joined)
+
+
+def _target_names(blocks: Sequence[SeriesSet]) -> list[str] | None:
+    return next((block.target_names for block in blocks if block.target_names), None)
 
 
 def _joined_times(blocks: Sequence[SeriesSet]) -> np.ndarray:

@@ -16,8 +16,8 @@ from sklearn.utils.validation import check_is_fitted, column_or_1d, validate_dat
 from otwnet._errors import InputError
 from otwnet.data._preprocessing import Preprocessor
 from otwnet.data._series import SeriesSet, as_floats, as_pandas
+from otwnet.data.reading._by_id import for_each_series
 from otwnet.data.reading._objects import as_series
-from otwnet.estimators._by_id import for_each_series
 
 
 class SeriesEstimator(BaseEstimator):

@@ -15,10 +15,10 @@ from sklearn.utils.validation import check_is_fitted
 from otwnet._errors import InputError
 from otwnet._lazy import exported
 from otwnet.data._series import as_pandas
+from otwnet.data.reading._by_id import rows_by_id, series_index
 from otwnet.distances._arguments import Span, count
 from otwnet.distances._sliding_plain import KINDS
 from otwnet.estimators._base import SeriesEstimator, as_seed
-from otwnet.estimators._by_id import rows_by_id, series_index
 from otwnet.kernels.sliding_constants import GROUP
 from otwnet.models._seeding import DrawingFrom
 from otwnet.models.features._sliding import CONSTANT, SlidingFeatures

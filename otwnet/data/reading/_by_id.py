@@ -1,4 +1,4 @@
-"""Labels, groups and weights, put in the order of the series whose ids they are indexed by."""
+"""Labels, groups, weights and static values, put in the order of the series whose ids they have."""
 
 import warnings
 from typing import Any
@@ -15,7 +15,7 @@ def series_index(X: Any, series: SeriesSet) -> pd.Index | None:
     """The ids of the `series` that were read from `X`, with the types that they have there."""
     X = as_pandas(X)
     if not isinstance(X, pd.DataFrame | pd.Series):
-        return None
+        return None if series.ids is None else _index_of_ids(series)
     if series.ids is None:
         is_numbering = X.index.name is None and X.index.dtype.kind in "iu"
         return X.index if len(X) == len(series) and not is_numbering else None
@@ -25,7 +25,12 @@ def series_index(X: Any, series: SeriesSet) -> pd.Index | None:
         ids = table[names] if len(table) == len(series) else table[names].drop_duplicates()
         if len(ids) == len(series):
             return ids.set_index(names).index
-    return pd.MultiIndex.from_tuples(map(parts_of, series.ids), names=names)
+    return _index_of_ids(series)
+
+
+def _index_of_ids(series: SeriesSet) -> pd.Index:
+    assert series.ids is not None
+    return pd.MultiIndex.from_tuples(map(parts_of, series.ids), names=parts_of(series.id_name))
 
 
 def for_each_series(given: Any, name: str, X: Any, series: SeriesSet) -> Any:
@@ -46,6 +51,21 @@ def for_each_series(given: Any, name: str, X: Any, series: SeriesSet) -> Any:
     if given.ndim == 1 and isinstance(given.dtype, np.dtype):
         return given.to_numpy()
     return given.astype(object).infer_objects().to_numpy()  # scikit-learn would make True 1.0
+
+
+def in_order_of_series(table: pd.DataFrame, name: str, X: Any, series: SeriesSet) -> pd.DataFrame:
+    """`table` with a row for each series. Columns with their ids count as its index."""
+    ids = series_index(X, series)
+    names = [] if ids is None else list(ids.names)
+    if names and set(names) <= set(table.columns):
+        if len(table) == len(series) and _keys(table.set_index(names).index) == _keys(ids):
+            return table.set_index(names)
+        table = table.drop_duplicates().set_index(names)  # as cut from a table in long form
+        if not table.index.is_unique:
+            twice = name_some(table.index[table.index.duplicated()])
+            raise InputError(f"{name} has rows that differ for the series {twice}. Keep one each.")
+    rows = rows_by_id(table, name, X, series)
+    return table if rows is None else table.iloc[rows]
 
 
 def rows_by_id(given: Any, name: str, X: Any, series: SeriesSet) -> np.ndarray | None:
