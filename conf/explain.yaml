@@ -15,12 +15,13 @@ data:
   group_pattern: null  # likewise, for the group
   label_map: null  # such as {jog:run,idle:null}, which merges jog into run and leaves idle out; * is every other label
   axes: auto  # of a 3-D array: NCT, or NTC with the channels last
-  label_column: null  # a name, an index from 0, first, last or none
-  id_column: null  # likewise, or a list of columns that name a series together
+  label_column: null  # a name, an index from 0, first, last or none; a list for several targets
+  id_column: null  # a column, or a list of columns that name a series together
   time_column: null  # of long form or a recording; none for no times
   channel_column: null  # says which channel a row holds
   group_column: null  # who or what was recorded; no split separates a group
   value_columns: null  # a list of columns, arrays or channels; * and ? are wildcards
+  static_columns: null  # a list of columns or arrays that describe a whole series, such as [age,sex]
   rate: null  # samples a second, for data that do not state it
   resample_rate: null  # the rate to bring recordings to, or none; null is the commonest, and then the model's
   segment_length: null  # cuts recordings into series of this many samples, or of a time such as 2s

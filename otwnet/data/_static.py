@@ -12,6 +12,7 @@ from otwnet.data._labels import identity, label_text, name_some
 from otwnet.data._limits import MAX_MAGNITUDE
 
 _TRUTHS = {"true": "True", "false": "False"}
+_AS_NUMBERS = {None: np.nan, "none": np.nan, "true": 1, "false": 0}
 
 
 @dataclass(frozen=True, eq=False)
@@ -61,7 +62,7 @@ class Static:
         numbers = np.empty(len(self))
         for index, text in enumerate(self.columns[name]):
             try:
-                numbers[index] = {None: np.nan, "True": 1, "False": 0}.get(text, text)
+                numbers[index] = _AS_NUMBERS.get(text and text.lower(), text)
             except ValueError:
                 raise InputError(
                     f"{where(index)}: the static value {name!r} must be a number, as it was in "
@@ -92,9 +93,8 @@ def static_column(values: Any, name: str, *, is_category: bool = False) -> np.nd
     if array.dtype.kind in "fiu" and not is_category:
         return _checked(array.astype(np.float64), name)
     items = [x.item() if isinstance(x, np.generic) else x for x in array.tolist()]
-    if array.dtype.kind in "cmM" or not all(
-        isinstance(x, Real | str | bytes | None) for x in items
-    ):
+    are_plain = all(isinstance(x, Real | str | bytes | None) for x in items)
+    if array.dtype.kind in "cmM" or not are_plain:
         raise InputError(
             f"The static value {name!r} must be one number or one category for each series. "
             "Turn a date or a duration into a number."

@@ -45,6 +45,8 @@ def input_for(cfg: DictConfig, model: Any, *, needs_labels: bool = False) -> "So
         labels=config["labels"],
         preprocessor=model.preprocessor if task else model._preprocessor,
         classes=task.classes if task else (),
+        target_names=list(getattr(task, "each", ())),
+        is_for_one_target=task is not None and not getattr(task, "each", ()),
         needs_labels=needs_labels,
         numeric_targets=task is not None and not task.classes,
     )

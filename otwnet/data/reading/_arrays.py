@@ -10,6 +10,7 @@ from otwnet.data._limits import check_shape
 from otwnet.data._series import SeriesSet, as_floats
 from otwnet.data.reading._axes import choose_axes, stack_series
 from otwnet.data.reading._continuity import is_gradual, run_numbers
+from otwnet.data.reading._described import described
 from otwnet.data.reading._numbers import Numbers
 from otwnet.data.reading._options import listed
 from otwnet.data.reading._records import parse_labels
@@ -46,11 +47,12 @@ def as_table(arrays: Arrays, source: Source) -> Table | None:
 
 def series_from_arrays(arrays: Arrays, source: Source) -> Iterator[SeriesSet]:
     variables = Variables(arrays, source)
+    variables.described()
     raw = variables.values()
     rate, groups = variables.rate(), variables.cells("group")
     ids = variables.cells("id", variables.called(("id", "ids", "index")))
     first = next(iter(raw.values()))
-    labels = variables.cells("label", variables.likely_labels(_count(first, source)))
+    labels = variables.labels(_count(first, source))
     parts = [_values(x, name, labels, source, has_rate=bool(rate)) for name, x in raw.items()]
     if len({(len(part), part.shape[2]) for part, _ in parts}) > 1:
         shapes = " and ".join(dict.fromkeys(str(part[:, 0].shape) for part, _ in parts))
@@ -88,6 +90,7 @@ def series_from_arrays(arrays: Arrays, source: Source) -> Iterator[SeriesSet]:
         reading=source.options.given() | variables.keys | how | {"form": {"arrays": True}},
         rate=rate,
     )
+    series = described(series, variables.columns(len(values)))
     yield labelled_by_instant(series, labels, source) if labels and by_instant else series
 
 

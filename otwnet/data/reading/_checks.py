@@ -10,18 +10,21 @@ from otwnet._errors import InputError
 from otwnet.data._labels import label_text, name_some
 from otwnet.data._limits import check_shape
 from otwnet.data._series import SeriesSet, check_values
+from otwnet.data.reading._described import sorted_out
 from otwnet.data.reading._records import parse_targets
 from otwnet.data.reading._source import Source
 from otwnet.data.reading.tables._vocabulary import plain
 
 
 def checked(block: SeriesSet, source: Source) -> SeriesSet:
-    block = match_channels(block, source.channel_names, source)
+    block = sorted_out(match_channels(block, source.channel_names, source), source)
     check_shape(len(block), block.values.shape[1], block.values.shape[2], source.name)
     check = source.preprocessor.check if source.preprocessor else check_values
     check(block.values, block.where)
     if source.numeric_targets or block.numeric_targets:
-        targets = None if block.labels is None else parse_targets(block.labels, block.where)
+        targets = block.labels
+        if targets is not None and not block.target_names:
+            targets = parse_targets(targets, block.where)
         block = replace(block, labels=targets, numeric_targets=True)
     if source.needs_labels:
         require_labels(block, source)
@@ -70,6 +73,8 @@ def missing_labels(series: SeriesSet) -> np.ndarray:
     """A mask of the series that have no label."""
     if series.labels is None:
         return np.ones(len(series), dtype=bool)
+    if series.target_names:
+        return series.has_target().sum(axis=1) == 0
     return np.isnan(series.labels) if series.numeric_targets else series.labels.astype(str) == ""
 
 
@@ -77,7 +82,7 @@ def require_labels(series: SeriesSet, source: Source) -> None:
     what = "target" if source.numeric_targets or series.numeric_targets else "label"
     if series.labels is None:
         raise source.error(f"no {what}s were found. {where_labels_could_be(series, source)}")
-    if (missing := missing_labels(series)).any():
+    if not series.target_names and (missing := missing_labels(series)).any():
         raise InputError(
             f"{series.where(int(missing.argmax()))}: the series has no {what}. Add one or remove "
             f"the series; if the file is whole and has no {what}s in that column, set "
@@ -88,6 +93,8 @@ def require_labels(series: SeriesSet, source: Source) -> None:
 def where_labels_could_be(series: SeriesSet, source: Source) -> str:
     elsewhere = f"If they are in another file, give it as {source.labels_key}."
     layout = series.reading.get("layout")
+    if names := source.known_names("target") or source.options.described.get("target"):
+        return f"They must be in the columns {name_some(names, 12)}. {elsewhere}"
     if source.path.suffix.lower() == ".npy" and layout is None:
         return elsewhere
     if "signals" in series.reading.get("form", {}):
@@ -113,6 +120,8 @@ def where_labels_could_be(series: SeriesSet, source: Source) -> str:
 
 def looks_continuous(series: SeriesSet) -> bool:
     """Whether the labels are decimals, of which few recur."""
+    if series.target_names and series.labels is not None:
+        return any(looks_continuous(series.target(k)[1]) for k in range(len(series.target_names)))
     labels = series.labels
     if labels is None or labels.dtype.kind != "f" or series.numeric_targets:
         return False
@@ -133,6 +142,16 @@ def looks_like_names(series: SeriesSet) -> bool:
 
 
 def check_for_training(series: SeriesSet, source: Source) -> None:
+    for index, name in enumerate(series.target_names or ()):
+        rows, target = series.target(index)
+        if not len(rows):
+            raise source.error(f"no series has the target {name!r}. Check data.label_column.")
+        if looks_continuous(target):
+            raise source.error(
+                f"{name!r} has decimals of which few recur, so it looks like a quantity and not "
+                "like classes. Set task=regression; the targets of a model are all numbers or all "
+                "classes."
+            )
     if looks_continuous(series):
         raise source.error(
             "the labels are decimals of which few recur, so they look like quantities and not "

@@ -8,6 +8,7 @@ import numpy as np
 
 from otwnet.data._labels import name_some
 from otwnet.data.reading._decoding import decode_as_stored
+from otwnet.data.reading._described import places_of
 from otwnet.data.reading._label_files import rows_of
 from otwnet.data.reading._numbers import is_missing, is_number, is_text
 from otwnet.data.reading._options import listed
@@ -15,6 +16,7 @@ from otwnet.data.reading._source import Source
 from otwnet.data.reading._timelines import Events, Recordings
 from otwnet.data.reading._times import looks_like_time, parse_times, unit_in, without_unit
 from otwnet.data.reading.tables import _vocabulary as words
+from otwnet.data.reading.tables._described_columns import described_in
 from otwnet.data.reading.tables._rows import Row, Table
 
 _NAMES = {
@@ -70,6 +72,9 @@ def read_event_table(file: Source, source: Source, id_parts: Sequence[str]) -> E
     names, rows, roles = _with_roles(names, rows, file, source, id_parts)
     if not rows:
         raise file.error("it holds no events.")
+    more, taken = described_in(rows, names, file, source)
+    has_targets = "target" in source.options.described
+    roles = {k: x for k, x in roles.items() if x != "label" or not (has_targets or k in taken)}
 
     def cells(role: str) -> list[str] | None:
         columns = [column for column, own in roles.items() if own == role]
@@ -100,7 +105,7 @@ def read_event_table(file: Source, source: Source, id_parts: Sequence[str]) -> E
     source.note(
         "events", f"{file.name}, in {'times' if are_times else 'samples'}; {'; '.join(parts)}"
     )
-    events = Events(edges[0], edges[1], cells("label"), are_times, cells("group"))
+    events = Events(edges[0], edges[1], cells("label"), are_times, cells("group"), more)
     return EventTable(
         events, file, cells("id"), name("id"), starts.is_dated, starts.is_of_day, has_unit
     )
@@ -164,10 +169,11 @@ def _named_roles(
         found = [i for name in usual for i in range(len(names)) if name in (plain[i], stems[i])]
         if role not in roles.values() and (found := [i for i in found if i not in roles]):
             roles[found[0]] = role
+    taken = [i for x in listed(source.options.static_columns) for i in places_of(str(x), names)]
     texts = [
         column
         for column in range(len(names))
-        if column not in roles and rows and is_text(cell := rows[0].cell(column))
+        if column not in (*roles, *taken) and rows and is_text(cell := rows[0].cell(column))
         if not looks_like_time(cell)
     ]
     if "label" not in roles.values() and len(texts) == 1:

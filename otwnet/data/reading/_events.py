@@ -141,7 +141,8 @@ class EventFinder:
         self.reach = max(self.reach, 1.0 if table.has_unit else last / max(1, timeline.size))
         self.seconds_reach = min(self.seconds_reach, 1.05 * clock.step or 0.02)
         labels, groups = (x and [x[row] for row in rows] for x in (events.labels, events.groups))
-        return Events(edges[0], edges[1], labels, events.are_times, groups)
+        more = {role: column[rows] for role, column in (events.described or {}).items()}
+        return Events(edges[0], edges[1], labels, events.are_times, groups, more)
 
     def _on_clock(self, times: np.ndarray, table: EventTable, timeline: Timeline) -> np.ndarray:
         """Numbers count as the recording's own do, or from its start if those are dates."""

@@ -4,6 +4,7 @@ import re
 from collections import Counter
 from collections.abc import Callable
 from dataclasses import replace
+from functools import cached_property
 from pathlib import Path, PurePosixPath
 
 import numpy as np
@@ -12,6 +13,7 @@ from otwnet.data._labels import name_some, parse_label
 from otwnet.data._series import SeriesSet, parts_of
 from otwnet.data._summary import counted
 from otwnet.data.reading._decoding import decode_as_stored
+from otwnet.data.reading._described import described, is_name, places_of
 from otwnet.data.reading._files import bare_name, find_files
 from otwnet.data.reading._many_files import BY_FILE, BY_PLACE
 from otwnet.data.reading._numbers import is_number, is_text
@@ -22,8 +24,10 @@ from otwnet.data.reading._timelines import labelled_by_instant
 from otwnet.data.reading._variables import Arrays, texts_of
 from otwnet.data.reading.tables import _vocabulary as words
 from otwnet.data.reading.tables._columns import Columns
+from otwnet.data.reading.tables._described_columns import assign_described, read_described
 from otwnet.data.reading.tables._rows import Row, Table
 
+MOST_COLUMNS = 1000  # of a matrix of targets or static values
 _ID_NAMES = (*words.IDS, "file", "filename", "file_name", "path")
 
 
@@ -42,15 +46,23 @@ FILE_SPELLINGS: tuple[Callable[[str], str], ...] = (
 )
 
 
-def rows_of(decoded: Table | Arrays, file: Source) -> tuple[list[str] | None, list[Row]]:
+def rows_of(
+    decoded: Table | Arrays, file: Source, *, matrices: bool = False
+) -> tuple[list[str] | None, list[Row]]:
     """The names of the columns, if the format has any, and the rows. A vector is a column."""
     if isinstance(decoded, Table):
         return decoded.names, list(decoded.all_rows())
     file.unit = "entry"
     arrays = {name: x for name, x in decoded.items() if isinstance(x, np.ndarray)}
     vectors = {name: texts_of(x) for name, x in arrays.items() if np.squeeze(x).ndim < 2}
+    for name, x in arrays.items() if matrices else ():
+        if name not in vectors and x.ndim == 2 and x.shape[1] <= MOST_COLUMNS:
+            vectors |= {f"{name}_{index}": texts_of(column) for index, column in enumerate(x.T)}
     if not vectors:
-        raise file.error("it must hold arrays of one axis, (N,).")
+        raise file.error(
+            "it must hold arrays of one axis, (N,). If each column of a matrix is a target, set "
+            "data.label_column=['*']."
+        )
     count = max(map(len, vectors.values()))
     vectors = {name: cells for name, cells in vectors.items() if len(cells) == count}
     cells = zip(*vectors.values(), strict=True)
@@ -73,7 +85,7 @@ class LabelFile:
     def _read(self) -> tuple[list[str] | None, list[Row]]:
         decoded = decode_as_stored(self.file)
         if isinstance(decoded, dict):
-            return rows_of(decoded, self.file)
+            return rows_of(decoded, self.file, matrices=bool(self.input.options.described))
         if not isinstance(decoded, Table):
             raise self.file.error("labels must be in a table or an array.")
         rows = list(decoded.all_rows())
@@ -92,17 +104,45 @@ class LabelFile:
     def has(self, column: object) -> bool:
         """Whether a setting names a column of this file."""
         names = self.names or self.rows[0].cells
-        if isinstance(column, str) and column not in ("first", "last"):
-            return words.plain(column) in map(words.plain, names)
+        if isinstance(column, list):
+            return any(map(self.has, column))
+        if isinstance(column, str) and is_name(column):
+            return bool(places_of(column, names))
         return column is not None and len(names) > 1
+
+    @cached_property
+    def _static(self) -> list[str]:
+        """The items of `static_columns` that are here. An index counts the series' own columns."""
+        wanted = self.input.options.described.get("static", ())
+        return [str(x) for x in wanted if is_name(x) and self.has(x)]
+
+    @property
+    def offers_labels(self) -> bool:
+        """A file of static values need not."""
+        options, names = self.input.options, self.names or self.rows[0].cells
+        if not self._static or self.has(options.label_column):
+            return True
+        if options.label_column is not None or options.label_pattern:
+            return False
+        known = [*self._static, *map(str, filter(is_name, listed(options.group_column)))]
+        rest = set(range(len(names))) - {i for x in known for i in places_of(x, names)}
+        if any(words.plain(names[i]) in words.LABELS for i in rest):
+            return True
+        recur = (len({row.cell(i) for row in self.rows}) < len(self.rows) for i in rest)
+        return any(recur) and (self.input.needs_labels or not self.input.preprocessor)
 
     def attach(self, series: SeriesSet, source: Source, *, labels: bool) -> SeriesSet:
         """`series` with the groups, if this file has them, and with the `labels` if asked."""
         options, columns = self.input.options, self._columns(series)
         if has_groups := self.has(options.group_column):
             columns.assign("group", columns.find(listed(options.group_column)[0], "group_column"))
-        if labels and self.has(options.label_column):
+        if has_targets := "target" in options.described:
+            labels = False
+        elif labels and self.has(options.label_column):
             columns.assign("label", columns.find(listed(options.label_column)[0], "label_column"))
+        targets = options.label_column if has_targets and self.has(options.label_column) else None
+        own = self.input.with_keys(label_column=targets, static_columns=self._static)
+        assign_described(columns, own, optional=True)
         ids = self._id_columns(columns, series, spare=labels and "label" not in columns.settled)
         columns.drop(ids + columns.called(words.ROW_NUMBERS if ids else ()), quietly=True)
         if labels and len(columns.names) == 1:  # a list of ids alone is no list of labels
@@ -130,6 +170,7 @@ class LabelFile:
                 return parse_targets(found, lambda index: self.file.where(rows[index].line))
             return found
 
+        series = described(series, read_described(rows, columns))
         series = replace(series, groups=taken("group")) if has_groups else series
         return replace(series, labels=taken("label")) if labels else series
 
@@ -143,6 +184,8 @@ class LabelFile:
         first, *rest = self.rows
         options = self.input.options
         one_off = [x for i, x in enumerate(first.cells) if all(x != row.cell(i) for row in rest)]
+        if self._static or self.has(list(filter(is_name, options.described.get("target", ())))):
+            return True
         given = [options.label_column, options.group_column, *parts_of(series.id_name)]
         if any(words.plain(x) in (*words.KNOWN, *_ID_NAMES, "") or x in given for x in one_off):
             return True
@@ -238,6 +281,7 @@ class LabelFile:
                 f"it has no row for {name_some(lacking)} of {self.input.name}; its ids are like "
                 f"{names[0]!r}. {remedy}"
             )
+        what = "entry" if self.input.options.described else "label"
         used = {parse_label(names[index]): rows[index] for index in found if index is not None}
         for name, row in zip(names, rows, strict=True):
             if (other := used.get(parse_label(name))) is None:
@@ -248,7 +292,7 @@ class LabelFile:
                 row.cell(column) != other.cell(column) for column in columns.roles.keys.values()
             ):
                 raise self.file.error(
-                    f"{name!r} has another label in {self.file.unit} {other.line}. Remove one.",
+                    f"{name!r} has another {what} in {self.file.unit} {other.line}. Remove one.",
                     row.line,
                 )
         return [rows[index] for index in found if index is not None]

@@ -56,6 +56,9 @@ def without_left_out(blocks: Iterable[SeriesSet], source: Source) -> Iterator[Se
         raise source.error(f"data.label_map leaves no series. The labels are {name_some(met, 12)}.")
     if dropped:
         source.tell("label map", f"leaving out {dropped:,} series, as data.label_map says")
+    # Several targets get their new names later, and a label that is left out becomes a gap.
+    if "target" in source.options.described:
+        return
     unmet = [x for x in source.options.label_map or () if x != OTHERS and identity(x) not in met]
     if unmet and not source.preprocessor:
         source.warn(

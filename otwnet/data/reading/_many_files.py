@@ -15,6 +15,7 @@ from otwnet.data._summary import counted
 from otwnet.data.reading._advice import with_tried_advice
 from otwnet.data.reading._checks import match_channels, watch_for_cut_label
 from otwnet.data.reading._decoding import build_series, decode
+from otwnet.data.reading._described import as_found, described
 from otwnet.data.reading._files import LABEL_FILE, bare_name
 from otwnet.data.reading._named_labels import NamedLabels, has_labels
 from otwnet.data.reading._options import as_settings
@@ -137,6 +138,7 @@ def _stacked(files: Sequence[Source], parts: Sequence[SeriesSet], names: list[st
                         f"{message} Put the series in one order.", (part.lines or ())[row]
                     )
         first = replace(first, labels=part.labels) if first.labels is None else first
+        first = described(first, as_found(part) | as_found(first))
         aligned.append(part.values)
     channels = [
         name if part.values.shape[1] == 1 else f"{name}_{inner}"

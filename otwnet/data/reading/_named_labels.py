@@ -48,7 +48,8 @@ class NamedLabels:
             self.sequences.add(() if block.labels is None else tuple(block.labels.tolist()))
         if self.source.options.group_pattern:
             block = self._with_groups(block, file)
-        if self.source.labels:
+        has_targets = block.target_names or "target" in self.source.options.described
+        if self.source.has_label_files or has_targets:
             return block
         if self.pattern.pattern:
             cells = self._by_pattern(block, file)

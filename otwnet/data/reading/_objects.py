@@ -16,6 +16,7 @@ from otwnet.data._series import SeriesSet, as_floats, as_pandas, is_instance, jo
 from otwnet.data.reading._axes import choose_axes, stack_series
 from otwnet.data.reading._checks import match_channels
 from otwnet.data.reading._decoding import build_series
+from otwnet.data.reading._described import places_of, sorted_out, with_known_columns
 from otwnet.data.reading._options import ReadOptions
 from otwnet.data.reading._rates import at_rate, choose_rate
 from otwnet.data.reading._remembered import OF_ANY_FILE, recall
@@ -129,6 +130,13 @@ def _from_frame(frame: Any, preprocessor: Preprocessor | None) -> SeriesSet:
     if source.remembered.get("form", {}).get("names") and frame.size:
         source = recall(source, lambda trial: decode_frame(frame, trial))
         source = source.with_keys(**dict.fromkeys(OF_ANY_FILE), skip_rows=None)
+    if "static_columns" in source.remembered or "target_names" in source.remembered:
+        source = with_known_columns(source)  # its training files had them beside the values
+    wanted = (str(x) for some in source.options.described.values() for x in some)
+    if any(places_of(name, names) for name in wanted):
+        has_keys = True
+    elif source.options.described:
+        source = source.with_keys(static_columns=None, label_column=source.options.column("label"))
     if source.options.layout is None:
         channels = source.channel_names or []
         if len(channels) > 1 and sorted(channels) == sorted(names) and frame.index.nlevels == 1:
@@ -137,11 +145,13 @@ def _from_frame(frame: Any, preprocessor: Preprocessor | None) -> SeriesSet:
             return _from_array(frame.to_numpy(dtype=np.float64, na_value=np.nan), None, "NCT")
         found = {words.plain(str(name)) for name in [*names, *frame.index.names]}
         source = source.with_keys(
-            label_column=None if found.intersection(words.LABELS) else "none",
+            label_column=source.options.described.get("target")
+            or (None if found.intersection(words.LABELS) else "none"),
             id_column=None if has_keys else "none",
             layout=None if has_keys else "rows",
         )
     blocks = build_series(decode_frame(frame, source), source)
+    blocks = (sorted_out(block, source, is_complete=False) for block in blocks)
     return _at_one_rate([match_channels(x, source.channel_names, source) for x in blocks], source)
 
 

@@ -10,6 +10,7 @@ from typing import Any
 
 from otwnet._errors import InputError
 from otwnet.data._labels import label_text
+from otwnet.data.reading._wildcards import is_wildcard
 
 Column = str | int
 DELIMITERS = {"comma": ",", "semicolon": ";", "tab": "\t", "\\t": "\t", "space": " "}
@@ -28,6 +29,8 @@ EVENT_ROLES = (
     *("start_time", "end_time", "duration", "none"),
 )
 
+DESCRIBED = {"target": "label_column", "static": "static_columns"}  # roles, and their keys
+
 _QUOTED = r"""'[^']*'|"[^"]*\""""
 _ITEM = re.compile(rf"(?:(?<![^,: ])(?:{_QUOTED})(?= *(?:[,:]|$))|[^,])+")
 _PAIR = re.compile(rf"({_QUOTED}|.+?) *: *({_QUOTED}|[^:]+)")
@@ -43,12 +46,13 @@ class ReadOptions:
     group_pattern: str | None = None
     label_map: Mapping[Any, Any] | None = None
     axes: str | None = None
-    label_column: Column | None = None
+    label_column: Sequence[Column] | Column | None = None
     id_column: Sequence[Column] | Column | None = None
     time_column: Column | None = None
     channel_column: Column | None = None
     group_column: Column | None = None
     value_columns: Sequence[Column] | Column | None = None
+    static_columns: Sequence[Column] | Column | None = None
     rate: float | None = None
     resample_rate: float | str | None = None
     segment_length: int | str | None = None
@@ -82,8 +86,45 @@ class ReadOptions:
         if odd := [role for role in listed(self.event_columns) if role not in EVENT_ROLES]:
             roles = ", ".join(EVENT_ROLES)
             raise InputError(f"data.event_columns must list roles among {roles}; got {odd[0]!r}.")
+        self._check_described()
         self._check_sizes()
         self._check_spelling()
+
+    def _check_described(self) -> None:
+        labels = self.label_column
+        if isinstance(labels, list) and len(labels) == 1 and not is_wildcard(labels[0]):
+            object.__setattr__(self, "label_column", labels[0])
+        for role, wanted in self.described.items():
+            key = DESCRIBED[role]
+            if any(type(x) not in (str, int) for x in wanted):
+                raise InputError(
+                    f"data.{key} must list names or indices of columns; got {getattr(self, key)}."
+                )
+            if twice := [x for x in wanted if wanted.count(x) > 1]:
+                raise InputError(f"data.{key} has {twice[0]!r} twice. Remove one.")
+        names = {x for x in listed(labels) if isinstance(x, str)} - {"first", "last"}
+        if both := [x for x in self.described.get("static", ()) if x in names]:
+            raise InputError(
+                f"{both[0]!r} is in data.label_column and in data.static_columns, so the model "
+                "would be told its answer. Remove it from one."
+            )
+        if self.label_pattern and "target" in self.described:
+            raise InputError(
+                "data.label_pattern gives one target, and data.label_column several. Remove one."
+            )
+
+    @property
+    def described(self) -> dict[str, list[Column]]:
+        """The columns of several targets and of static values, by role, if there are any."""
+        found = {"target": self.label_column} if isinstance(self.label_column, list) else {}
+        if self.static_columns not in (None, "none"):
+            found["static"] = listed(self.static_columns)
+        return found
+
+    def column(self, role: str) -> Any:
+        """The setting of a role. With several targets, no column is the label."""
+        wanted = getattr(self, f"{role}_column")
+        return "none" if role == "label" and isinstance(wanted, list) else wanted
 
     def _check_sizes(self) -> None:
         for key in (*DURATIONS, "skip_rows"):

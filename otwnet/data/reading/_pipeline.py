@@ -16,17 +16,25 @@ from otwnet.data._limits import check_bytes
 from otwnet.data._series import SeriesSet, changed, join, lengths_of
 from otwnet.data._summary import Summary
 from otwnet.data.reading._checks import check_for_training, checked, missing_labels, require_labels
+from otwnet.data.reading._described import (
+    as_found,
+    described,
+    is_name,
+    with_known_columns,
+    with_settled_kinds,
+)
 from otwnet.data.reading._events import open_events
 from otwnet.data.reading._files import find_files
 from otwnet.data.reading._label_files import LabelFile
 from otwnet.data.reading._label_map import with_new_names, without_left_out
 from otwnet.data.reading._many_files import read_files
-from otwnet.data.reading._options import DURATIONS, Column, ReadOptions
+from otwnet.data.reading._options import DESCRIBED, DURATIONS, Column, ReadOptions, listed
 from otwnet.data.reading._rates import at_rate, choose_rate
 from otwnet.data.reading._remembered import OF_ANY_FILE, recall
 from otwnet.data.reading._segments import Cutter
 from otwnet.data.reading._source import Paths, Source
 from otwnet.data.reading._timelines import Recordings
+from otwnet.data.reading._wildcards import is_wildcard
 
 logger = logging.getLogger(__name__)
 
@@ -37,7 +45,7 @@ PROGRESS_AFTER = 1.0  # seconds
 def read_series(
     path: Paths,
     *,
-    label_column: Column | None = None,
+    label_column: Sequence[Column] | Column | None = None,
     id_column: Sequence[Column] | Column | None = None,
     time_column: Column | None = None,
     value_columns: Sequence[Column] | None = None,
@@ -64,7 +72,8 @@ def read_series(
     events: Paths | None = None,
     event_columns: Sequence[str] | None = None,
     label_map: Mapping[Any, Any] | None = None,
-) -> tuple[np.ndarray, np.ndarray | None]:
+    static_columns: Sequence[Column] | Column | None = None,
+) -> tuple[Any, ...]:
     """Read series from tables, arrays, .ts and .arff files, sound, EDF, BDF or WFDB records.
 
     Each option is detected when it is None. A column is given by its name, by its index from 0,
@@ -73,6 +82,7 @@ def read_series(
     Args:
         path: A file, a folder, a glob, or a list of them. Files may be packed as .gz or .zip.
         label_column: The class labels. In an .npz or .mat file, the name of their array.
+            A list names several targets, each of which may have gaps.
         id_column: The names of the series; a list if several columns name a series together.
         time_column: The times, in a file with a row for each instant (long form).
         value_columns: The samples of a row, or the channels: columns, arrays or signals. A name
@@ -107,10 +117,15 @@ def read_series(
         event_columns: The role of each column of that table, as in ["id", "start", "end", "label"].
         label_map: From a label to another, or to None to leave those series out. The key "*"
             stands for all other labels.
+        static_columns: Columns or arrays that describe a whole series, with numbers or
+            categories. They may stand in the file of labels or the table of events.
 
     Returns:
         `X` of shape (N, C, T) in float64, with NaN for missing values and after the end of
         shorter series, and `y` of shape (N,): int, float or str, or None without labels.
+        With several targets `y` is (N, K): float64 with NaN for gaps if all are numbers, and
+        otherwise objects with None. With `static_columns`, a DataFrame of them comes third, which
+        is what `static=` takes.
 
     Raises:
         ValueError: If the file is malformed or ambiguous, naming the line and the cause.
@@ -121,7 +136,14 @@ def read_series(
         require_labels(series, source)
     if logger.isEnabledFor(logging.INFO):  # counting the gaps takes as long as reading sound does
         logger.info("%s", Summary(source.name).add(series))
-    return series.values.astype(np.float64, copy=False), series.labels
+    X, y = series.values.astype(np.float64, copy=False), series.labels
+    if y is not None and y.ndim == 2 and not any(isinstance(x, str) for x in y.flat):
+        y = y.astype(np.float64)
+    if series.static is None:
+        return X, y
+    from pandas import DataFrame
+
+    return X, y, DataFrame(series.static.columns)
 
 
 def read_whole(
@@ -131,8 +153,11 @@ def read_whole(
     with _progress(source), closing(read_blocks(source, whole=gather is None)) as blocks:
         series = join(blocks, source.name) if gather is None else gather(blocks, source)
     if missing_labels(series).all():
-        series = replace(series, labels=None)
+        series = replace(series, labels=None, target_names=None)
+        if source.needs_labels:  # the columns of several targets were there, but empty
+            require_labels(series, source)
     if source.preprocessor is None:
+        series = with_settled_kinds(series, source)
         if series.values.shape[2] and np.isnan(series.values[:, :, -1]).all():
             series = replace(series, values=series.values[:, :, : lengths_of(series.values).max()])
         if source.needs_labels:
@@ -212,14 +237,21 @@ def _shaped(
 
 def _open_labels(source: Source) -> list[LabelFile]:
     source = source.with_keys(**source.remembered.get("label_keys", {}) | source.options.given())
-    return [LabelFile(path, source) for path in source.labels]
+    return [LabelFile(path, with_known_columns(source)) for path in source.labels]
 
 
 def _settle_keys(source: Source, files: list[Source], label_files: list[LabelFile]) -> Source:
     """Give each file the keys that apply to it, and return `source` with those of the input."""
-    first = recall(files[0]) if source.remembered else files[0]
+    first = recall(files[0]) if source.remembered else with_known_columns(files[0])
     options, optional, given = first.options, first.optional, source.options
     source = replace(source, options=options, optional=optional, has_many_files=len(files) > 1)
+    is_own = bool(label_files) and not any(file.offers_labels for file in label_files)
+    source = replace(source, labels_are_own=is_own)
+    for role, columns in options.described.items():
+        names = list(filter(is_name, columns))
+        is_spread = source.event_files or options.files_are == "channels"
+        if is_spread or any(file.has(names) for file in label_files):  # `sorted_out` misses none
+            optional |= {DESCRIBED[role]}
     for key, wanted in (("label_column", given.label_column), ("group_column", given.group_column)):
         if source.preprocessor and key == "group_column" and isinstance(wanted, str):
             optional |= {key}
@@ -227,11 +259,12 @@ def _settle_keys(source: Source, files: list[Source], label_files: list[LabelFil
             optional |= {key}
         if any(file.has(wanted) for file in label_files):
             # The series may have a column of that name too, but a position means one file only.
-            if isinstance(wanted, int) or wanted in ("first", "last"):
-                options = replace(options, **{key: None})
+            if any(is_wildcard(x) or not is_name(x) for x in listed(wanted)):
+                unset: Any = {key: "none" if isinstance(wanted, list) else None}
+                options = replace(options, **unset)
             optional |= {key}
     for file in files:
-        file.options, file.optional = options, optional
+        file.options, file.optional, file.labels_are_own = options, optional, is_own
         if options.files_are == "channels":
             file.needs_labels = False
     return source
@@ -255,16 +288,20 @@ def _with_labels(
     if len(blocks) == 1:
         series = blocks[0]
     named = [file for file in label_files if file.has(file.input.options.label_column)]
+    offering = named or [file for file in label_files if file.offers_labels]
     for file in label_files:
         only_groups = source.has_events and not named and file.has(source.options.group_column)
-        has_labels = file is (named or label_files)[0] and not only_groups
+        has_labels = file in offering[:1] and not only_groups
         series = file.attach(series, source, labels=has_labels)
     if len(blocks) == 1:
         return [series]
     ends = np.cumsum([len(block) for block in blocks])
     parts = [series.take(np.arange(end - len(x), end)) for x, end in zip(blocks, ends, strict=True)]
     pairs = zip(read() if size > KEPT_BYTES else blocks, parts, strict=True)
-    return (replace(block, labels=part.labels, groups=part.groups) for block, part in pairs)
+    return (
+        described(replace(block, labels=part.labels, groups=part.groups), as_found(part))
+        for block, part in pairs
+    )
 
 
 def _is_cut_already(first: SeriesSet, source: Source) -> bool:

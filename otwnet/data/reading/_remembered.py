@@ -12,6 +12,7 @@ from otwnet._errors import InputError
 from otwnet.data.reading._arrays import NAMED_ARRAYS
 from otwnet.data.reading._companions import SIGNALS
 from otwnet.data.reading._decoding import Decoded, decode
+from otwnet.data.reading._described import with_known_columns
 from otwnet.data.reading._options import KEYS, listed
 from otwnet.data.reading._source import Source
 from otwnet.data.reading._wildcards import is_wildcard
@@ -34,6 +35,7 @@ _OF_COLUMNS = (
     "time_column",
     "channel_column",
     "value_columns",
+    "static_columns",
 )
 
 
@@ -79,7 +81,7 @@ def recall(file: Source, peek: Callable[[Source], Decoded] = decode) -> Source:
     if given.get("layout", keys.get("layout")) != keys.get("layout"):
         keys = {key: value for key, value in keys.items() if key not in _OF_COLUMNS}
     keys = {key: value for key, value in keys.items() if key not in given}
-    return replace(file.with_keys(**keys), optional=file.optional | keys.keys())
+    return with_known_columns(replace(file.with_keys(**keys), optional=file.optional | keys.keys()))
 
 
 def _peek(file: Source, peek: Callable[[Source], Decoded]) -> Columns | None:
@@ -105,6 +107,7 @@ def _suited(keys: Keys, form: Keys, columns: Columns) -> Keys | None:
         return {
             key: value
             for key, value in keys.items()
+            if key != "static_columns" and (key != "label_column" or not isinstance(value, list))
             if key not in _OF_COLUMNS
             or all(
                 isinstance(x, int) or is_wildcard(x) or plain(x) in present for x in listed(value)
@@ -116,21 +119,25 @@ def _suited(keys: Keys, form: Keys, columns: Columns) -> Keys | None:
     is_open = keys.get("layout") == "columns" or (
         keys.get("layout") == "rows" and not source.fixed_length
     )
-    if not isinstance(label, int):
+    places = [x for x in listed(label) if isinstance(x, int)]
+    if not places:
         return keys if width == form["width"] or is_open else None
-    holds_classes = -width <= label < width and columns.has_classes(label, share=0.5)
-    if holds_classes or (source.numeric_targets and width == form["width"]):
+    holds_classes = -width <= places[0] < width and columns.has_classes(places[0], share=0.5)
+    if holds_classes or ((source.numeric_targets or places[1:]) and width == form["width"]):
         return keys if width == form["width"] or is_open else None
     if width == form["width"] and keys.get("layout") != "rows":
         return keys
-    if width != form["width"] - 1:
+    if width != form["width"] - len(places):
         return None
 
     def moved(column: Any) -> Any:
         """Where a column is in a file that lacks the labels."""
         if isinstance(column, list):
             return list(map(moved, column))
-        return column - (column > label % form["width"]) if type(column) is int else column
+        if type(column) is not int:
+            return column
+        place = column % form["width"]
+        return place - sum(place > x % form["width"] for x in places) - width * (column < 0)
 
     kept = {key: moved(value) if key in _OF_COLUMNS else value for key, value in keys.items()}
     return kept | {"label_column": "none"}

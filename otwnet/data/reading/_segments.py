@@ -13,13 +13,20 @@ from numpy.lib.stride_tricks import sliding_window_view
 from otwnet.data._series import SeriesSet, stack_padded
 from otwnet.data._summary import counted
 from otwnet.data.reading._clock import SECONDS, Rate
+from otwnet.data.reading._described import Described, described
 from otwnet.data.reading._events import EventFinder
 from otwnet.data.reading._label_map import is_left_out, renamed
 from otwnet.data.reading._options import LEAST, seconds_in
 from otwnet.data.reading._rates import rate_keys, ratio_for, resample
 from otwnet.data.reading._records import parse_labels
 from otwnet.data.reading._source import Source
-from otwnet.data.reading._timelines import Events, Timeline, timelines_in, without_timelines
+from otwnet.data.reading._timelines import (
+    Events,
+    Timeline,
+    of_stretches,
+    timelines_in,
+    without_timelines,
+)
 
 BLOCK_VALUES = 4_000_000  # overlapping segments are many times the size of their recording
 
@@ -46,6 +53,11 @@ class _Recording(NamedTuple):
         stretch = np.searchsorted(self.bounds, starts, side="right")[:, None] - 1
         within = np.round((samples - self.bounds[stretch]) / self.ratio).astype(np.int64)
         return np.minimum(self.file_bounds[stretch] + within, self.file_bounds[stretch + 1])
+
+    def instants(self, spans: np.ndarray) -> list[slice]:
+        """Those of the file that each span covers."""
+        in_file = self.in_file(spans, spans[:, 0])
+        return [slice(min(first, end - 1), end) for first, end in in_file.tolist()]
 
     def from_file(self, samples: np.ndarray) -> np.ndarray:
         stretch = np.searchsorted(self.file_bounds[1:-1], samples, side="right")
@@ -119,18 +131,23 @@ class Cutter:
         self, bare: SeriesSet, index: int, recording: _Recording, events: Events | None
     ) -> Iterator[SeriesSet]:
         own: dict[str, Any] = {}  # what the events say of each segment
+        more: Described = {}
         if events is None:
             starts = np.concatenate([self._starts(*pair) for pair in pairwise(recording.bounds)])
             spans = np.c_[starts, starts + self.length]
             self.left_out["recording", "shorter than data.segment_length"] += not len(spans)
         else:
-            spans, own = self._of_events(recording, events)
+            spans, own, more = self._of_events(recording, events)
         width = len(recording.values) * np.diff(spans).max(initial=1)
         most = max(1, len(spans) if _are_tiles(spans, self.length) else BLOCK_VALUES // int(width))
         for first in range(0, len(spans), most):
             some = spans[first : first + most]
             part = self._segments(bare.take(np.full(len(some), index)), recording, some)
             part = replace(part, **{name: x[first : first + most] for name, x in own.items()})
+            if changing := recording.timeline.changing:
+                instants = recording.instants(some)
+                part = described(part, of_stretches(changing, instants, self.source))
+            part = described(part, {role: x[first : first + most] for role, x in more.items()})
             by_instant = part.labels is None and recording.timeline.labels is not None
             if by_instant:
                 part = replace(part, labels=self._labels(recording, some))
@@ -142,8 +159,8 @@ class Cutter:
 
     def _of_events(
         self, recording: _Recording, events: Events
-    ) -> tuple[np.ndarray, dict[str, np.ndarray]]:
-        """The spans of the segments in order, and the label and the group of each."""
+    ) -> tuple[np.ndarray, dict[str, np.ndarray], Described]:
+        """The spans of the segments in order, the label and the group of each, and the rest."""
         clock, edges = recording.timeline.clock, np.c_[events.starts, events.ends]
         is_instant = events.starts == events.ends
         is_lost = is_instant & (clock.is_in_gap(events.starts) if events.are_times else False)
@@ -166,7 +183,7 @@ class Cutter:
         self.events_met += len(edges)
         table = np.array(sorted(spans), dtype=np.int64).reshape(-1, 3)
         own = {name: parse_labels(map(str, x[table[:, 2]].tolist())) for name, x in own.items()}
-        return table[:, :2], own
+        return table[:, :2], own, {k: x[table[:, 2]] for k, x in (events.described or {}).items()}
 
     def _of_event(
         self, start: int, end: int | None, bounds: list[int]
@@ -219,8 +236,7 @@ class Cutter:
         timeline, source = recording.timeline, self.source
         assert timeline.labels is not None and timeline.names is not None
         assert timeline.lines is not None
-        in_file = recording.in_file(spans, spans[:, 0])
-        instants = [slice(min(first, end - 1), end) for first, end in in_file.tolist()]
+        instants = recording.instants(spans)
         if source.numeric_targets:
             targets = np.array([timeline.names[timeline.labels[x]].mean() for x in instants])
             if source.needs_labels and np.isnan(targets).any():

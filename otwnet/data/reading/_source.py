@@ -67,11 +67,14 @@ class Source:
     options: ReadOptions = field(default_factory=ReadOptions)
     preprocessor: Preprocessor | None = None
     classes: Sequence[Label] = ()
+    target_names: Sequence[str] = ()  # of a model that has several
+    is_for_one_target: bool = False
     needs_labels: bool = False
     numeric_targets: bool = False  # the labels are quantities, not classes
     inputs: Sequence[Path] = ()  # files, folders and globs; the default is `path` alone
     labels: Sequence[Path] = ()  # files that hold the labels and the groups
     labels_key: str = "labels"  # the setting that names those
+    labels_are_own: bool = False  # those files only add static values
     event_files: Sequence[Path] = ()
     own_events: bool | None = None  # whether annotations are the events; None leaves it to a model
     only_annotations: bool = False  # this is a file of events, whose signals are not wanted
@@ -125,6 +128,12 @@ class Source:
         """How the model's training data was read."""
         return (self.preprocessor.reading if self.preprocessor else None) or {}
 
+    def known_names(self, role: str) -> list[str]:
+        """The model's names of its "static" values, or of each "target" if it has several."""
+        own = getattr(self.preprocessor, "static_names", None)
+        names = self.target_names if role == "target" else own
+        return list(names or self.remembered.get(f"{role}_names", ()))
+
     @property
     def fixed_length(self) -> int | None:
         """The length that each series in the file must have, if the model sets one."""
@@ -134,8 +143,12 @@ class Source:
         return trained.length if trained and trained.fixed_length else None
 
     @property
+    def has_label_files(self) -> bool:
+        return bool(self.labels) and not self.labels_are_own
+
+    @property
     def has_labels_elsewhere(self) -> bool:
-        return bool(self.labels or self.options.label_pattern or self.has_events)
+        return bool(self.has_label_files or self.options.label_pattern or self.has_events)
 
     @property
     def has_archive_suffix(self) -> bool:

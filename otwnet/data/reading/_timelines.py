@@ -1,7 +1,9 @@
 """Recordings: series with what is known of each of their instants."""
 
+from collections import Counter
 from collections.abc import Callable
 from dataclasses import dataclass, field, fields
+from itertools import pairwise
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -9,6 +11,7 @@ import numpy as np
 from otwnet.data._series import SeriesSet, lengths_of
 from otwnet.data.reading._clock import Clock, Rate
 from otwnet.data.reading._continuity import run_numbers
+from otwnet.data.reading._described import Described
 from otwnet.data.reading._label_map import renamed
 from otwnet.data.reading._records import parse_labels, parse_targets
 from otwnet.data.reading._source import Reading, Source
@@ -22,6 +25,7 @@ class Events(NamedTuple):
     labels: list[str] | None = None
     are_times: bool = False
     groups: list[str] | None = None
+    described: Described | None = None
 
 
 class Timeline(NamedTuple):
@@ -33,6 +37,7 @@ class Timeline(NamedTuple):
     labels: np.ndarray | None = None
     names: np.ndarray | None = None
     annotations: Callable[[], Events | None] | None = None  # they are read only if asked for
+    changing: Described | None = None  # static values and targets, for each instant
 
 
 @dataclass(frozen=True)
@@ -110,6 +115,42 @@ def with_rows(
             own[:] = own[is_given[own]]
         timelines[index] = timelines[index]._replace(labels=own, names=names)
     return timelines
+
+
+def with_changing(
+    timelines: list[Timeline], instants: np.ndarray, of_rows: Described
+) -> list[Timeline]:
+    """`timelines` with the static values and targets of a table's rows, as in `with_rows`."""
+    bounds = np.cumsum([0, *(timeline.size for timeline in timelines)])
+    whole = {}
+    for role, column in of_rows.items():
+        whole[role] = np.full(bounds[-1], None if column.dtype == object else np.nan)
+        is_given = np.not_equal(column, np.array(None)) & (column == column)
+        whole[role][instants[is_given]] = column[is_given]
+    return [
+        x._replace(changing={role: column[first:end] for role, column in whole.items()})
+        for x, (first, end) in zip(timelines, pairwise(bounds), strict=True)
+    ]
+
+
+def of_stretches(changing: Described, instants: list[slice], source: Source) -> Described:
+    """For each stretch, the mean of the numbers, or the class or category that most instants have.
+
+    A static value passes over gaps. A target does not, as it would be that of only a part.
+    """
+    found = {}
+    for role, column in changing.items():
+        is_target = role.startswith("target")
+        gap = None if column.dtype == object else np.nan
+        is_given = np.not_equal(column, np.array(None)) & (column == column)
+        parts = [column[x] if is_target else column[x][is_given[x]] for x in instants]
+        if column.dtype != object and (source.numeric_targets or not is_target):
+            found[role] = np.array([part.mean() if part.size else gap for part in parts])
+        else:
+            counts = (Counter(x if x == x else None for x in part.tolist()) for part in parts)
+            commonest = [count.most_common(1)[0][0] if count else gap for count in counts]
+            found[role] = np.array(commonest, dtype=column.dtype)
+    return found
 
 
 def _instant_labels(

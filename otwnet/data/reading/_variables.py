@@ -8,7 +8,10 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from otwnet.data._labels import UNSEEN, encode, name_some
-from otwnet.data.reading._options import listed
+from otwnet.data._static import static_column
+from otwnet.data.reading._described import Described, column_of
+from otwnet.data.reading._numbers import Numbers
+from otwnet.data.reading._options import DESCRIBED, listed
 from otwnet.data.reading._source import Reading, Source
 from otwnet.data.reading._wildcards import is_wildcard, matching
 from otwnet.data.reading.tables import _vocabulary as words
@@ -48,6 +51,7 @@ class Variables:
         self.source, self.free = source, _one_split(arrays, source)
         self.keys: dict[str, Any] = {}
         self.used: dict[str, list[str]] = {}
+        self.aside: dict[str, tuple[str, Any]] = {}  # each with its role
 
     def values(self) -> dict[str, Any]:
         """The arrays of samples, each under a name that is the same in every file."""
@@ -142,7 +146,7 @@ class Variables:
     def cells(self, role: str, likely: Sequence[str] = ()) -> list[str] | None:
         """The array that the role's setting names, or else the only `likely` one."""
         key = f"{role}_column"
-        wanted = next(iter(listed(getattr(self.source.options, key))), None)
+        wanted = next(iter(listed(self.source.options.column(role))), None)
         if wanted == "none":
             return None
         named = {} if wanted is None else self._named(wanted, key)
@@ -154,6 +158,52 @@ class Variables:
             return None
         self.keys[key] = wanted if named else found[0]
         return texts_of(self._take(found[0], role))
+
+    def described(self) -> None:
+        """Set aside the arrays that the settings name as static values or as several targets."""
+        for role, wanted in self.source.options.described.items():
+            for one in wanted:
+                for name in self._named(one, DESCRIBED[role]):
+                    self.aside[name] = role, self._take(name, role)
+
+    def columns(self, count: int) -> Described:
+        """What was set aside, for `count` series. A matrix gives a column for each of its own."""
+        found, numbers = {}, Numbers(self.source)
+        for name, (role, given) in self.aside.items():
+            array = np.asarray(given if isinstance(given, np.ndarray) else texts_of(given))
+            array = array.reshape(1, -1) if count == 1 and array.ndim < 2 else array
+            if not 0 < array.ndim < 3 or len(array) != count:
+                raise self.source.error(
+                    f"{name!r} has the shape {array.shape}, but it needs a row for each of the "
+                    f"{count:,} series. Check data.{DESCRIBED[role]}."
+                )
+            matrix = array.reshape(count, -1)
+            for index, column in enumerate(matrix.T):
+                own = f"{name}_{index}" if matrix.shape[1] > 1 else name
+                found[f"{role} {own}"] = (
+                    static_column(column, own)
+                    if column.dtype.kind in "fiu"
+                    else column_of(texts_of(column), f"{role} {own}", numbers, lambda row: row + 1)
+                )
+        return found
+
+    def labels(self, count: int) -> list[str] | None:
+        """Those of `count` series. A matrix with a row for each holds several targets."""
+        before = dict(self.free)
+        cells = self.cells("label", self.likely_labels(count))
+        name = self.used["label"][0] if cells else ""
+        array = before.get(name)
+        if not isinstance(array, np.ndarray) or array.ndim != 2 or min(array.shape) < 2:
+            return cells
+        if len(array) != count:
+            return cells
+        if array.dtype.kind in "fiub" and is_one_hot(array):
+            self.source.warn(
+                f"reading each column of {name!r} as a target of its own, though each row has a "
+                f"single 1. If that marks its class, save {name}.argmax(1)."
+            )
+        self.aside[name] = "target", array
+        return None
 
     def called(self, usual: Sequence[str]) -> list[str]:
         return [name for name in self.free if _last_part(name) in usual]
@@ -228,6 +278,10 @@ class Variables:
             self.source.tell("unreadable", f"passing over {name_some(lost)}, which cannot be read")
         if ignored := [name for name in self.free if name not in lost]:
             self.source.note("ignored", name_some(ignored))
+
+
+def is_one_hot(matrix: np.ndarray) -> bool:
+    return bool(np.isin(matrix, (0, 1)).all() and (matrix.sum(axis=1) == 1).all())
 
 
 def _has_numbers(array: Any) -> bool:

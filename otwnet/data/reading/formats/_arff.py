@@ -7,7 +7,9 @@ from typing import NamedTuple
 
 from otwnet.data._series import SeriesSet
 from otwnet.data._summary import counted
+from otwnet.data.reading._described import places_of
 from otwnet.data.reading._numbers import Numbers
+from otwnet.data.reading._options import listed
 from otwnet.data.reading._records import Record, gather_records
 from otwnet.data.reading._source import Source
 from otwnet.data.reading.formats._text import numbered_lines
@@ -37,7 +39,10 @@ def read_arff(source: Source) -> Table | Iterator[SeriesSet]:
     rows = (_row(number, line, attributes, source) for number, line in lines)
     names = [attribute.name for attribute in attributes]
 
-    words = [a.name for a in attributes if a.kind in ("nominal", "string")]
+    static = [
+        names[i] for x in listed(source.options.static_columns) for i in places_of(str(x), names)
+    ]
+    words = [a.name for a in attributes if a.kind in ("nominal", "string") and a.name not in static]
     labels = [name for name in names if plain(name) in LABELS[:3]]
     if not source.numeric_targets:
         labels = labels or [name for name in words if plain(name) not in IDS]
@@ -128,7 +133,7 @@ def _relational(
     rows: Iterator[Row], names: list[str], column: int, source: Source
 ) -> Iterator[Record]:
     numbers = Numbers(source)
-    wanted, label = source.options.label_column, None
+    wanted, label = source.options.column("label"), None
     if wanted is not None and wanted != "none":
         label = Columns([Row(0, names)], names, source).find(wanted, "label_column")
     for line, cells in rows:

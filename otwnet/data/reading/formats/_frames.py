@@ -9,11 +9,13 @@ import numpy as np
 
 from otwnet.data._limits import check_bytes, check_shape
 from otwnet.data._series import SeriesSet, as_floats
+from otwnet.data.reading._described import column_of, described
 from otwnet.data.reading._numbers import Numbers
 from otwnet.data.reading._records import Record, gather_records, parse_labels
 from otwnet.data.reading._source import Source
 from otwnet.data.reading.tables import _vocabulary as words
 from otwnet.data.reading.tables._columns import Columns
+from otwnet.data.reading.tables._described_columns import assign_described
 from otwnet.data.reading.tables._rows import Block, Roles, Row, Table
 
 
@@ -97,9 +99,14 @@ def _read_nested(frame: Any, nested: list[int], source: Source) -> Iterator[Seri
     names = [str(name) for name in frame.columns]
     columns = Columns([Row(0, names)], names, source)
     columns.drop(nested, quietly=True)
+    assign_described(columns, source)
+    more = {
+        role: column_of(_texts(frame.iloc[:, column]), role, columns.decimals, lambda row: row + 1)
+        for role, column in columns.roles.keys.items()
+    }
 
     def cells(role: str, usual: tuple[str, ...]) -> list[str] | None:
-        wanted = getattr(source.options, f"{role}_column")
+        wanted = source.options.column(role)
         found = columns.called(usual) if wanted is None else []
         if wanted not in (None, "none"):
             found = columns.given(f"{role}_column")
@@ -119,7 +126,7 @@ def _read_nested(frame: Any, nested: list[int], source: Source) -> Iterator[Seri
     for block in gather_records(records, source):
         rows = [line - 1 for line in block.lines or ()]
         yield replace(
-            block,
+            described(block, {role: column[rows] for role, column in more.items()}),
             ids=[ids[row] for row in rows] if ids else None,
             groups=parse_labels(groups[row] for row in rows) if groups else None,
             channel_names=channel_names,

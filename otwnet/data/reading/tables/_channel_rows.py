@@ -6,6 +6,7 @@ import numpy as np
 
 from otwnet.data._limits import check_shape
 from otwnet.data._series import SeriesSet, stack_padded
+from otwnet.data.reading._described import described
 from otwnet.data.reading.tables._columns import Columns
 from otwnet.data.reading.tables._keys import KeyedRows, occurrences
 from otwnet.data.reading.tables._rows import Block
@@ -32,7 +33,7 @@ def gather_channels(blocks: Iterable[Block], columns: Columns) -> SeriesSet:
     check_shape(len(ids), len(names), readings.shape[1], source.name)
     values = np.full((len(ids), len(names), readings.shape[1]), np.nan)
     values[series, channel] = readings
-    return SeriesSet(
+    found = SeriesSet(
         values,
         rows.one_for_each("label", series, ids),
         ids if named else None,
@@ -41,3 +42,4 @@ def gather_channels(blocks: Iterable[Block], columns: Columns) -> SeriesSet:
         rows.lines[np.unique(series, return_index=True)[1]].tolist(),
         groups=rows.one_for_each("group", series, ids),
     )
+    return described(found, rows.described(series, ids)[0])

@@ -11,8 +11,15 @@ import numpy as np
 
 from otwnet.data._labels import UNSEEN, encode, name_some
 from otwnet.data._series import CompoundId
-from otwnet.data.reading._numbers import BLANK, has_decimals, is_missing, is_number, rough_value
-from otwnet.data.reading._options import Column, listed
+from otwnet.data.reading._numbers import (
+    BLANK,
+    Numbers,
+    has_decimals,
+    is_missing,
+    is_number,
+    rough_value,
+)
+from otwnet.data.reading._options import DESCRIBED, Column, listed
 from otwnet.data.reading._source import Reading, Source
 from otwnet.data.reading._times import looks_like_time
 from otwnet.data.reading._wildcards import is_wildcard, matching
@@ -34,6 +41,7 @@ class Columns:
             width = max(Row(0, names).filled, min(len(names), max(widths)))
         self.names = (names or [""] * width)[:width]
         self.plain_names = [plain(name) for name in self.names] if names else self.names
+        self.decimals = Numbers(source)  # until the values have shown their decimal mark
         self.captions: list[Row] = []  # the rows above the data, where a column is a series
         self.look_further: Callable[[], list[Row]] = list
         self.aliases: dict[int, str] = {}  # of the columns that a wildcard picked
@@ -81,7 +89,8 @@ class Columns:
 
     def splitter(self) -> int | None:
         """A column of few values without which two rows would have the same id and time."""
-        place = [i for role, i in self.roles.keys.items() if role not in ("label", "group")]
+        about = ("label", "group", *DESCRIBED)
+        place = [i for role, i in self.roles.keys.items() if role.split()[0] not in about]
         count, places = len(self.rows), self.distinct(*place)
         for column in self._ignored + self.roles.values[:20] if places < count else ():
             is_discrete = self.has_text(column) or self.is_whole(column)
@@ -192,8 +201,10 @@ class Columns:
         """Tell what became of the columns, now that all have their roles."""
         roles, source = self.roles, self.source
         used = {*roles.values, *(column % roles.width for column in roles.keys.values())}
-        parts = {role: [column % roles.width] for role, column in roles.keys.items()}
-        named = [f"{role.split()[0]}: {self.describe(some)}" for role, some in parts.items()]
+        parts: dict[str, list[int]] = {}
+        for role, column in roles.keys.items():
+            parts.setdefault(role.split()[0], []).append(column % roles.width)
+        named = [f"{role}: {self.describe(some)}" for role, some in parts.items()]
         named.append(f"values ({len(roles.values):,}): {self.describe(roles.values)}")
         source.note("columns", "; ".join(named))
         if unused := [i for i in range(roles.width) if i not in used and any(self.cells(i))]:

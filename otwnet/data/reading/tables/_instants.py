@@ -9,8 +9,15 @@ import numpy as np
 from otwnet.data._limits import check_shape
 from otwnet.data._series import SeriesSet
 from otwnet.data.reading._clock import Clock, clocks_of
+from otwnet.data.reading._described import described
 from otwnet.data.reading._rates import trained_rate
-from otwnet.data.reading._timelines import Recordings, Timeline, ask_for_segments, with_rows
+from otwnet.data.reading._timelines import (
+    Recordings,
+    Timeline,
+    ask_for_segments,
+    with_changing,
+    with_rows,
+)
 from otwnet.data.reading._times import parse_times
 from otwnet.data.reading.tables._columns import Columns
 from otwnet.data.reading.tables._keys import Key, KeyedRows, occurrences
@@ -61,12 +68,14 @@ def gather_instants(blocks: Iterable[Block], columns: Columns) -> Iterator[Serie
         first_lines.tolist(),
         groups=rows.one_for_each("group", series, ids),
     )
+    of_series, of_rows = rows.described(series, ids, is_cut=is_cut)
     timelines = list(map(Timeline, lengths.tolist(), clocks))
     if is_cut:
         instants = (np.cumsum(lengths) - lengths)[series] + position
         cells = rows.key("label") if "label" in rows.roles else None
         timelines = with_rows(timelines, instants, lines, cells, source)
-    yield Recordings.of(found, timelines)
+        timelines = with_changing(timelines, instants, of_rows)
+    yield Recordings.of(described(found, of_series), timelines)
 
 
 def _without_empty_columns(readings: np.ndarray, columns: Columns) -> np.ndarray:

@@ -7,6 +7,9 @@ import numpy as np
 
 from otwnet.data._limits import check_shape
 from otwnet.data._series import CompoundId
+from otwnet.data._static import Static
+from otwnet.data.reading._described import Described, column_of, is_described
+from otwnet.data.reading._options import DESCRIBED
 from otwnet.data.reading._records import parse_labels
 from otwnet.data.reading._times import number_cells
 from otwnet.data.reading.tables._columns import Columns
@@ -74,13 +77,55 @@ class KeyedRows:
         texts, codes = self.key(role)
         parsed = parse_labels(texts)
         names, merged = np.unique(parsed, return_inverse=True)
-        rows = np.flatnonzero((parsed.astype(str) != "")[codes])
-        first = np.full(int(series.max()) + 1, len(series))
-        np.minimum.at(first, series[rows], rows)
+        first, conflict = _first_given(merged[codes], (parsed.astype(str) != "")[codes], series)
         of_series = np.append(merged[codes], (names.astype(str) == "").argmax())[first]
-        wrong = rows[merged[codes[rows]] != of_series[series[rows]]]
-        conflict = (int(wrong[0]), int(first[series[wrong[0]]])) if wrong.size else None
         return parse_labels(map(str, names[of_series].tolist())), conflict
+
+    def described(
+        self, series: np.ndarray, ids: list[str], *, is_cut: bool = False
+    ) -> tuple[Described, Described]:
+        """The static values and targets of each series, and of each row where they change.
+
+        They may do so only along a recording that `is_cut`.
+        """
+        of_series, of_rows = {}, {}
+        for role in filter(is_described, self.roles):
+            kind, name = role.split(" ", 1)
+            distinct, codes = self._parsed(role)
+            is_given = ~Static({name: distinct}).gaps(name)[codes]
+            merged = np.unique(distinct.astype(str), return_inverse=True)[1][codes]
+            first, conflict = _first_given(merged, is_given, series)
+            first = np.where(first < len(series), first, is_given.argmin())
+            of_series[role] = distinct[codes[first]]
+            if is_cut and (conflict or kind == "target"):
+                is_lone = (np.bincount(series, is_given) == 1)[series]  # it speaks for all rows
+                of_rows[role] = np.where(is_lone, of_series[role][series], distinct[codes])
+            elif conflict:
+                remedy = f"check data.id_column and data.{DESCRIBED[kind]}"
+                raise self._contradiction(role, repr(name), conflict, series, ids, remedy)
+        return of_series, of_rows
+
+    def _parsed(self, role: str) -> tuple[np.ndarray, np.ndarray]:
+        texts, codes = self.key(role)
+        lines = self.lines[np.unique(codes, return_index=True)[1]]
+        return column_of(texts, role, self.columns.decimals, lines.__getitem__), codes
+
+    def _contradiction(
+        self,
+        role: str,
+        what: str,
+        rows: tuple[int, int],
+        series: np.ndarray,
+        ids: list[str],
+        remedy: str,
+    ) -> Exception:
+        here, before = (self.cells(role)[row].as_py().strip() for row in rows)
+        whose = "the recording" if ids == [""] else f"series {ids[series[rows[0]]]!r}"
+        return self.source.error(
+            f"{whose} has the {what} {here!r} here and {before!r} before. A series has one "
+            f"{what}; {remedy}.",
+            self.lines[rows[0]],
+        )
 
     def one_for_each(
         self, role: str, series: np.ndarray, ids: list[str], remedy: str = ""
@@ -89,14 +134,20 @@ class KeyedRows:
             return None
         found, conflict = self.shared(role, series)
         if conflict:
-            here, before = (self.cells(role)[row].as_py().strip() for row in conflict)
-            raise self.source.error(
-                f"series {ids[series[conflict[0]]]!r} has the {role} {here!r} here and {before!r} "
-                f"before. A series has one {role}; check data.id_column and data.{role}_column"
-                f"{remedy}.",
-                self.lines[conflict[0]],
-            )
+            remedy = f"check data.id_column and data.{role}_column{remedy}"
+            raise self._contradiction(role, role, conflict, series, ids, remedy)
         return found
+
+
+def _first_given(
+    cells: np.ndarray, is_given: np.ndarray, series: np.ndarray
+) -> tuple[np.ndarray, tuple[int, int] | None]:
+    """Each series' first row that `is_given`, or else the count of rows; and any conflict."""
+    rows = np.flatnonzero(is_given)
+    first = np.full(int(series.max()) + 1, len(series))
+    np.minimum.at(first, series[rows], rows)
+    wrong = rows[cells[rows] != cells[first[series[rows]]]]
+    return first, (int(wrong[0]), int(first[series[wrong[0]]])) if wrong.size else None
 
 
 def occurrences(*keys: np.ndarray) -> np.ndarray:

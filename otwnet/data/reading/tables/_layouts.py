@@ -60,7 +60,7 @@ def read_table(table: Table, sibling_rows: Callable[[], list[Row]]) -> Iterator[
         _warn_of_guessed_label(signs)
     sample = (row.cell(column) for row in rows[:200] for column in roles.values[:200])
     numbers = Numbers(source, sample, likely=table.likely_decimal)
-    roles.respell_labels = numbers.labels
+    roles.respell_labels, columns.decimals = numbers.labels, numbers
     for series in LAYOUTS[name].build(table.blocks(start, roles, numbers), columns):
         yield replace(series, reading=_reading(columns, name))
 
@@ -132,6 +132,7 @@ def _reading(columns: Columns, layout: str) -> dict[str, Any]:
         setting = -1 if at_end else columns.key(*found) if found else "none"
         # Where labels are classes, the model finds them again wherever they stand.
         is_lasting = columns.named or roles.by_instant or source.numeric_targets
+        is_lasting |= "static" in source.options.described  # whose places depend on the others'
         is_lasting &= not (columns.named and isinstance(setting, int))
         if found and (key in keys or is_lasting):
             keys[key] = setting

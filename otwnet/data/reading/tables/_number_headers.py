@@ -3,6 +3,7 @@
 import numpy as np
 
 from otwnet.data._labels import identity
+from otwnet.data.reading._described import is_name, places_of
 from otwnet.data.reading._numbers import has_decimals, is_number, is_text, rough_value
 from otwnet.data.reading._options import listed
 from otwnet.data.reading._source import Reading, Source
@@ -55,7 +56,9 @@ def is_further_header(header: Row, rows: list[Row], source: Source) -> bool:
         return False
     row, data = rows[0], rows[1:][-20:]
     caption, below = row.cells[0], [other.cell(0) for other in rows[1:]]
-    if plain(caption) in LABELS and all(map(is_number, below[-20:])):
+    named = (x for wanted in source.options.described.values() for x in wanted if is_name(x))
+    is_named = plain(caption) in LABELS or any(places_of(str(x), [caption]) for x in named)
+    if is_named and all(map(is_number, below[-20:])):
         return True
     if not _is_axis(row) or 2 * sum(map(_is_axis, data)) > len(data):
         return False
@@ -131,7 +134,8 @@ def _is_header_of_numbers(rows: list[Row], source: Source) -> bool:
     if set(map(identity, words.values())) & set(map(identity, source.classes)):
         return False
     options = source.options
-    given = {*listed(options.label_column), *listed(options.id_column)} - {"first", "last", "none"}
+    keys = options.label_column, options.id_column, options.static_columns
+    given = {name for key in keys for name in listed(key)} - {"first", "last", "none"}
     if any(plain(word) in KNOWN - {"y", "t"} or word in given for word in words.values()):
         return True
     if not rest:

@@ -1,15 +1,17 @@
 """The roles that columns have in any layout: by the user's settings, then by their names."""
 
+from otwnet.data.reading._described import is_described
 from otwnet.data.reading._numbers import is_text
 from otwnet.data.reading.tables import _vocabulary as words
 from otwnet.data.reading.tables._columns import Columns
+from otwnet.data.reading.tables._described_columns import assign_described
 
 
 def follow_settings(columns: Columns) -> None:
     options = columns.source.options
     roles = ("id", "time", "channel", "label", "group")
     for role in ("time",) if options.layout == "columns" else roles:  # others name header rows
-        wanted = getattr(options, f"{role}_column")
+        wanted = options.column(role)
         if wanted == "none":
             columns.assign(role, None)
             continue
@@ -24,7 +26,15 @@ def follow_settings(columns: Columns) -> None:
             # A group, or one part of an id, can be a label or an id as well.
             is_part = role == "label" and "id 2" in columns.roles.keys
             columns.assign(role, found[0], shared=is_part or role == "group")
+    if options.layout != "columns":
+        assign_described(columns, columns.source)
+    apart = {column for role, column in columns.roles.keys.items() if is_described(role)}
     columns.roles.values = columns.given("value_columns")
+    if both := apart.intersection(columns.roles.values).difference(columns.aliases):
+        raise columns.source.error(
+            f"{columns.describe(both)} is given two roles. Remove it from data.value_columns."
+        )
+    columns.roles.values = [column for column in columns.roles.values if column not in apart]
     columns.drop(columns.roles.values, quietly=True)
 
 

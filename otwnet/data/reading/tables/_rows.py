@@ -40,7 +40,8 @@ class Roles:
     """What each column holds.
 
     `keys` maps "label", "id", "time", "date", "channel" and "group" to columns, and "id 2" and so
-    on to the further parts of an id. If `open_ended`, values run on past `width`.
+    on to the further parts of an id. A static value, or one of several targets, has its name in
+    its key, as in "static age". If `open_ended`, values run on past `width`.
     """
 
     width: int

@@ -73,7 +73,7 @@ def _could_name_series(signs: Signs, column: int) -> bool:
     if time is None:
         if signs.options.layout == "long":
             return is_contiguous or columns.has_text(column)
-        if signs.options.label_column == "none" or signs.source.has_labels_elsewhere:
+        if signs.options.column("label") == "none" or signs.source.has_labels_elsewhere:
             return is_contiguous and count > 1
         return is_contiguous and fixes_label and count > classes
     if columns.distinct(time) < columns.distinct(column, time) == signs.count:

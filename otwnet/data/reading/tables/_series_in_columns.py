@@ -7,12 +7,14 @@ import numpy as np
 
 from otwnet.data._labels import UNSEEN, encode
 from otwnet.data._series import SeriesSet
+from otwnet.data.reading._described import Described, described
 from otwnet.data.reading._numbers import is_number, with_point
 from otwnet.data.reading._options import listed
 from otwnet.data.reading._records import parse_labels
 from otwnet.data.reading._times import parse_times
 from otwnet.data.reading.tables import _vocabulary as words
 from otwnet.data.reading.tables._columns import Columns
+from otwnet.data.reading.tables._described_columns import described_in
 from otwnet.data.reading.tables._evidence import Evidence, Strength
 from otwnet.data.reading.tables._keys import KeyedRows
 from otwnet.data.reading.tables._number_headers import starts_with_classes
@@ -20,6 +22,8 @@ from otwnet.data.reading.tables._rows import Block, Row, Table
 from otwnet.data.reading.tables._signs import MOST_CHANNELS_GUESSED, Signs
 
 MEANING = "a series in each column"
+
+Cells = list[str] | None
 
 
 def weigh(signs: Signs) -> Evidence:
@@ -142,32 +146,39 @@ def build(blocks: Iterable[Block], columns: Columns) -> Iterator[SeriesSet]:
     if "time" in roles.keys and columns.plain_names[roles.keys["time"]] in words.TIMES:
         times = parse_times(rows.cells("time"), rows.lines, source)
         values = values[times.values.argsort(kind="stable")]
-    labels, ids, groups = _from_header(columns)
+    labels, ids, groups, found = _from_header(columns)
     source.unit = "column"
-    yield SeriesSet(
+    series = SeriesSet(
         np.ascontiguousarray(values.T)[:, None],
         parse_labels(labels) if labels else None,
         ids,
         lines=[column + 1 for column in roles.values],
         groups=parse_labels(groups) if groups else None,
     )
+    yield described(series, found)
 
 
-def _from_header(columns: Columns) -> tuple[list[str] | None, list[str] | None, list[str] | None]:
-    """The labels, ids and groups. With several header rows, the first cell of each names it."""
+def _from_header(columns: Columns) -> tuple[Cells, Cells, Cells, Described]:
+    """Labels, ids, groups and the rest. Of several header rows, the first cell of each names it."""
     source, values = columns.source, columns.roles.values
     captions = columns.captions if columns.captions[1:] else [Row(0, columns.names)] * columns.named
+    names = [row.cell(0) for row in captions]
+    turned = [Row(captions[0].line, [row.cell(i) for row in captions]) for i in values if names]
+    found, taken = described_in(turned, names, source, source)
+    are_several = bool(captions[1:])
+    captions = [row for index, row in enumerate(captions) if index not in taken]
     unnamed = [[row.cell(i) for i in values] for row in captions]
-    cells = {row.cell(0) if captions[1:] else "": unnamed[i] for i, row in enumerate(captions)}
+    cells = {row.cell(0) if are_several else "": unnamed[i] for i, row in enumerate(captions)}
 
     def named(role: str, usual: tuple[str, ...]) -> list[str] | None:
-        wanted = [words.plain(str(x)) for x in listed(getattr(source.options, f"{role}_column"))]
+        wanted = [words.plain(str(x)) for x in listed(source.options.column(role))]
         found = [row for name, row in cells.items() if words.plain(name) in (wanted or usual)]
         return found[0] if found else None
 
     labels, ids, groups = named("label", words.LABELS), named("id", words.IDS), named("group", ())
     rest = [row for row in unnamed if row not in (labels, ids, groups)]
-    if labels is None and source.options.label_column != "none" and not source.has_labels_elsewhere:
+    is_open = source.options.column("label") != "none" and not source.has_labels_elsewhere
+    if labels is None and is_open:
         for row in sorted(map(_unmangled, rest), key=lambda x: (len(set(x)) == 1, len(set(x)))):
             are_known = (encode(row, source.classes) != UNSEEN).mean() > 0.5
             are_targets = source.numeric_targets and all(map(is_number, row))
@@ -179,4 +190,4 @@ def _from_header(columns: Columns) -> tuple[list[str] | None, list[str] | None, 
         ids = max(rest, key=lambda row: len(set(row)))
     held = " and the ".join(name for name, row in (("labels", labels), ("ids", ids)) if row)
     source.note("labels", f"the header holds the {held}" if held else "there is no header")
-    return labels, ids, groups
+    return labels, ids, groups, found

@@ -5,6 +5,7 @@ from collections.abc import Iterable, Iterator
 from itertools import chain, pairwise, takewhile
 
 from otwnet.data._series import CompoundId, SeriesSet
+from otwnet.data.reading._described import column_of, described, is_described
 from otwnet.data.reading._numbers import has_decimals
 from otwnet.data.reading._records import parse_labels
 from otwnet.data.reading._source import Reading, Source
@@ -36,7 +37,7 @@ def build(blocks: Iterable[Block], columns: Columns) -> Iterator[SeriesSet]:
     for block in _without_totals(blocks, columns.source):
         labels, groups = block.keys.get("label"), block.keys.get("group")
         ids = zip(*(x for role, x in block.keys.items() if role.startswith("id")), strict=True)
-        yield SeriesSet(
+        series = SeriesSet(
             block.values.reshape(len(block.values), len(roles.channel_names or [""]), -1),
             parse_labels(roles.respell_labels(labels)) if labels else None,
             [CompoundId.of(parts) for parts in ids] or None,
@@ -45,6 +46,12 @@ def build(blocks: Iterable[Block], columns: Columns) -> Iterator[SeriesSet]:
             block.lines,
             groups=parse_labels(groups) if groups else None,
         )
+        found = {
+            role: column_of(cells, role, columns.decimals, block.lines.__getitem__)
+            for role, cells in block.keys.items()
+            if is_described(role)
+        }
+        yield described(series, found)
 
 
 def _without_totals(blocks: Iterable[Block], source: Source) -> Iterator[Block]:
@@ -52,7 +59,7 @@ def _without_totals(blocks: Iterable[Block], source: Source) -> Iterator[Block]:
     seen: Counter[str] = Counter()
     for block, following in pairwise(chain(blocks, [None])):
         assert block is not None
-        for cells in block.keys.values():
+        for cells in (x for role, x in block.keys.items() if not is_described(role)):
             seen.update(word for word in map(str.casefold, cells) if word in _TOTALS)
             last, line = cells[-1], block.lines[-1]
             if not following and seen[last.casefold()] == 1 and last not in source.classes:

@@ -163,7 +163,7 @@ class Signs:
     @cached_property
     def label(self) -> int | None:
         """The column of labels, or the likeliest one."""
-        if "label" in self.keys or self.options.label_column == "none":
+        if "label" in self.keys or self.options.column("label") == "none":
             return self.keys.get("label")
         varied = [i for i in self.markers if self.columns.repeats(i)]
         ranks = ((self.columns.has_text(i), self.columns.distinct(i) > 1, i) for i in varied)

@@ -1,0 +1,49 @@
+"""The columns of a table that hold static values, or one of several targets."""
+
+from collections.abc import Sequence
+
+from otwnet.data.reading._described import Described, column_of, is_described, is_name, places_of
+from otwnet.data.reading._numbers import Numbers
+from otwnet.data.reading._options import DESCRIBED
+from otwnet.data.reading._source import Source
+from otwnet.data.reading.tables._columns import Columns
+from otwnet.data.reading.tables._rows import Row
+
+
+def assign_described(columns: Columns, source: Source, *, optional: bool = False) -> None:
+    """As the settings of `source` say. If `optional`, a name need not be in this table."""
+    keys = columns.roles.keys
+    for role, wanted in source.options.described.items():
+        key = DESCRIBED[role]
+        for place, one in enumerate(wanted):
+            found = places_of(str(one), columns.names) if is_name(one) else []
+            if not found and not (is_name(one) and (optional or key in source.optional)):
+                found = [columns.find(one, key)]
+            for column in found:
+                own = f"{role} {columns.names[column] or f'{role}_{place}'}"
+                others = [x for x in keys if keys[x] == column and x != own]
+                if any(x == "label" or x == "time" or is_described(x) for x in others):
+                    raise columns.source.error(
+                        f"{columns.describe([column])} is given two roles. Check data.{key}."
+                    )
+                columns.assign(own, column, shared=True)
+
+
+def described_in(
+    rows: Sequence[Row], names: list[str], file: Source, source: Source
+) -> tuple[Described, list[int]]:
+    """Those that `source` names in a small table beside the series, and their columns."""
+    if not source.options.described or not names:
+        return {}, []
+    columns = Columns([Row(0, names)], names, file)
+    by_name = {DESCRIBED[k]: list(filter(is_name, x)) for k, x in source.options.described.items()}
+    assign_described(columns, source.with_keys(**by_name), optional=True)
+    return read_described(rows, columns), list(columns.roles.keys.values())
+
+
+def read_described(rows: Sequence[Row], columns: Columns) -> Described:
+    """From `rows`, which have no values that could show their decimal mark."""
+    keys = {role: column for role, column in columns.roles.keys.items() if is_described(role)}
+    cells = {role: [row.cell(column) for row in rows] for role, column in keys.items()}
+    numbers = Numbers(columns.source, (cell for some in cells.values() for cell in some[:200]))
+    return {x: column_of(cells[x], x, numbers, lambda index: rows[index].line) for x in cells}
