@@ -8,10 +8,13 @@ from typing import Any
 import numpy as np
 
 from otwnet._errors import InputError
+from otwnet.data._labels import name_some
 from otwnet.data._limits import check_shape
 from otwnet.data._offsets import CONSTANT, large_offset, lost_signal
-from otwnet.data._series import check_values, lengths_of
+from otwnet.data._series import SeriesSet, check_values, lengths_of
 from otwnet.data._spikes import spike_limits, without_wild_samples
+from otwnet.data._static import Static
+from otwnet.data._static_coding import StaticCoding
 from otwnet.data._summary import counted
 
 logger = logging.getLogger(__name__)
@@ -34,9 +37,14 @@ class Changes:
 
     misfits: int = 0  # series that were cut, or padded to a fixed length
     wild_samples: int = 0
+    strange_static: frozenset[tuple[str, str | None]] = frozenset()  # as `StaticCoding` has it
 
     def __add__(self, other: "Changes") -> "Changes":
-        return Changes(self.misfits + other.misfits, self.wild_samples + other.wild_samples)
+        return Changes(
+            self.misfits + other.misfits,
+            self.wild_samples + other.wild_samples,
+            self.strange_static | other.strange_static,
+        )
 
 
 @dataclass(frozen=True)
@@ -48,8 +56,9 @@ class Preprocessor:
     `mean` and `std` are per channel, and are present for `scale="standard"`.
 
     A robust model also has `spike_limits`, beyond which a sample is replaced; an `offset` for each
-    channel, if float32 would lose the signal beside it; and, if lengths tell of the targets, a
-    `length_channel` after the others, which holds the logarithm of the series' share of `length`.
+    channel, if float32 would lose the signal beside it; and, if lengths tell of the targets, the
+    length among its `static` values. Models of format 2 have a `length_channel` for that, after
+    the others, which holds the logarithm of the series' share of `length`.
     """
 
     channels: int
@@ -63,6 +72,7 @@ class Preprocessor:
     spike_limits: list[list[float]] | None = None
     offset: list[float] | None = None
     length_channel: bool = False
+    static: StaticCoding | None = None
 
     @classmethod
     def fit(
@@ -90,17 +100,33 @@ class Preprocessor:
         if strata is not None:
             fitted = replace(fitted, offset=large_offset(values))
             levelled = fitted._cleaned(values)[0]
-            fitted = replace(
-                fitted,
-                spike_limits=spike_limits(levelled, strata, targets, relative=scale == "series"),
-                length_channel=_tell_apart(np.log(lengths), strata),
-            )
+            limits = spike_limits(levelled, strata, targets, relative=scale == "series")
+            fitted = replace(fitted, spike_limits=limits)
         if scale == "standard":
             moments = _moments(fitted._cleaned(values)[0], axis=(0, 2))
             fitted = replace(
                 fitted, mean=moments[0].ravel().tolist(), std=moments[1].ravel().tolist()
             )
         return fitted
+
+    def with_static(self, static: Static | None, lengths: np.ndarray | None) -> "Preprocessor":
+        """Also for the static values of the training series and, if given, their `lengths`."""
+        return replace(self, static=StaticCoding.fit(static, lengths))
+
+    @property
+    def static_names(self) -> list[str]:
+        """Of the static values that series must come with."""
+        return [column.name for column in self.static.given] if self.static else []
+
+    @property
+    def static_categories(self) -> dict[str, list[str]]:
+        """Those of them that are no numbers, with what training had."""
+        columns = self.static.given if self.static else []
+        return {one.name: one.categories for one in columns if one.categories is not None}
+
+    @property
+    def takes_lengths(self) -> bool:
+        return self.length_channel or bool(self.static and self.static.has_length)
 
     @property
     def prepared_channels(self) -> int:
@@ -190,11 +216,43 @@ class Preprocessor:
         self.warn_of_misfits(changes.misfits)
         if changes.wild_samples:
             logger.info("Replaced %s by medians.", counted(changes.wild_samples, "wild sample"))
+        for name in sorted({name for name, _ in changes.strange_static}):
+            if new := sorted(kind for of, kind in changes.strange_static if of == name and kind):
+                logger.warning(
+                    "The static value %r has a category that training did not have (%s). It "
+                    "counts as missing.",
+                    *(name, name_some(new)),
+                )
+            else:
+                logger.warning(
+                    "The static value %r is far outside its range in training, so answers may be "
+                    "wrong. Check its units, and write NaN for a missing value.",
+                    name,
+                )
+
+    @np.errstate(over="ignore")
+    def coded(
+        self,
+        series: SeriesSet,
+        lengths: np.ndarray | None = None,
+        where: Callable[[int], str] | None = None,
+    ) -> tuple[np.ndarray | None, Changes]:
+        """The static values of `series` as a network takes them, `(N, S)` float32, if it does."""
+        if self.static is None:
+            return None, Changes()
+        numbers, strange = self.static.numbers(series.static, len(series), where or series.where)
+        if lengths is None and self.static.has_length:
+            lengths = lengths_of(series.values)
+        features = self.static.features(numbers, lengths).astype(np.float32, order="C")
+        return features, Changes(strange_static=strange)
 
     @np.errstate(over="ignore")  # what overflows float32 is refused by the model
-    def apply(self, values: np.ndarray, *, may_widen: bool = False) -> tuple[np.ndarray, Changes]:
+    def apply(
+        self, values: np.ndarray, *, may_widen: bool = False, is_checked: bool = False
+    ) -> tuple[np.ndarray, Changes]:
         """`transform`, with what it would have said."""
-        self.check(values)
+        if not is_checked:
+            self.check(values)
         check_shape(len(values), self.channels, self.length, "X")
         lengths = lengths_of(values)
         values, replaced = self._cleaned(values)
@@ -202,6 +260,8 @@ class Preprocessor:
             values = (values - np.array(self.mean)[:, None]) / np.array(self.std)[:, None]
 
         dtype = np.float64 if may_widen and large_offset(values) else np.float32
+        if values.shape[1:] == (self.prepared_channels, self.length) and not np.isnan(values).any():
+            return self._scale_each(values).astype(dtype, order="C"), Changes(0, replaced)
         prepared = np.empty((len(values), self.prepared_channels, self.length), dtype)
         result = prepared[:, : self.channels]
         if self.length_channel:
@@ -248,7 +308,8 @@ class Preprocessor:
 
     @classmethod
     def from_state(cls, state: Mapping[str, Any]) -> "Preprocessor":
-        preprocessor = cls(**state)
+        static = state.get("static") and StaticCoding.from_state(state["static"])
+        preprocessor = cls(**{**state, "static": static})
         check_choices(preprocessor.scale, preprocessor.unequal)
         return preprocessor
 
@@ -263,8 +324,9 @@ def resolve_unequal(unequal: str, values: np.ndarray, reading: Mapping[str, Any]
     return "pad" if "signals" in (reading or {}).get("form", {}) else "resample"
 
 
-def _tell_apart(numbers: np.ndarray, strata: np.ndarray) -> bool:
-    """Whether `numbers` clearly differ between `strata`, by an analysis of variance."""
+def lengths_tell(lengths: np.ndarray, strata: np.ndarray) -> bool:
+    """Whether `lengths` clearly differ between `strata`, by an analysis of variance."""
+    numbers = np.log(lengths)
     _, strata, sizes = np.unique(strata, return_inverse=True, return_counts=True)
     between, within = len(sizes) - 1, len(numbers) - len(sizes)
     if not (np.ptp(numbers) and between and within):

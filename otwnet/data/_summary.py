@@ -23,6 +23,7 @@ class Summary:
     lengths: set[int] = field(default_factory=set)
     classes: set[Label] = field(default_factory=set)
     targets: tuple[float, ...] = ()  # the lowest and the highest
+    static: int = 0
 
     def add(self, series: SeriesSet) -> "Summary":
         lengths = lengths_of(series.values)
@@ -30,6 +31,7 @@ class Summary:
         self.channels = series.values.shape[1]
         self.gaps += int(lengths.sum() * self.channels - (~np.isnan(series.values)).sum())
         self.lengths.update(lengths.tolist())
+        self.static = 0 if series.static is None else len(series.static.columns)
         if series.numeric_targets and series.labels is not None:
             known = [*series.labels[~np.isnan(series.labels)].tolist(), *self.targets]
             self.targets = (min(known), max(known)) if known else ()
@@ -46,7 +48,8 @@ class Summary:
         labels = counted(len(self.classes), "class", "classes") if self.classes else "no labels"
         labels = "targets from {:.4g} to {:.4g}".format(*self.targets) if self.targets else labels
         gaps = f"; {counted(self.gaps, 'missing value')} to interpolate" if self.gaps else ""
-        return f"{self.shape()}, {labels}{gaps}"
+        static = f", {counted(self.static, 'static value')}" if self.static else ""
+        return f"{self.shape()}{static}, {labels}{gaps}"
 
     def __str__(self) -> str:
         return f"Read {self.source}: {self.counts()}"

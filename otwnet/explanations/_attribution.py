@@ -10,9 +10,11 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from otwnet._errors import InputError
-from otwnet.data._series import SeriesSet, lengths_of
-from otwnet.data.reading._objects import as_values
+from otwnet.data._series import SeriesSet, as_pandas, is_instance, lengths_of
+from otwnet.data._static import Static
+from otwnet.data.reading._objects import as_series
 from otwnet.models._predictor import Predictor
+from otwnet.models._static_input import repeated, with_models_static
 
 WINDOWS = (0.05, 0.1, 0.2)  # shares of the length
 OVERLAP = 4  # windows of each size that cover a sample
@@ -29,7 +31,7 @@ class Attribution(NamedTuple):
     placeless: float  # the share of the lead that blanking its support does not remove
 
 
-def attribute(model: Any, X: Any) -> np.ndarray:
+def attribute(model: Any, X: Any, *, static: Any = None) -> np.ndarray:
     """How much each sample speaks for the answer that `model` gives its series: `(N, C, T)`.
 
     Values are in logits of the predicted class's lead over the mean class or, in regression, in
@@ -39,33 +41,59 @@ def attribute(model: Any, X: Any) -> np.ndarray:
     Args:
         model: From `otwnet.load`, or a fitted `OTWNetClassifier` or `OTWNetRegressor`.
         X: Series, in any form that `model.predict` takes.
+        static: Their static values, if the model takes any. These stay as they are.
     """
     if isinstance(model, Predictor):
-        values = as_values(X, model.preprocessor)
+        series = as_series(X, model.preprocessor)
     elif hasattr(model, "_predictor"):
         values, model = model._new_values(X), model._predictor
+        # Only a table has ids, by which static values are matched.
+        is_table = is_instance(as_pandas(X), "pandas", "DataFrame") and model.preprocessor.static
+        series = as_series(X, model.preprocessor) if is_table else SeriesSet(values)
     else:
         raise InputError(
             "model must come from otwnet.load, or be a fitted OTWNetClassifier or "
             f"OTWNetRegressor; got {type(model).__name__}."
         )
     # This names a bad series by its place in X, and gives any warning once.
-    model.answer(SeriesSet(values))
-    return np.stack([attribution(model, series).values for series in values])
+    if static is not None:
+        series = with_models_static(series, static, model.preprocessor, X)
+    model.answer(series)
+    each = (series.take(slice(row, row + 1)) for row in range(len(series)))
+    return np.stack([attribution(model, one.values[0], one.static).values for one in each])
 
 
-def attribution(model: Predictor, series: np.ndarray) -> Attribution:
-    """For one `series`, `(C, T)`, as it was read."""
+def static_support(model: Predictor, one: SeriesSet) -> dict[str, float]:
+    """What each static value of `one` series adds to the lead, beside an average value."""
+    fitted = model.preprocessor
+    if fitted.static is None:
+        return {}
+    x, coded = fitted.transform(one.values, warn=False), fitted.coded(one)[0]
+    names, sizes = [column.name for column in fitted.static.columns], fitted.static.sizes
+    # The first copy has all its values, and each other does without one.
+    kept = np.arange(-1, len(names))[:, None] != np.repeat(np.arange(len(names)), sizes)
+    answers = model.values_for(x.repeat(len(kept), 0), coded * kept)
+    lead, *others = model.task.leads(answers, answers[0]).tolist()
+    return {name: lead - other for name, other in zip(names, others, strict=True)}
+
+
+def attribution(model: Predictor, series: np.ndarray, static: Static | None = None) -> Attribution:
+    """For one `series`, `(C, T)`, as it was read, with the one row of its `static` values."""
+
+    def answers_for(values: np.ndarray) -> np.ndarray:
+        copies = SeriesSet(values, static=repeated(static, len(values)))
+        return model.answer(copies, watch=False, tell=False).values
+
     series = series.astype(np.float64)
     length = int(lengths_of(series[None])[0])
     blank = np.where(np.isnan(series), np.nan, np.nanmean(series, 1, keepdims=True))
-    answer = _answers(model, series[None])[0]
+    answer = answers_for(series[None])[0]
     lead = model.task.leads(answer[None], answer)[0]
 
     def drops(stretches: Sequence[Stretch]) -> np.ndarray:
         copies, size = _blanked(series, blank, stretches), max(1, BLOCK_VALUES // series.size)
         blocks = iter(lambda: list(islice(copies, size)), [])
-        answers = np.concatenate([_answers(model, np.stack(block)) for block in blocks])
+        answers = np.concatenate([answers_for(np.stack(block)) for block in blocks])
         return lead - model.task.leads(answers, answer)
 
     # Within a stretch, a sample gets the more credit the more that blanking changes it.
@@ -84,7 +112,7 @@ def attribution(model: Predictor, series: np.ndarray) -> Attribution:
             if total := change[stretch].sum():
                 values[stretch] += drop * change[stretch] / total * step / width / len(WINDOWS)
 
-    rest = model.task.leads(_answers(model, _without_support(series, blank, values)), answer).min()
+    rest = model.task.leads(answers_for(_without_support(series, blank, values)), answer).min()
     return Attribution(values, float(np.clip(rest / lead, 0, 1)) if lead > 0 else 1.0)
 
 
@@ -93,10 +121,6 @@ def _without_support(series: np.ndarray, blank: np.ndarray, values: np.ndarray) 
     support = np.sort(values.clip(min=0), axis=None)[::-1]
     cuts = support[np.searchsorted(support.cumsum(), np.array(BLANKED) * support.sum())]
     return np.stack([np.where((values >= cut) & (values > 0), blank, series) for cut in cuts])
-
-
-def _answers(model: Predictor, values: np.ndarray) -> np.ndarray:
-    return model.answer(SeriesSet(values), watch=False, tell=False).values
 
 
 def _blanked(

@@ -20,18 +20,23 @@ USUAL_DEVIATIONS = 3.0  # within which the power at a frequency says nothing
 
 
 def frequency_panels(
-    network: Network, series: Tensor, direction: Tensor, names: Sequence[str], rate: float | None
+    network: Network,
+    series: Tensor,
+    direction: Tensor,
+    names: Sequence[str],
+    rate: float | None,
+    static: Tensor | None = None,
 ) -> list[Frequencies | Pairs]:
     """For the leading members that go by frequency, and one preprocessed `series`, `(C, T)`."""
     if isinstance(network, AnomalyNetwork):
-        return _unusual_frequencies(network, series, rate)
+        return _unusual_frequencies(network, series, rate, static)
     if not isinstance(network, EnsembleNetwork):
         return []
     weights, members = network.member_weights(), dict[str, Any](network.members.items())
     leading = [name for name in members if members[name].axis and weights[name] >= LEAST_WEIGHT]
     panels: list[Frequencies | Pairs] = []
     for name in sorted(leading, key=lambda name: -weights[name])[:MOST_MEMBERS]:
-        features, parts = members[name], _support(network, name, series, direction)
+        features, parts = members[name], _support(network, name, series, direction, static)
         title = f"{MEMBERS[name].words.capitalize()}: {weights[name]:.0%} of the vote"
         panels.append(Frequencies(title, features.axis, features.frequencies(), parts, rate))
         if hasattr(features, "by_pair"):
@@ -45,12 +50,12 @@ def frequency_panels(
 
 @torch.no_grad()
 def _unusual_frequencies(
-    network: AnomalyNetwork, series: Tensor, rate: float | None
+    network: AnomalyNetwork, series: Tensor, rate: float | None, static: Tensor | None
 ) -> list[Frequencies | Pairs]:
     """Where the power is far from the usual, in either direction."""
     if network.spectrum is None:
         return []
-    head, features = network.head, network.features(series[None])
+    head, features = network.head, network.features(series[None], static)
     excess = head.heads["tones"].excess(head.parts(features)["tones"])[0]
     beyond = (excess.abs() - USUAL_DEVIATIONS).clamp(min=0).numpy()
     measures = zip(head.heads, head.standard(head.measures(features))[0].tolist(), strict=True)
@@ -59,15 +64,19 @@ def _unusual_frequencies(
     return [Frequencies(title, "frequency", at, beyond**2, rate)] if beyond.any() else []
 
 
-def _support(network: EnsembleNetwork, name: str, series: Tensor, direction: Tensor) -> np.ndarray:
+def _support(
+    network: EnsembleNetwork, name: str, series: Tensor, direction: Tensor, static: Tensor | None
+) -> np.ndarray:
     """What each of a member's features adds to the lead, measured from the average series."""
     vote = network.head
     block, shares = vote.named_blocks()[name], vote.by_block(vote.weights * vote.factors)[name]
 
     def outputs(scaled: Tensor) -> Tensor:
-        scores = torch.cat([head(scaled) for head in block.heads.values()], 2)
+        scores = block.scores(scaled, None if static is None else static.expand(len(scaled), -1))
         return scores @ shares @ vote.matrix
 
     with torch.no_grad():
+        if static is not None:
+            static = vote.static_in(network.sliding.features(series[None], static))
         scaled = block.scaling(network.features_of(name, series[None]))[0]
     return integrated_gradients(outputs, scaled, direction).numpy()

@@ -1,4 +1,7 @@
-"""Which prototypes made a network give its answer for one preprocessed series, `(C, T)`."""
+"""Which prototypes made a network give its answer for one preprocessed series, `(C, T)`.
+
+`static` is the one row of the features of its static values, if the network takes any.
+"""
 
 from collections.abc import Callable, Sequence
 from dataclasses import replace
@@ -20,25 +23,35 @@ PATH_STEPS = 256  # of the integral of the gradient
 
 
 def prototype_panels(
-    network: Network, series: Tensor, direction: Tensor, count: int, names: Sequence[str]
+    network: Network,
+    series: Tensor,
+    direction: Tensor,
+    count: int,
+    names: Sequence[str],
+    static: Tensor | None = None,
 ) -> list[Panel]:
     """The `count` prototypes, if it has any, that move the outputs furthest along `direction`."""
     if isinstance(network, PrototypeNetwork):
-        return explain_whole(network, series, direction, count, names)
+        return explain_whole(network, series, direction, count, names, static)
     sliding = next((one for one in network.modules() if isinstance(one, SlidingNetwork)), None)
     if sliding is None:
         return []
-    panels = explain_sliding(sliding, series, direction, count, names)
+    panels = explain_sliding(sliding, series, direction, count, names, static)
     if sliding is network:
         return panels
     return [replace(one, title=f"One member of the ensemble\n{one.title}") for one in panels]
 
 
 def explain_sliding(
-    network: SlidingNetwork, series: Tensor, direction: Tensor, count: int, names: Sequence[str]
+    network: SlidingNetwork,
+    series: Tensor,
+    direction: Tensor,
+    count: int,
+    names: Sequence[str],
+    static: Tensor | None = None,
 ) -> list[Panel]:
     """Each prototype at the place where it comes nearest."""
-    parts = network.contributions(series, int(direction.argmax())) * direction.max().sign()
+    parts = network.contributions(series, direction, static)
     panels: list[Panel] = []
     for index in parts.argsort(descending=True)[:count].tolist():
         match = network.extractor.match(series, index)
@@ -60,12 +73,19 @@ def explain_sliding(
 
 @torch.no_grad()
 def explain_whole(
-    network: PrototypeNetwork, series: Tensor, direction: Tensor, count: int, names: Sequence[str]
+    network: PrototypeNetwork,
+    series: Tensor,
+    direction: Tensor,
+    count: int,
+    names: Sequence[str],
+    static: Tensor | None = None,
 ) -> list[Panel]:
     """Each prototype, and how its distance arises."""
-    distances = network.features(series[None])
+    distances = network.features(series[None], static)
     scaled = network.head[0](distances)[0]  # 0 at the mean over the training series
-    parts = integrated_gradients(network.head[1:], scaled, direction)
+    parts = integrated_gradients(network.head[1:], scaled, direction)[
+        : network.layer.num_prototypes
+    ]
     layer, standardize = network.layer, network.standardize
     seen = standardize(series)
 

@@ -14,16 +14,18 @@ from otwnet._atomic import atomic_path
 from otwnet._errors import InputError
 from otwnet._quiet import quiet
 from otwnet._version import __version__
+from otwnet.data._labels import name_some
 from otwnet.data._offsets import CONSTANT
 from otwnet.data._spikes import despiked
 from otwnet.models._predictor import Predictor
 
 logger = logging.getLogger(__name__)
 
-INPUT, LENGTHS, LABEL = "series", "lengths", "label"
+INPUT, STATIC, LENGTHS, LABEL = "series", "static", "lengths", "label"
 OPSET = 18
 EXAMPLES = 5  # series that a model is run on while it is exported
 BLOCK_SERIES, BLOCK_VALUES = 32, 1 << 16  # that the graph works on at once
+FAR_LEVEL = 1e3  # times its range, at which float32 would blur a static value
 RECURRENT_LAYERS = ("DTWLayer", "SoftDTWLayer")
 
 
@@ -38,13 +40,14 @@ class _Graph(nn.Module):
     def __init__(self, model: Predictor) -> None:
         super().__init__()
         self.network, self.task, self.scale = model.network, model.task, model.preprocessor.scale
-        self.calibration = model.calibration
+        self.calibration, self.fitted = model.calibration, model.preprocessor
         for name in ("offset", "spike_limits", "mean", "std"):
             values = getattr(model.preprocessor, name)
             column = values and torch.tensor(values, dtype=torch.float64)[..., None]
             self.register_buffer(name, column)
 
-    def forward(self, series: Tensor, lengths: Tensor | None = None) -> tuple[Tensor, ...]:
+    def forward(self, series: Tensor, *more: Tensor) -> tuple[Tensor, ...]:
+        """`more` are the static values and the lengths, as far as the model takes them."""
         x = series.double() if self.offset is None else series - self.offset
         if self.spike_limits is not None:
             x = despiked(x, self.spike_limits, self.scale == "series", torch)
@@ -55,11 +58,17 @@ class _Graph(nn.Module):
             centred = x - mean
             std = (centred * centred).mean(-1, keepdim=True).sqrt()
             x = centred / torch.where(std > CONSTANT * mean.abs(), std, 1.0)
-        x = x.float()
-        if lengths is not None:
-            share = (lengths.float() / x.shape[2]).log()[:, None, None]
+        x, static = x.float(), None
+        if coding := self.fitted.static:
+            # Lengths may come as one for all.
+            lengths = (
+                more[-1].double() + torch.zeros_like(x[:, 0, 0]) if coding.has_length else None
+            )
+            static = coding.features(more[0].double(), lengths, torch).float()
+        if self.fitted.length_channel:
+            share = (more[-1].float() / x.shape[2]).log()[:, None, None]
             x = torch.cat([x, share + torch.zeros_like(x[:, :1])], 1)
-        answers = self.task.answers(self.calibration.sharpness * self.network(x))
+        answers = self.task.answers(self.calibration.sharpness * self.network(x, static))
         threshold = self.calibration.threshold
         return (answers, threshold.choose(answers, torch)) if threshold else (answers,)
 
@@ -69,8 +78,33 @@ def input_dtype(model: Predictor) -> torch.dtype:
     return torch.float64 if model.preprocessor.offset else torch.float32
 
 
+def _static_dtype(model: Predictor) -> torch.dtype:
+    """The same for static values, such as times in seconds since 1970."""
+    columns = model.preprocessor.static.given if model.preprocessor.static else []
+    extents = [column.extent for column in columns if column.extent]
+    is_wide = any(max(-low, high) > FAR_LEVEL * (high - low) for low, high in extents)
+    return torch.float64 if is_wide else torch.float32
+
+
+def signature(model: Predictor) -> str:
+    """What the graph takes and gives, for a message."""
+    inputs = [
+        f"{name} (batch, {', '.join(map(str, one.shape[1:]))}) "
+        + str(one.dtype).removeprefix("torch.")
+        for name, one in _examples(model).items()
+        if name != LENGTHS
+    ]
+    inputs[0] += ", without NaN"
+    if names := model.preprocessor.static_names:
+        kinds = "; a category as its index in the metadata" * bool(
+            model.preprocessor.static_categories
+        )
+        inputs[1] += f" ({name_some(names, 12)}{kinds})"
+    return f"{' and '.join(inputs)} -> {model.task.answer} (batch, {model.task.size})"
+
+
 def export_onnx(model: Predictor, path: str | os.PathLike[str]) -> None:
-    """Write a graph from series `(batch, C, T)` to the task's answers."""
+    """Write a graph from series `(batch, C, T)` and any static values to the task's answers."""
     config, fitted, threshold = (
         model.network.config,
         model.preprocessor,
@@ -91,9 +125,11 @@ def export_onnx(model: Predictor, path: str | os.PathLike[str]) -> None:
     proto = None if hasattr(model.network, "custom") else _recorded(module, inputs, outputs)
     proto = proto or _traced(module, inputs, outputs)
     proto.producer_name, proto.producer_version = "otwnet", __version__
-    if fitted.length_channel:
+    if fitted.takes_lengths:
         _make_lengths_optional(proto.graph, fitted.length)
     about = model.task.state() | {"preprocessing": fitted.state()}
+    if fitted.static_names:  # each with its categories, or null for a number
+        about[STATIC] = {name: fitted.static_categories.get(name) for name in fitted.static_names}
     about |= {"threshold": vars(threshold)} if threshold else {}
     about |= {"alarm": vars(model.calibration.alarm)} if model.calibration.alarm else {}
     if "interval" in model.task.offers:
@@ -108,7 +144,10 @@ def _examples(model: Predictor) -> dict[str, Tensor]:
     fitted, random = model.preprocessor, torch.Generator().manual_seed(0)
     shape = EXAMPLES, fitted.channels, fitted.length
     inputs = {INPUT: torch.randn(shape, dtype=input_dtype(model), generator=random)}
-    return inputs | ({LENGTHS: 1 + torch.arange(EXAMPLES)} if fitted.length_channel else {})
+    if names := fitted.static_names:
+        dtype = _static_dtype(model)
+        inputs[STATIC] = torch.randn(EXAMPLES, len(names), dtype=dtype, generator=random)
+    return inputs | ({LENGTHS: 1 + torch.arange(EXAMPLES)} if fitted.takes_lengths else {})
 
 
 def _recorded(module: nn.Module, inputs: dict[str, Tensor], outputs: list[str]) -> Any:
@@ -130,6 +169,7 @@ def _recorded(module: nn.Module, inputs: dict[str, Tensor], outputs: list[str]) 
 def _traced(module: nn.Module, inputs: dict[str, Tensor], outputs: list[str]) -> Any:
     """The model as torch's exporter writes it."""
     logger.info("PyTorch's exporter is tracing it, which can take a minute.")
+    batch = {0: torch.export.Dim("batch")}
     with quiet("torch.onnx", "onnxscript", "onnx_ir", below=logging.ERROR), torch.no_grad():
         warnings.simplefilter("ignore")  # the exporter's, about its own deprecations
         program = torch.onnx.export(
@@ -137,7 +177,7 @@ def _traced(module: nn.Module, inputs: dict[str, Tensor], outputs: list[str]) ->
             tuple(inputs.values()),
             input_names=list(inputs),
             output_names=outputs,
-            dynamic_shapes=({0: torch.export.Dim("batch")},) * len(inputs),
+            dynamic_shapes=(batch, (batch,) * (len(inputs) - 1))[: len(inputs)],
             opset_version=OPSET,
             dynamo=True,
             verbose=False,
@@ -154,7 +194,7 @@ def _make_lengths_optional(graph: Any, length: int) -> None:
     from onnx import TensorProto, helper
 
     graph.initializer.append(helper.make_tensor(LENGTHS, TensorProto.INT64, [1], [length]))
-    graph.input[1].type.tensor_type.shape.dim[0].dim_param = "batch_or_1"
+    graph.input[-1].type.tensor_type.shape.dim[0].dim_param = "batch_or_1"
     del graph.value_info[:]  # the shapes inferred with one length for each series
     logger.warning(
         "This model also goes by the length of a series. With series that you have resampled or "

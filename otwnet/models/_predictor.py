@@ -22,6 +22,8 @@ from otwnet.data.sets._spool import SpooledSet, blocks_of
 from otwnet.distances._backend import usable_device
 from otwnet.models import _checkpoint
 from otwnet.models._checkpoint import Parts
+from otwnet.models._static_input import with_models_static
+from otwnet.models.heads._problem import batches_of
 from otwnet.models.networks._custom import Custom
 
 if TYPE_CHECKING:
@@ -49,8 +51,11 @@ class Predictor:
 
     `X` is an array, a tensor or a DataFrame of shape `(T,)`, `(N, T)` or `(N, C, T)`, or a list
     of series of any lengths. For a model of several channels, `(C, T)` is one series. A series
-    gets the same answer alone as in any batch.
+    gets the same answer alone as in any batch. A model that was trained with static values takes
+    them as `static`: a table or a dict with their names, or an array with a row for each series.
     """
+
+    path: object = "the given model"  # that it was loaded from, for messages
 
     def __init__(self, parts: Parts, device: torch.device | None = None) -> None:
         """The network becomes this object's own, and must not be trained any further."""
@@ -69,27 +74,32 @@ class Predictor:
         self.task.require("classes_")
         return np.array(self.task.classes)
 
-    def predict(self, X: Any) -> np.ndarray:
+    def predict(self, X: Any, *, static: Any = None) -> np.ndarray:
         """The label of each series, or its predicted target, `(N,)`."""
-        return self.task.decode(self.answer(X).chosen)
+        return self.task.decode(self.answer(X, static=static).chosen)
 
-    def predict_proba(self, X: Any) -> np.ndarray:
+    def predict_proba(self, X: Any, *, static: Any = None) -> np.ndarray:
         """The probability of each class for each series, `(N, classes)`."""
         self.task.require("predict_proba")
-        return self.answer(X).values
+        return self.answer(X, static=static).values
 
-    def predict_interval(self, X: Any, *, coverage: float = 0.9) -> np.ndarray:
+    def predict_interval(self, X: Any, *, coverage: float = 0.9, static: Any = None) -> np.ndarray:
         """Bounds `(N, 2)` that hold the target of about a share `coverage` of new series."""
         self.task.require("predict_interval")
-        return self.calibration.intervals.around(self.answer(X).chosen, coverage)
+        return self.calibration.intervals.around(self.answer(X, static=static).chosen, coverage)
 
-    def anomaly_score(self, X: Any) -> np.ndarray:
+    def anomaly_score(self, X: Any, *, static: Any = None) -> np.ndarray:
         """Of a model of anomalies: how strange each series is, `(N,)`. Usual ones are near 0."""
         self.task.require("anomaly_score")
-        return self.answer(X).values[:, 0]
+        return self.answer(X, static=static).values[:, 0]
 
     def predict_recording(
-        self, x: Any, *, rate: float | None = None, step: int | str | None = None
+        self,
+        x: Any,
+        *,
+        rate: float | None = None,
+        step: int | str | None = None,
+        static: Any = None,
     ) -> "DataFrame":
         """A row for each segment of a recording, as in the file of `otwnet predict`.
 
@@ -97,10 +107,11 @@ class Predictor:
             x: `(C, T)`, or a DataFrame with a row for each instant.
             rate: Samples a second, if `x` has no times and is not at the rate of training.
             step: From one segment to the next, in samples or as in "500ms". None is as in training.
+            static: The static values of the whole recording, such as `{"age": 61}`.
         """
         from otwnet.models.recordings._whole import predict_recording
 
-        return predict_recording(self, x, rate, step)
+        return predict_recording(self, x, rate, step, static)
 
     def bouts(
         self,
@@ -109,17 +120,18 @@ class Predictor:
         rate: float | None = None,
         step: int | str | None = None,
         cost: float | None = None,
+        static: Any = None,
     ) -> "DataFrame":
         """A row for each stretch of one class. A higher `cost` of a change gives fewer."""
         from otwnet.models.recordings._whole import bouts
 
-        return bouts(self, x, rate, step, cost)
+        return bouts(self, x, rate, step, cost, static)
 
-    def live(self, *, step: int | str | None = None) -> "Live":
+    def live(self, *, step: int | str | None = None, static: Any = None) -> "Live":
         """An object whose `push(samples)` answers each segment as soon as it is complete."""
         from otwnet.models.recordings._live import Live
 
-        return Live(self, step)
+        return Live(self, step, static)
 
     def novelty(self, X: Any) -> np.ndarray:
         """How unlike the training series each series is, `(N,)`, from 0 to 1.
@@ -129,23 +141,34 @@ class Predictor:
         return self._novelty_of(self.preprocessor.transform(self._series_in(X).values))
 
     def answer(
-        self, X: Any, *, novelty: bool = False, watch: bool = True, tell: bool = True
+        self,
+        X: Any,
+        *,
+        static: Any = None,
+        novelty: bool = False,
+        watch: bool = True,
+        tell: bool = True,
     ) -> Answers:
         """The one way from series, in any form or as a `SeriesSet`, to all that is said of them.
 
         With `watch`, the first call in which many series are novel says so. With `tell`, so are
         the changes that preprocessing makes.
         """
-        series, fitted = self._series_in(X), self.preprocessor
-        if not isinstance(series, SpooledSet):
+        series, fitted = self._series_in(X, static), self.preprocessor
+        if in_memory := not isinstance(series, SpooledSet):
             fitted.check(series.values, series.where)
         # Short series grow when they are resampled, so the size goes by the model's length.
         most = max(1, min(BLOCK_SERIES, BLOCK_VALUES // (fitted.channels * fitted.length)))
         values, novelties, changes, done = [], [], Changes(), 0
-        for block in blocks_of(series, most):
-            x, changed = fitted.apply(block.values)
-            values.append(self.values_for(torch.from_numpy(x)))
-            if (failed := ~np.isfinite(values[-1]).all(1)).any():
+        for block in [series] if in_memory and len(series) <= most else blocks_of(series, most):
+            x, changed = fitted.apply(block.values, is_checked=in_memory)
+            coded = None
+            if fitted.static:
+                coded, strange = fitted.coded(block, where=partial(_place, series, done))
+                changed += strange
+            values.append(self.values_for(x, coded))
+            if not np.isfinite(values[-1]).all():
+                failed = ~np.isfinite(values[-1]).all(1)
                 raise InputError(
                     f"{series.where(done + int(failed.argmax()))}: the series is so far outside "
                     "the range of the training data that the model overflows. Check its units."
@@ -162,12 +185,13 @@ class Predictor:
         return Answers(answers, chosen, changes, np.concatenate(novelties) if novelty else None)
 
     @torch.no_grad()
-    def values_for(self, x: torch.Tensor) -> np.ndarray:
-        """The last step of `answer`, for series `(N, C, T)` that are already preprocessed."""
-        outputs = []
+    def values_for(self, x: Any, static: Any = None) -> np.ndarray:
+        """The last step of `answer`, for series and static values that are already preprocessed."""
+        x, outputs = torch.as_tensor(x), []
+        static = None if static is None else torch.as_tensor(static, device=self._device)
         with _without_autocast():
-            for batch in _batches(x, self.network.batch_series):
-                features = self._working.features(batch.to(self._device)).cpu()
+            for batch, more in batches_of(x, static, self.network.batch_series):
+                features = self._working.features(batch.to(self._device), more).cpu()
                 parts = _batches(features, self.network.head_series)
                 outputs += [self._head(part.double()) for part in parts]
         return self.task.answers(self.calibration.sharpness * torch.cat(outputs)).numpy()
@@ -178,7 +202,9 @@ class Predictor:
             return np.zeros(len(series), dtype=bool)
         return np.concatenate([known.match(one.values) for one in blocks_of(series, BLOCK_SERIES)])
 
-    def _series_in(self, X: Any) -> SeriesSet:
+    def _series_in(self, X: Any, static: Any = None) -> SeriesSet:
+        if static is not None:
+            return with_models_static(self._series_in(X), static, self.preprocessor, X)
         if isinstance(X, SeriesSet):
             return X
         is_matrix = isinstance(X, np.ndarray | torch.Tensor) and X.ndim == 2
@@ -249,6 +275,10 @@ class Predictor:
         return f"<{self.network.config['name']} model: {shape}, {self.task}>"
 
 
+def _place(series: SeriesSet, first: int, index: int) -> str:
+    return series.where(first + index)
+
+
 def _batches(rows: torch.Tensor, size: int) -> Sequence[torch.Tensor]:
     return rows.split(size) if len(rows) > size else (rows,)  # a split shows in one series' time
 
@@ -262,4 +292,6 @@ def _without_autocast() -> ExitStack:
 
 def load(path: str | os.PathLike[str] | io.BytesIO, *, custom: Custom | None = None) -> Predictor:
     """The predictor in a checkpoint. `otwnet.load` also opens a clustering."""
-    return Predictor(_checkpoint.restore(_checkpoint.read_checkpoint(path), path, custom))
+    model = Predictor(_checkpoint.restore(_checkpoint.read_checkpoint(path), path, custom))
+    model.path = path
+    return model

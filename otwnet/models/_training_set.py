@@ -15,7 +15,7 @@ class TrainingSet(NamedTuple):
 
     `weights`, `(N,)`, are above zero and have a mean of 1. Series with one value in `groups`,
     `(N,)`, are alike for reasons other than their label, so none may vouch for another when one
-    is left out.
+    is left out. `static`, `(N, S)`, are the features of any static values.
 
     Of a set that is streamed, this is a sample: the rows `places` of the `whole`, whose `x` is
     `Streamed`.
@@ -28,6 +28,7 @@ class TrainingSet(NamedTuple):
     groups: Tensor | None = None
     whole: "TrainingSet | None" = None
     places: Tensor | None = None
+    static: Tensor | None = None
 
     def sample(self, most: int, generator: torch.Generator) -> "TrainingSet":
         """Up to `most` of the series, in random order."""
@@ -36,6 +37,10 @@ class TrainingSet(NamedTuple):
     def take(self, rows: Tensor) -> "TrainingSet":
         parts: Any = (part[rows] if isinstance(part, Tensor) else part for part in self)
         return TrainingSet(*parts)
+
+    def by_target(self) -> list[tuple[Tensor, "TrainingSet"]]:
+        """For each target, the rows that have it, and those with it alone."""
+        return [(torch.arange(len(self.y)), self)]
 
     def link(self) -> Link:
         """These targets as a least-squares problem, and the way back to the task's outputs."""

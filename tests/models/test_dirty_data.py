@@ -104,7 +104,7 @@ def test_classes_that_differ_only_in_length(name, tmp_path):
 
 
 def test_lengths_that_say_nothing_are_left_out():
-    assert not trained("mlp", *unequal(60, 0, gap=0), steps=0).preprocessor.length_channel
+    assert not trained("mlp", *unequal(60, 0, gap=0), steps=0).preprocessor.takes_lengths
 
 
 @pytest.mark.parametrize("name", [name for name in model_names() if "_otwnet_" not in name])
@@ -141,8 +141,8 @@ def test_onnx_cleans_series_and_takes_their_lengths(name, scale, task, tmp_path)
     prepared = prepared_for(model, whole)
     assert prepared.abs().max() < 10
     (answers,) = session.run(None, {"series": whole})
-    np.testing.assert_allclose(answers, model.values_for(prepared), atol=1e-4)
+    np.testing.assert_allclose(answers, model.answer(whole).values, atol=1e-4)
     lengths = np.array([30, 35, 40, 45, 50])
-    prepared[:, -1] = torch.from_numpy(np.log(lengths / length))[:, None]
+    static = model.preprocessor.static.features(None, lengths).astype(np.float32)
     (answers,) = session.run(None, {"series": whole, "lengths": lengths})
-    np.testing.assert_allclose(answers, model.values_for(prepared), atol=1e-4)
+    np.testing.assert_allclose(answers, model.values_for(prepared, static), atol=1e-4)

@@ -108,7 +108,7 @@ def test_nor_does_any_member_of_the_ensemble(tmp_path, monkeypatch):
     monkeypatch.delattr(_onnx, "_traced")
     monkeypatch.setattr(_vote, "weigh", keeping_all)
     x = walks(12, 2, 1030)
-    data = Dataset.of_arrays(x, x[:, 0, 0].astype(float), task="regression")
+    data = Dataset.of_arrays(x, x[:, 0, 0].astype(float), static=x[:, 1, 0], task="regression")
     model = fit(model_config("otw_ensemble", hidden_sizes=[64], trees=5), data)
     assert model.network.config["members"].keys() == MEMBERS.keys()
     agrees_with_its_graph(model, tmp_path)
@@ -125,6 +125,7 @@ def test_a_network_of_the_user_is_traced_for_any_batch(tmp_path, name):
 def agrees_with_its_graph(model, folder):
     _onnx.export_onnx(model, folder / "model.onnx")
     x = walks(6, model.preprocessor.channels, model.preprocessor.length, seed=1)
-    (answers,) = runtime.InferenceSession(folder / "model.onnx").run(None, {"series": x})
-    np.testing.assert_allclose(answers, model.answer(x).values, atol=1e-4)
+    more = {"static": x[:, 0, :1]} if model.preprocessor.static else {}
+    (answers,) = runtime.InferenceSession(folder / "model.onnx").run(None, {"series": x, **more})
+    np.testing.assert_allclose(answers, model.answer(x, **more).values, atol=1e-4)
     assert answers.std(0).max() > 1e-3

@@ -2,6 +2,7 @@
 
 import numpy as np
 
+from otwnet.data.sets._spool import Spool, SpooledSet
 from otwnet.models.fitting import _fit
 
 
@@ -12,6 +13,13 @@ def bumps(count=16, length=24, seed=0):
     clean = 3 * np.exp(-(((time - 0.3 - 0.4 * late[:, None]) / 0.1) ** 2))
     noise = np.random.default_rng(seed).normal(0, 0.2, clean.shape)
     return clean + noise, np.array(["early", "late"])[late]
+
+
+def spooled(x):
+    """Series `(N, T)` on disk, as streaming keeps them."""
+    spool = Spool(None)
+    spool.append(x[:, None])
+    return SpooledSet(x[:, None, :0], spool=spool, places=np.arange(len(x)), width=x.shape[1])
 
 
 def fit(config, data, **options):

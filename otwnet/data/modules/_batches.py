@@ -11,7 +11,10 @@ from otwnet.data.sets._part import Part, Tensors
 
 
 class Batch(tuple[torch.Tensor, ...]):
-    """Series as a DataModule prepares them, labels and any weights: the `rows` of a `part`."""
+    """Series as a DataModule prepares them, labels, any weights and any static values.
+
+    They are the `rows` of a `part`.
+    """
 
     part: Part | None = None
     rows: torch.Tensor

@@ -17,7 +17,8 @@ class SeriesDataModule(Origin, LightningDataModule):
     """Labelled series, held in memory or streamed from disk.
 
     After `setup()` it has `classes` and the splits `train`, `val` and `test`: each None or a
-    named tuple `(x, y)` of preprocessed (N, C, T) series, and class indices or targets.
+    named tuple `(x, y)` of preprocessed (N, C, T) series, and class indices or targets. Where
+    the series have static values, a batch ends with those, as a matrix of features.
 
     Args:
         batch_size: The most series in a batch, for each process.
@@ -79,7 +80,8 @@ class SeriesDataModule(Origin, LightningDataModule):
             tensors = module._tensors_of(part.distinct if name == "train" else part)
             return options | {"split": tensors, "is_prepared": True}
         self.setup()
-        return options | {"split": part.with_weights(getattr(self, name)), "part": part}
+        tensors = part.tensors(getattr(self, name), self._preprocessor)
+        return options | {"split": tensors, "part": part}
 
     def _epoch(self) -> int:
         """The Trainer's epoch or, in a hand-written loop, the number of passes so far."""

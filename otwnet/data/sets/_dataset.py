@@ -10,14 +10,14 @@ import numpy as np
 from otwnet._errors import InputError
 from otwnet.data import _labels
 from otwnet.data._labels import UNSEEN, Label, name_some
-from otwnet.data._preprocessing import Preprocessor, check_choices, resolve_unequal
+from otwnet.data._preprocessing import Preprocessor, check_choices, lengths_tell, resolve_unequal
 from otwnet.data._series import SeriesSet
 from otwnet.data._weights import ClassWeight, class_weights
 from otwnet.data.sets import _splits
 from otwnet.data.sets._likeness import overlaps
 from otwnet.data.sets._part import Part
 from otwnet.data.sets._related import Relations
-from otwnet.data.sets._spool import check_fit, shape_of
+from otwnet.data.sets._spool import check_fit, lengths_in, shape_of
 
 logger = logging.getLogger(__name__)
 
@@ -131,12 +131,14 @@ class Dataset:
         *,
         weights: np.ndarray | None = None,
         groups: Any = None,
+        static: Any = None,
         **options: Any,
     ) -> Self:
         """From training series in memory, with any channels before the time, or a `SeriesSet`."""
         from otwnet.data.reading._objects import as_series
+        from otwnet.data.reading._static_objects import with_static
 
-        series = X if isinstance(X, SeriesSet) else as_series(X, axes="NCT")
+        series = with_static(X if isinstance(X, SeriesSet) else as_series(X, axes="NCT"), static, X)
         labels, groups = np.asarray(y), None if groups is None else np.asarray(groups)
         for key, given in (("y", labels), ("groups", groups)):
             if given is not None and given.shape != (len(series),):
@@ -167,7 +169,12 @@ class Dataset:
             strata=_splits.strata_of(y) if robust else None,
             targets=None if self.classes else y,
         )
-        return self.checked(fitted)
+        distinct = self.train.distinct
+        lengths = lengths_in(distinct.series)
+        is_telling = robust and lengths_tell(lengths, _splits.strata_of(distinct.y))
+        return self.checked(
+            fitted.with_static(distinct.series.static, lengths if is_telling else None)
+        )
 
     def checked(self, fitted: Preprocessor) -> Preprocessor:
         for split, part in self.parts.items():

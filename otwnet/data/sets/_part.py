@@ -12,7 +12,7 @@ from otwnet.data._fingerprints import keys_of
 from otwnet.data._preprocessing import Preprocessor
 from otwnet.data._series import SeriesSet
 from otwnet.data.sets._splits import strata_of
-from otwnet.data.sets._spool import SpooledSet, blocks_of, preprocessed
+from otwnet.data.sets._spool import SpooledSet, blocks_of, lengths_in, preprocessed
 
 Tensors = tuple[torch.Tensor, ...]
 
@@ -64,13 +64,24 @@ class Part:
         if self.weights is None and len(np.unique(self.keys)) == len(self):
             return self
         groups = np.zeros_like(self.keys) if self.groups is None else self.groups
-        about = np.c_[self.keys, self.y.astype(np.float64).view(np.int64), groups][rows]
+        y = self.y.astype(np.float64).view(np.int64)
+        about = np.c_[self.keys, y, groups, self._static_keys()][rows]
         _, first, twin = np.unique(about, axis=0, return_index=True, return_inverse=True)
         weights = np.bincount(twin, None if self.weights is None else self.weights[rows])
         merged, shares = self.take(rows[first]), weights / weights.mean()
         return replace(
             merged, groups=numbered(merged.groups), weights=shares if np.ptp(shares) else None
         )
+
+    def _static_keys(self) -> np.ndarray:
+        """`(N, columns)`, equal for equal static values."""
+        static, keys = self.series.static, [np.empty((len(self), 0), np.int64)]
+        for column in static.columns.values() if static is not None else ():
+            if column.dtype == object:
+                keys.append(np.unique(column.astype(str), return_inverse=True)[1])
+            else:
+                keys.append(np.nan_to_num(column + 0.0, nan=np.inf).view(np.int64))
+        return np.column_stack(keys)
 
     def sample(self, seed: int) -> np.ndarray | None:
         """If the series are on disk, the rows that stand for them wherever all cannot be held."""
@@ -88,15 +99,21 @@ class Part:
     def split(self, preprocessor: Preprocessor) -> Split:
         return Split(preprocessed(self.series, preprocessor), torch.from_numpy(self.y))
 
-    def with_weights(self, split: Split) -> Tensors:
-        """The tensors that batches are cut from."""
-        if self.weights is None:
-            return tuple(split)
-        return *split, torch.tensor(self.weights, dtype=torch.float32)
+    def static(self, preprocessor: Preprocessor) -> torch.Tensor | None:
+        """The static values as a network takes them, `(N, S)`, if it does."""
+        if preprocessor.static is None:
+            return None
+        return torch.from_numpy(preprocessor.coded(self.series, lengths_in(self.series))[0])
+
+    def tensors(self, split: Split, preprocessor: Preprocessor) -> Tensors:
+        """What batches are cut from: `split`, then any weights, then any static values."""
+        weights = None if self.weights is None else torch.tensor(self.weights, dtype=torch.float32)
+        return *split, *(one for one in (weights, self.static(preprocessor)) if one is not None)
 
     def digest(self) -> str:
         """Tells whether stored work was done on these very series."""
-        return hashlib.sha256(self.keys.tobytes() + self.y.tobytes()).hexdigest()
+        parts = self.keys, self.y, self._static_keys()
+        return hashlib.sha256(b"".join(part.tobytes() for part in parts)).hexdigest()
 
     def former_digest(self, preprocessor: Preprocessor) -> str:
         """The same as runs of formats 1 and 2 stored it, which is of the preprocessed series."""

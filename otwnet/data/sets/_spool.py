@@ -14,7 +14,7 @@ import numpy as np
 import torch
 
 from otwnet._errors import InputError
-from otwnet.data._preprocessing import Preprocessor
+from otwnet.data._preprocessing import Changes, Preprocessor
 from otwnet.data._room import free_memory, has_disk_for
 from otwnet.data._series import SeriesSet, lengths_of
 
@@ -187,7 +187,10 @@ class Streamed:
 
     def fingerprint(self) -> bytes:
         """Differs if the series or their preprocessing do."""
-        settings = repr(replace(self.preprocessor, reading=None)).encode()
+        # As format 2 spelt it, which had no static values.
+        settings = (
+            repr(replace(self.preprocessor, reading=None)).replace(", static=None", "").encode()
+        )
         return self.series.spool.hash.digest() + settings + self.series.places[self.rows].tobytes()
 
 
@@ -198,12 +201,16 @@ def preprocessed(series: SeriesSet, fitted: Preprocessor) -> Any:
     return torch.from_numpy(fitted.transform(series.values, warn=False))
 
 
+def lengths_in(series: SeriesSet) -> np.ndarray:
+    return series.lengths if isinstance(series, SpooledSet) else lengths_of(series.values)
+
+
 def check_fit(series: SeriesSet, fitted: Preprocessor, where: Callable[[int], str]) -> None:
     """Refuse now, and not in the middle of training, series that `fitted` cannot take."""
     if isinstance(series, SpooledSet):
-        ends, lengths = series.ends(), series.lengths
+        ends = series.ends()
         fitted.check(series.read(ends), lambda index: where(int(ends[index])))
     else:
         fitted.check(series.values, where)
-        lengths = lengths_of(series.values)
-    fitted.warn_of_misfits(fitted.misfits(lengths))
+    lengths = lengths_in(series)
+    fitted.tell(Changes(fitted.misfits(lengths)) + fitted.coded(series, lengths, where)[1])

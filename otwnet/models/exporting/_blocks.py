@@ -19,7 +19,7 @@ def blockwise_graph(
 ) -> GraphProto:
     """`module`, on blocks of at `most` so many rows. `examples` are as `record` takes them.
 
-    The first input sets the size of the batch. Any other may also have one row for all.
+    The first input sets the size of the batch. Any other of one axis may have one value for all.
     """
     write = Writer()
     batch = write("Shape", next(iter(examples)), end=1)
@@ -27,8 +27,7 @@ def blockwise_graph(
     turns = write("Div", write("Add", count, most - 1), most)
     # A loop's outputs must be alike, so the blocks are of one size and the last row fills up.
     size = write("Div", write("Add", count, write("Sub", turns, 1)), write("Max", turns, 1))
-    series, *others = examples
-    sources = [series, *(write("Expand", name, batch) for name in others)]
+    sources = [write("Expand", k, batch) if one.ndim == 1 else k for k, one in examples.items()]
 
     body = write.inner()
     turn = body.name()

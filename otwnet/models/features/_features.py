@@ -24,7 +24,7 @@ class Features(Fitted):
     least_length: ClassVar[int] = 1
     for_classes = True  # they serve classes as well as numbers
     uses_targets = False  # `fit` picks by the targets, so it is done anew for each held-out fold
-    sees_length = False  # they also get the channel that holds the series' length, if there is one
+    sees_length = False  # they also get a channel that holds the series' length, as in format 2
     axis = ""  # if each has a frequency, what that is of
     shares: Tensor | float = 1.0  # of each feature in the distance between two series
 

@@ -1,5 +1,6 @@
 """The sliding features: pooled distances to short prototypes, standardised."""
 
+from collections.abc import Sequence
 from typing import NamedTuple
 
 import torch
@@ -11,6 +12,7 @@ from otwnet.distances._sliding_plain import FLAT, KINDS
 from otwnet.distances._sliding_plan import GROUP
 from otwnet.distances._sliding_views import VIEWS, views
 from otwnet.models._training_set import TrainingSet
+from otwnet.models.features._static import TELLING, static_gains
 from otwnet.models.features._summaries import course, spread
 from otwnet.models.features._useful_channels import channel_weights
 from otwnet.nn import SlidingOTWLayer
@@ -40,8 +42,9 @@ class Match(NamedTuple):
 class SlidingFeatures(nn.Module):
     """Maps `(N, C, T)` to the layer's features, followed by those that are asked for.
 
-    With `has_length`, the last channel holds the series' length, which becomes one feature. With
-    `summaries` come features of the whole series, which carry its level and scale.
+    With `summaries` come features of the whole series, which carry its level and scale. Last are
+    those of any static values, of which `static` has the number for each. With `has_length`, which
+    only models of format 2 have, the last channel holds the series' length and becomes a feature.
     """
 
     scale: Tensor
@@ -57,6 +60,7 @@ class SlidingFeatures(nn.Module):
         max_window: Span = None,
         has_length: bool = False,
         summaries: bool = False,
+        static: Sequence[int] = (),
     ) -> None:
         super().__init__()
         self._has_length, self._summaries = has_length, SUMMARIES if summaries else {}
@@ -70,8 +74,11 @@ class SlidingFeatures(nn.Module):
             self.kinds.append((1, LENGTH_PRIOR))
         blank = torch.zeros(1, channels, length)
         self.kinds += [(of(blank).numel(), prior) for of, prior in self._summaries.items()]
+        self._static_sizes, self.static_width = static, sum(static)
+        if static:
+            self.kinds.append((self.static_width, TELLING))
         self.width = sum(size for size, _ in self.kinds)
-        self.summary_width = self.width - self.layer.out_features - has_length
+        self.free_width = self.width - self.layer.out_features - has_length
         self.register_buffer("scale", torch.ones(self.width))
         self.register_buffer("shift", torch.zeros(self.width))
         fitting = min(BATCH_VALUES // (channels * length), BATCH_FEATURES // self.width)
@@ -97,11 +104,27 @@ class SlidingFeatures(nn.Module):
         self.scale.copy_(torch.where(std > CONSTANT, 1 / std, 0.0))
         self.shift.copy_(-mean * self.scale)
 
+    def weigh_static(self, raw: Tensor, train: TrainingSet) -> None:
+        """After `standardise`, scale any static values by what they tell beside `raw` features."""
+        if not self.static_width:
+            return
+        own = slice(self.layer.out_features)
+        features = torch.addcmul(self.shift[own], raw[:, own], self.scale[own])
+        gains = static_gains(features, train, self._static_sizes)
+        static, factors = slice(-self.static_width, None), gains / self.static_unit
+        self.shift[static] *= factors / self.scale[static].clamp(min=1e-30)
+        self.scale[static] = factors * (self.scale[static] > 0)
+
+    @property
+    def static_unit(self) -> float:
+        """Times this, the static features' variance is their share beside the series' own."""
+        return (TELLING / max(1, self.static_width)) ** 0.5
+
     def series(self, x: Tensor) -> Tensor:
         """`x` without the channel that holds the length."""
         return x[:, :-1] if self._has_length else x
 
-    def raw(self, x: Tensor) -> Tensor:
+    def raw(self, x: Tensor, static: Tensor | None = None) -> Tensor:
         layer, series = self.layer, self.series(x)
         # During the closed-form fit, the layer alone may be on a GPU.
         parts = [layer(series.to(layer.prototypes.device)).to(x.device)]
@@ -110,19 +133,21 @@ class SlidingFeatures(nn.Module):
         if self._summaries:
             standard = (series - layer.view_mean[0].to(x.device)) / layer.view_std[0].to(x.device)
             parts += [summary(standard).flatten(1) for summary in self._summaries]
+        if static is not None:
+            parts.append(static)
         return torch.cat(parts, 1) if len(parts) > 1 else parts[0]
 
     @torch.no_grad()
-    def raw_matrix(self, *sets: Tensor) -> Tensor:
-        """The raw features of all `sets`, made a batch at a time."""
+    def raw_matrix(self, *sets: Tensor, static: Tensor | None = None) -> Tensor:
+        """The raw features of all `sets`, made a batch at a time. `static` is for all of them."""
         features, done = self.scale.new_empty(sum(map(len, sets)), self.width), 0
         for batch in (batch for x in sets if len(x) for batch in x.split(self.batch_series)):
-            features[done : done + len(batch)] = self.raw(batch)
-            done += len(batch)
+            rows, done = slice(done, done + len(batch)), done + len(batch)
+            features[rows] = self.raw(batch, None if static is None else static[rows])
         return features
 
-    def forward(self, x: Tensor) -> Tensor:
-        return torch.addcmul(self.shift, self.raw(x), self.scale)
+    def forward(self, x: Tensor, static: Tensor | None = None) -> Tensor:
+        return torch.addcmul(self.shift, self.raw(x, static), self.scale)
 
     @torch.no_grad()
     def match(self, series: Tensor, prototype: int) -> Match:

@@ -34,18 +34,24 @@ def channel_weights(train: TrainingSet, generator: torch.Generator) -> Tensor | 
     groups = torch.arange(len(x)) if train.groups is None else train.groups
     apart = groups[:, None] != groups
     agreement = targets @ targets.T * apart
-    evidence = [_alignment(layer(channel), agreement, apart, groups) for channel in x.unbind(1)]
+    evidence = [alignment(_likeness(layer(one)), agreement, apart, groups) for one in x.unbind(1)]
     scores = torch.stack(evidence)
     # Where most channels are of use, an even share does better than favourites.
     return (scores - CHANCE - 2 * scores.median().clamp(min=0)).clamp(min=0)
 
 
-def _alignment(features: Tensor, agreement: Tensor, apart: Tensor, groups: Tensor) -> Tensor:
-    """How far series with like targets have like `features`, as a z-score over pairs of groups."""
+def _likeness(features: Tensor) -> Tensor:
     features = features - features.mean(0)
     features = features / features.square().mean(0).sqrt().clamp(min=1e-4)
-    likeness = features @ features.T
+    return features @ features.T
+
+
+def alignment(likeness: Tensor, agreement: Tensor, apart: Tensor, groups: Tensor) -> Tensor:
+    """How far series whose targets agree are alike, as a z-score over pairs of groups."""
     likeness -= (likeness * apart).sum() / apart.sum().clamp(min=1)
-    member = (groups.unique()[:, None] == groups).to(likeness.dtype)
-    terms = (member @ (likeness * agreement.to(likeness.dtype)) @ member.T).triu(1)
+    terms = likeness * agreement.to(likeness.dtype)
+    if len(names := groups.unique()) < len(groups):
+        member = (names[:, None] == groups).to(likeness.dtype)
+        terms = member @ terms @ member.T
+    terms = terms.triu(1)
     return terms.sum() / terms.norm().clamp(min=1e-12)

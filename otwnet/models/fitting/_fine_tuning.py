@@ -40,10 +40,9 @@ def network(
     train: TrainingSet,
     generator: torch.Generator,
     work: Work,
-    path: object,
 ) -> Network:
     """The network to train: all of `source`, or its first layer under a new head."""
-    old = source.network
+    old, path = source.network, source.path
     if source.calibration.threshold:
         logger.info("The threshold of %s is not kept. For a new one, set positive again.", path)
     if train.task is source.task:
@@ -71,7 +70,7 @@ def network(
     return new
 
 
-def merged(config: Config, source: Predictor, path: object) -> Config:
+def merged(config: Config, source: Predictor) -> Config:
     """How to train comes from `config`. What the first layer is must be as in `source`."""
     stored = {"robust": False} | source.network.config  # format 1 lacks the key
 
@@ -83,7 +82,7 @@ def merged(config: Config, source: Predictor, path: object) -> Config:
     if clashes := [key for key in given if first_layer(config, key) != first_layer(stored, key)]:
         clashes = ["layer"] if "layer" in clashes else clashes  # the others follow from it
         raise InputError(
-            f"init_from={path} does not fit: it is a {stored.get('name')} model with "
+            f"init_from={source.path} does not fit: it is a {stored.get('name')} model with "
             + " and ".join(f"model.{key}={stored[key]}, not {config[key]}" for key in clashes)
             + ". Use its values, or train without init_from."
         )
@@ -95,13 +94,16 @@ def merged(config: Config, source: Predictor, path: object) -> Config:
     return kept | {key: config[key] for key in given} | training | chosen
 
 
-def preprocessor(source: Predictor, dataset: Dataset, path: object) -> Preprocessor:
+def preprocessor(source: Predictor, dataset: Dataset) -> Preprocessor:
     """The weights expect series as the checkpoint prepared them."""
     stored, new = source.preprocessor, dataset.preprocessor()
     names = stored.channel_names, new.channel_names
     if stored.channels != new.channels or (all(names) and names[0] != names[1]):
         was, now = (one.channel_names or one.channels for one in (stored, new))
         problem = f"its channels are {was}, and those of the data {now}. Give it the same, in order"
+    elif set(stored.static_names) != set(new.static_names) and _has_names(dataset, stored):
+        had, has = (name_some(one.static_names, 12) or "none" for one in (stored, new))
+        problem = f"its static values are {had}, and those of the data {has}. Give it the same"
     elif stored.rate and new.rate and not math.isclose(stored.rate, new.rate, rel_tol=0.01):
         problem = f"the data are at {new.rate:g} Hz. Add data.resample_rate={stored.rate:g}"
     elif stored.scale != new.scale:
@@ -114,7 +116,13 @@ def preprocessor(source: Predictor, dataset: Dataset, path: object) -> Preproces
     else:
         unequal = stored.unequal if new.fixed_length else new.unequal
         return dataset.checked(replace(stored, unequal=unequal, reading=new.reading))
-    raise InputError(f"init_from={path} does not fit: {problem}.")
+    raise InputError(f"init_from={source.path} does not fit: {problem}.")
+
+
+def _has_names(dataset: Dataset, stored: Preprocessor) -> bool:
+    """False for an array of static values, which the stored model takes by position."""
+    static = dataset.train.series.static
+    return static is None or static.is_named or not stored.static_names
 
 
 def _first_layer(source: Network, network: Network) -> dict[str, torch.Tensor]:

@@ -13,6 +13,7 @@ from torch import Tensor
 
 from otwnet._errors import InputError
 from otwnet._lazy import exported
+from otwnet.data._labels import name_some
 from otwnet.data.modules._batches import PreparedBatch
 from otwnet.data.modules._modules import SeriesDataModule
 from otwnet.data.sets._part import Part, Split, Tensors
@@ -27,12 +28,15 @@ from otwnet.models.fitting._fine_tuning import TRAINING_KEYS
 from otwnet.models.fitting._optimization import Factory, can_fuse, make_optimizer, make_schedule
 from otwnet.models.fitting._own_scores import OwnScores
 from otwnet.models.fitting._start import Started, encoded
+from otwnet.models.heads._problem import batches_of
 from otwnet.models.networks._custom import Custom
 from otwnet.models.networks._network import Network
 
 logger = logging.getLogger(__name__)
 
-Batch = tuple[Tensor, ...]  # series, encoded labels and, if they differ, weights
+NO_LENGTHS = "The model goes by lengths, which a tensor lacks. Use predictor()."
+
+Batch = tuple[Tensor, ...]  # series, encoded labels, any weights `(N,)`, any static values `(N, S)`
 
 
 @exported("otwnet")
@@ -114,14 +118,15 @@ class OTWNetModule(LightningModule):
             for split in ("train", "val", "test")
         }
         train = started.train.whole or started.train
-        self._prepared = {started.dataset.train.distinct: Split(train.x, train.y)}
+        distinct = started.dataset.train.distinct
+        self._prepared = {distinct: distinct.tensors(Split(train.x, train.y), self.preprocessor)}
         present = self.task.targets(train.y).any(0).nonzero()[:, 0]
         self._present = present if started.source and 1 < len(present) < self.task.size else None
         self._model: Predictor | None = None  # while testing or predicting
 
-    def forward(self, x: Tensor) -> Tensor:
-        """The outputs for series as the DataModule has them."""
-        return self.network(self._converted(x))
+    def forward(self, x: Tensor, static: Tensor | None = None) -> Tensor:
+        """The outputs for series, and any static values, as the DataModule's batches have them."""
+        return self.network(self._converted(x), self._converted_static(static, x))
 
     def predictor(self) -> Predictor:
         """A copy of the model as it is now, on the CPU, and calibrated as the command's is."""
@@ -133,8 +138,16 @@ class OTWNetModule(LightningModule):
     def _tensors_of(self, part: Part) -> Tensors:
         """The series of `part` as this model prepares them. A DataModule asks for these."""
         if part not in self._prepared:
-            self._prepared[part] = Split(part.split(self.preprocessor).x, encoded(part, self.task))
-        return part.with_weights(self._prepared[part])
+            split = Split(part.split(self.preprocessor).x, encoded(part, self.task))
+            self._prepared[part] = part.tensors(split, self.preprocessor)
+        return self._prepared[part]
+
+    def outputs_for(self, part: Part) -> tuple[Tensor, Tensor]:
+        """The network's outputs as it is now, on the CPU, and the encoded labels."""
+        x, y, _, static = _unpacked(self._tensors_of(part))
+        static = None if static is None else static.to(self.device)
+        batches = batches_of(x, static, self._started.dataset.options.batch_size)
+        return torch.cat([self.network(x.to(self.device), more).cpu() for x, more in batches]), y
 
     def _converted(self, x: Tensor) -> Tensor:
         """From the DataModule's preprocessing to the model's, as far as `x` alone allows."""
@@ -143,23 +156,42 @@ class OTWNetModule(LightningModule):
         (level, unit), (own_level, own_unit) = self._given.affine(), self.preprocessor.affine()
         x = x * x.new_tensor(unit / own_unit) + x.new_tensor((level - own_level) / own_unit)
         if x.shape[1] < self.preprocessor.prepared_channels:
-            logger.warning("The model goes by lengths, which a tensor lacks. Use predictor().")
+            logger.warning(NO_LENGTHS)
             return torch.cat([x, torch.zeros_like(x[:, :1])], 1)
         return x
 
+    def _converted_static(self, static: Tensor | None, x: Tensor) -> Tensor | None:
+        """The same for static values, to which the model may have added the length."""
+        own, given = self.preprocessor.static, self._given.static
+        if own is None:
+            return None
+        if own.given and (static is None or given is None or given.given != own.given):
+            raise InputError(
+                f"The model takes the static values {name_some(self.preprocessor.static_names)}. "
+                "Pass the last tensor of a batch as static=, or, after init_from, use predictor()."
+            )
+        parts = [] if static is None else [static]
+        if lacking := sum(own.sizes) - sum(part.shape[1] for part in parts):
+            logger.warning(NO_LENGTHS)
+            parts.append(x.new_zeros(len(x), lacking))
+        return torch.cat(parts, 1)
+
     def transfer_batch_to_device(self, batch: Batch, device: torch.device, index: int) -> Batch:
-        """Only the series, as this model prepares them: scores are taken on the CPU."""
+        """Only the network's inputs, as it prepares them: scores are taken on the CPU."""
         if (part := getattr(batch, "part", None)) is not None:
             batch = tuple(tensor[batch.rows] for tensor in self._tensors_of(part))  # type: ignore[attr-defined]
         elif not isinstance(batch, PreparedBatch):
-            batch = self._converted(batch[0]), *batch[1:]
-        return batch[0].to(device), *batch[1:]
+            x, y, weights, static = _unpacked(batch)
+            parts = self._converted(x), y, weights, self._converted_static(static, x)
+            batch = tuple(part for part in parts if part is not None)
+        x, *rest = batch
+        return x.to(device), *rest[:1], *(t.to(device) if t.ndim == 2 else t for t in rest[1:])
 
     def training_step(self, batch: Batch, index: int) -> Tensor:
-        x, y, *weights = batch
+        x, y, weights, static = _unpacked(batch)
         self.network.held_out = None  # which was of the weights before any step
         self._generator.manual_seed(hash((self._started.seed, self.global_step, self.global_rank)))
-        outputs = self.network.training_outputs(x, self._generator)
+        outputs = self.network.training_outputs(x, self._generator, static)
         smoothing = self.network.config.get("label_smoothing", 0.0)
         taught = outputs, y
         if self._present is not None:  # classes that fine-tuning does not see are not argued down
@@ -192,9 +224,9 @@ class OTWNetModule(LightningModule):
         return InputError(f"{what}, so training stopped. Try a lower model.lr than {lr:g}.")
 
     def validation_step(self, batch: Batch, index: int) -> None:
-        x, y, *weights = batch
+        x, y, weights, static = _unpacked(batch)
         # On a tiny split a process may have no series, which not every layer takes.
-        outputs = self.network(x).float() if len(x) else x.new_empty(0, self.task.size)
+        outputs = self.network(x, static).float() if len(x) else x.new_empty(0, self.task.size)
         self._scores["val"].update(outputs, y, _weighted(self.task.losses(outputs, y), weights))
 
     def test_step(self, batch: Batch, index: int) -> None:
@@ -208,7 +240,9 @@ class OTWNetModule(LightningModule):
             self._scores["test"].calibration = self._model.calibration
         if not len(batch[0]):
             return torch.empty(0, self.task.size, dtype=torch.float64)
-        return torch.from_numpy(self._model.values_for(batch[0].float()))
+        x, _, _, static = _unpacked(batch)
+        static = None if static is None else static.float()
+        return torch.from_numpy(self._model.values_for(x.float(), static))
 
     def on_validation_epoch_end(self) -> None:
         self._log("val", self._scores["val"].of_epoch())
@@ -255,5 +289,11 @@ def _structure(network: Network) -> tuple[Any, ...]:
     return settings, {name: tensor.shape for name, tensor in network.state_dict().items()}
 
 
-def _weighted(losses: Tensor, weights: list[Tensor]) -> Tensor:
-    return losses * weights[0].to(losses.device) if weights else losses
+def _unpacked(batch: Batch) -> tuple[Tensor, Any, Tensor | None, Tensor | None]:
+    """A batch to predict may lack even the labels."""
+    more = {tensor.ndim: tensor for tensor in batch[2:]}
+    return batch[0], batch[1] if len(batch) > 1 else None, more.get(1), more.get(2)
+
+
+def _weighted(losses: Tensor, weights: Tensor | None) -> Tensor:
+    return losses if weights is None else losses * weights.to(losses.device)

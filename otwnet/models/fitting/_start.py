@@ -35,6 +35,8 @@ from otwnet.models.networks._table import network_class
 from otwnet.models.tasks._table import task_of
 from otwnet.models.tasks._task import Scored, Task
 
+DERIVED_KEYS = ("length_channel", "members", "static")  # of a config; they follow from the data
+
 
 class Answered(NamedTuple):
     """The `answers` for the series of a `part`, from a model that did not learn from them."""
@@ -73,7 +75,7 @@ class Started:
         dataset: Dataset,
         *,
         seed: int = 0,
-        init_from: str | os.PathLike[str] | None = None,
+        init_from: str | os.PathLike[str] | Predictor | None = None,
         custom: Custom | None = None,
         work: Work | None = None,
         wanted: Wanted | None = None,
@@ -82,22 +84,23 @@ class Started:
         config, work = _checked(plain(config)), work or Work()
         wanted = Wanted() if wanted is None else wanted
         task, generator = task_of(dataset), torch.Generator().manual_seed(seed)
-        source = None if init_from is None else load(init_from, custom=custom)
+        source = None if init_from is None else _loaded(init_from, custom)
         if source is None:
             config = task.settings(config)
             fitted = dataset.preprocessor(robust=flag("robust", config.get("robust", False)))
         else:
             for one in (task, source.task):
                 one.require("init_from")
-            config = _fine_tuning.merged(config, source, init_from)
-            fitted = _fine_tuning.preprocessor(source, dataset, init_from)
+            config = _fine_tuning.merged(config, source)
+            fitted = _fine_tuning.preprocessor(source, dataset)
             task = _fine_tuning.task(source, config, task)
         check_wanted(wanted, task)
         for name, part in dataset.parts.items():
             values = part.at_hand(seed)[0]
             sampled = f"{len(values):,} sampled " * (len(values) < len(part))
             fitted.report_on(values, sampled + NAMES[name])
-        config = {key: config[key] for key in config if key not in ("length_channel", "members")}
+        config = {key: config[key] for key in config if key not in DERIVED_KEYS}
+        config |= {"static": fitted.static.sizes} if fitted.static else {}
         config |= {"length_channel": True} if fitted.length_channel else {}
 
         distinct = dataset.train.distinct
@@ -108,7 +111,7 @@ class Started:
         if source is None:
             network = network_class(config, custom).from_data(config, train, generator, work)
         else:
-            network = _fine_tuning.network(source, config, train, generator, work, init_from)
+            network = _fine_tuning.network(source, config, train, generator, work)
             prints = prints.beside(source.parts.fingerprints)
         count("steps", network.config["steps"], least=0)
         groups = None if train.groups is None else train.groups.numpy()
@@ -195,8 +198,12 @@ def task_for(config: Config, dataset: Dataset, init_from: Any, custom: Custom | 
     task = task_of(dataset)
     if init_from is None:
         return task
-    source = load(init_from, custom=custom)
-    return _fine_tuning.task(source, _fine_tuning.merged(config, source, init_from), task)
+    source = _loaded(init_from, custom)
+    return _fine_tuning.task(source, _fine_tuning.merged(config, source), task)
+
+
+def _loaded(init_from: Any, custom: Custom | None) -> Predictor:
+    return init_from if isinstance(init_from, Predictor) else load(init_from, custom=custom)
 
 
 def _checked(config: Config) -> Config:
@@ -231,6 +238,7 @@ def _training_set(part: Part, fitted: Preprocessor, task: Task, seed: int) -> Tr
     weights = None if part.weights is None else torch.tensor(part.weights, dtype=torch.float32)
     groups = None if part.groups is None else torch.from_numpy(part.groups)
     whole = TrainingSet(part.split(fitted).x, encoded(part, task), task, weights, groups)
+    whole = whole._replace(static=part.static(fitted))
     if (sample := part.sample(seed)) is None:
         return whole
     places = torch.from_numpy(sample)

@@ -6,7 +6,7 @@ import torch
 from torch import Tensor, nn
 
 from otwnet.models._fitted import Fitted
-from otwnet.models.heads._problem import Problem
+from otwnet.models.heads._problem import Problem, batches_of
 from otwnet.models.heads._scaling import Scaling
 
 BATCH = 512
@@ -16,6 +16,10 @@ class MemberHead(Fitted):
     """Maps scaled features `(N, F)` to scores `(N, outputs, voters)`, on the scale of targets."""
 
     voters = 1
+
+    def joined(self, features: Tensor, static: Tensor) -> Tensor:
+        """What it takes where the series have static values."""
+        return torch.cat([features, static], 1)
 
     def fit(self, features: Tensor, problem: Problem, generator: torch.Generator) -> Tensor:
         """Learn, and return the scores of each row from a fit without its group."""
@@ -29,7 +33,10 @@ class MemberHead(Fitted):
 
 
 class Block(nn.Module):
-    """Maps features `(N, F)` to the scores of all its heads' voters."""
+    """Maps features `(N, F)` to the scores of all its heads' voters.
+
+    Any `static` features are already scaled, and join those of every member.
+    """
 
     def __init__(self, scaling: Scaling, heads: Mapping[str, MemberHead]) -> None:
         super().__init__()
@@ -46,19 +53,34 @@ class Block(nn.Module):
         return sum(head.voters for head in self.heads.values())
 
     def fit(
-        self, features: Tensor, shares: Tensor | float, problem: Problem, random: torch.Generator
+        self,
+        features: Tensor,
+        shares: Tensor | float,
+        problem: Problem,
+        random: torch.Generator,
+        static: Tensor | None = None,
     ) -> Tensor:
         """Fit every head, and return the held-out scores. `shares` weigh the features."""
         scaled = self.scaling.fit(features, shares)
-        return torch.cat([head.fit(scaled, problem, random) for head in self.heads.values()], 2)
+        heads = self.heads.values()
+        return torch.cat(
+            [one.fit(_input(one, scaled, static), problem, random) for one in heads], 2
+        )
 
     def extend(
-        self, features: Tensor, problem: Problem, weights: Tensor, random: torch.Generator
+        self,
+        features: Tensor,
+        problem: Problem,
+        weights: Tensor,
+        random: torch.Generator,
+        static: Tensor | None = None,
     ) -> None:
         """After a `fit` on a sample, fit on all rows those voters that have `weights`."""
         for head, own in zip(self.heads.values(), self._split(weights), strict=True):
             which = own.nonzero()[:, 0].tolist()
-            head.extend(map(self.scaling, features.split(BATCH)), problem, which, random)
+            batches = batches_of(features, static, BATCH)
+            scaled = (_input(head, self.scaling(batch), more) for batch, more in batches)
+            head.extend(scaled, problem, which, random)
 
     def prune(self, weights: Tensor) -> Tensor:
         """Drop the heads whose voters have no `weights`. Returns a mask of the voters that stay."""
@@ -71,6 +93,12 @@ class Block(nn.Module):
     def _split(self, weights: Tensor) -> tuple[Tensor, ...]:
         return weights.split([head.voters for head in self.heads.values()])
 
-    def forward(self, features: Tensor) -> Tensor:
-        scaled = self.scaling(features)
-        return torch.cat([head(scaled) for head in self.heads.values()], 2)
+    def forward(self, features: Tensor, static: Tensor | None = None) -> Tensor:
+        return self.scores(self.scaling(features), static)
+
+    def scores(self, scaled: Tensor, static: Tensor | None) -> Tensor:
+        return torch.cat([head(_input(head, scaled, static)) for head in self.heads.values()], 2)
+
+
+def _input(head: MemberHead, scaled: Tensor, static: Tensor | None) -> Tensor:
+    return scaled if static is None else head.joined(scaled, static)

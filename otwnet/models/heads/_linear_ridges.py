@@ -23,6 +23,10 @@ class LinearRidges(MemberHead):
         super().__init__(weight=torch.float32, bias=torch.float32)
         self.voters = parts
 
+    def joined(self, features: Tensor, static: Tensor) -> Tensor:
+        parts = features.split(features.shape[1] // self.voters, 1)
+        return torch.cat([one for part in parts for one in (part, static)], 1)
+
     def fit(self, features: Tensor, problem: Problem, generator: torch.Generator) -> Tensor:
         wide = problem._replace(targets=problem.targets.double(), weights=problem.weights.double())
         weights, trials, self._penalties = [], [], []

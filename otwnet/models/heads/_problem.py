@@ -1,5 +1,6 @@
 """What a head is asked to fit, and what it learns of its own errors."""
 
+from collections.abc import Iterable
 from typing import NamedTuple, Self
 
 import torch
@@ -43,3 +44,13 @@ class HeldOut(NamedTuple):
 
     rows: Tensor
     outputs: Tensor
+
+
+def batches_of(
+    x: Tensor, static: Tensor | None, size: int
+) -> Iterable[tuple[Tensor, Tensor | None]]:
+    """Up to `size` rows of `x` at a time, each with their static values."""
+    if len(x) <= size and isinstance(x, Tensor):  # a split shows in one series' time
+        return [(x, static)]
+    cuts = (slice(first, first + size) for first in range(0, len(x), size))
+    return ((x[rows], None if static is None else static[rows]) for rows in cuts)

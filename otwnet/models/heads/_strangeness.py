@@ -4,9 +4,12 @@ import torch
 from torch import Tensor
 
 from otwnet.models._fitted import Fitted
+from otwnet.models.heads._problem import Problem
+from otwnet.models.heads._ridge import solve_kernel
 
 CONSTANT = 1e-4  # a feature that varies less than this in training has no scale to go by
 RIDGE = 0.1  # of the mean squared length of the rows
+LEAST_ERROR = 0.05  # of a static value's variance, so that slight errors stay slight
 MARGIN = 2.0  # deviations beyond its range in training, at which a feature stops counting for more
 
 
@@ -59,6 +62,45 @@ class Peak(Fitted):
 
     def forward(self, features: Tensor) -> Tensor:
         return (1 + self.excess(features).amax(1).clamp(min=0)).log()
+
+
+class Mismatch(Fitted):
+    """How far a static value is from what the series suggests, as an idle engine under full load.
+
+    The features begin with the series' own, and end with those of static values of these `sizes`.
+    Each value is predicted by a ridge, and its error is measured against held-out ones.
+    """
+
+    mean: Tensor
+    bounds: Tensor
+    weight: Tensor
+    usual: Tensor
+    shares: Tensor  # (static features, values): from squared errors to multiples of the usual one
+
+    def __init__(self, sizes: list[int]) -> None:
+        names = ("mean", "bounds", "weight", "usual", "shares")
+        super().__init__(**dict.fromkeys(names, torch.float32))
+        self.sizes = sizes
+
+    def fit(self, usual: Tensor, shares: Tensor, floor: float) -> None:
+        """`shares` weigh the series' features."""
+        own, static = usual[:, : len(shares)], usual[:, -sum(self.sizes) :]
+        self.mean, self.usual, std = own.mean(0), static.mean(0), deviations(own, floor)
+        self.bounds = torch.stack([own.amin(0), own.amax(0)])
+        scale = (std > CONSTANT) / std.clamp(min=CONSTANT) * (shares / shares.sum()).sqrt()
+        rows, problem = (
+            (own - self.mean) * scale,
+            Problem.of(own.new_zeros(len(own), 1), None, None),
+        )
+        trial = solve_kernel(rows @ rows.T, problem._replace(targets=static - self.usual), RIDGE)
+        self.weight = scale[:, None] * (rows.T @ trial.dual)
+        of_value = torch.eye(len(self.sizes)).repeat_interleave(torch.tensor(self.sizes), 0).float()
+        self.shares = of_value / (trial.residuals.square().mean(0) @ of_value + LEAST_ERROR)
+
+    def forward(self, features: Tensor) -> Tensor:
+        own = features[:, : len(self.mean)].clamp(self.bounds[0], self.bounds[1]) - self.mean
+        errors = features[:, -len(self.usual) :] - self.usual - own @ self.weight
+        return (1 + ((errors * errors) @ self.shares).amax(1)).log()
 
 
 def deviations(usual: Tensor, floor: float) -> Tensor:

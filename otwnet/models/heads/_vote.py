@@ -13,13 +13,15 @@ from otwnet.models.heads._sliding import Head
 from otwnet.models.heads._weighing import weigh
 
 MINOR, LEADING = 0.3, 0.6  # shares of the vote
+STATIC = "static"
 
 
 class Vote(Fitted):
     """The voters are the sliding head, then those of each block.
 
     Features come side by side: the sliding head's, then those of each block that is not among
-    `on_sliding`, which read the first of the sliding head's instead.
+    `on_sliding`, which read the first of the sliding head's instead. Those of any static values
+    end the sliding head's; every block gets them, and the one named `STATIC` nothing else.
 
     Only the sliding head has been taught to withstand faults, so it takes over as a series looks
     dirty. It does not where the blocks that are `unlike` it lead: it could not stand in for them.
@@ -37,12 +39,24 @@ class Vote(Fitted):
         blocks: Mapping[str, Block],
         on_sliding: set[str],
         unlike: set[str] | None,
+        static: tuple[int, float] = (0, 1.0),
     ) -> None:
-        """With None for `unlike`, the sliding head never takes over."""
+        """With None for `unlike`, the sliding head never takes over.
+
+        `static` is the number of those features, and the factor that scales them for the blocks.
+        """
         names = ("weights", "factors", "offsets", "matrix", "bias")
         super().__init__(**dict.fromkeys(names, torch.float32))
         self.sliding, self.blocks = sliding, nn.ModuleDict(blocks)
         self.on_sliding, self.unlike = on_sliding, unlike
+        self._static_width, self._static_unit = static
+
+    def static_in(self, features: Tensor) -> Tensor | None:
+        """What the blocks get of the static values."""
+        if not self._static_width:
+            return None
+        end = self.sliding.linear.in_features
+        return features[:, end - self._static_width : end] * self._static_unit
 
     def named_blocks(self) -> dict[str, Block]:
         return {name: one for name, one in self.blocks.items() if isinstance(one, Block)}
@@ -100,9 +114,11 @@ class Vote(Fitted):
         start = self.sliding.linear.in_features
         clipped, gate = self.sliding.screened(features[:, :start])
         scores = [self.sliding.outputs(clipped, gate)[..., None]]
+        static = self.static_in(features)
         for name, block in self.named_blocks().items():
             first, width = 0 if name in self.on_sliding else start, len(block.scaling.shift)
-            scores.append(block(features[:, first : first + width]))
+            own = features[:, first : first + width]
+            scores.append(block(static) if name == STATIC else block(own, static))
             start = max(start, first + width)
         return torch.cat(scores, 2) * self.factors + self.offsets, gate
 

@@ -14,9 +14,9 @@ from otwnet.models._work import Work
 from otwnet.models.features._features import Standardize
 from otwnet.models.features._sliding import SlidingFeatures
 from otwnet.models.features._spectrum import Spectrum
-from otwnet.models.heads._problem import HeldOut, Problem
-from otwnet.models.heads._strangeness import Peak, Residual
-from otwnet.models.networks._network import Network, hidden_sizes
+from otwnet.models.heads._problem import HeldOut, Problem, batches_of
+from otwnet.models.heads._strangeness import Mismatch, Peak, Residual
+from otwnet.models.networks._network import Network, followed_by, hidden_sizes
 from otwnet.models.tasks._task import Task
 
 FOLDS, FEWEST_SERIES = 10, 5
@@ -26,7 +26,7 @@ LEAST_SPREAD = 0.02  # of a measure over held-out series
 
 class Measure(NamedTuple):
     features: str
-    head: type[Residual | Peak]
+    head: type[Residual | Peak | Mismatch]
     floor: float  # that the head puts under the variances
     handicap: float  # in deviations: shapes tell most, so the others count only where they are sure
 
@@ -36,6 +36,7 @@ MEASURES = {
     "spectrum": Measure("spectrum", Residual, 0.1, 1.5),
     "tones": Measure("spectrum", Peak, 0.1, 2.0),
     "extremes": Measure("extremes", Peak, 0.0, 2.0),
+    "context": Measure("static", Mismatch, 0.0, 1.0),
 }
 
 
@@ -46,11 +47,13 @@ class Highest(nn.Module):
     spread: Tensor
     handicaps: Tensor
 
-    def __init__(self, widths: dict[str, int]) -> None:
+    def __init__(self, widths: dict[str, int], static: list[int]) -> None:
         super().__init__()
         self.widths = widths
         used = {name: one for name, one in MEASURES.items() if one.features in widths}
-        self.heads: Any = nn.ModuleDict({name: one.head() for name, one in used.items()})
+        self.heads: Any = nn.ModuleDict(
+            {k: Mismatch(static) if one.head is Mismatch else one.head() for k, one in used.items()}  # type: ignore[call-arg]
+        )
         self.register_buffer("centre", torch.zeros(len(used)))
         self.register_buffer("spread", torch.ones(len(used)))
         self.register_buffer("handicaps", torch.tensor([one.handicap for one in used.values()]))
@@ -58,6 +61,7 @@ class Highest(nn.Module):
     def parts(self, features: Tensor) -> dict[str, Tensor]:
         """The features that each measure goes by."""
         kinds = dict(zip(self.widths, features.split(list(self.widths.values()), 1), strict=True))
+        kinds["static"] = features  # which are judged beside all the others
         return {name: kinds[MEASURES[name].features] for name in self.heads}
 
     def measures(self, features: Tensor) -> Tensor:
@@ -84,7 +88,9 @@ class AnomalyNetwork(Network):
         self.spectrum = Spectrum(channels, length) if length >= Spectrum.least_length else None
         widths = {"sliding": self.sliding.width, "extremes": 3 * channels}
         widths |= {"spectrum": len(self.spectrum.frequencies())} if self.spectrum else {}
-        self.head, self.batch_series = Highest(widths), self.sliding.batch_series
+        widths |= {"static": sum(self.static_sizes)} if self.static_sizes else {}
+        self.head = Highest(widths, self.static_sizes)
+        self.batch_series = self.sliding.batch_series
 
     @classmethod
     @torch.no_grad()
@@ -103,7 +109,7 @@ class AnomalyNetwork(Network):
         network.standardize.fit(x)
         if network.spectrum:
             network.spectrum.fit(train.take(known)._replace(x=network.standardize(x)), generator)
-        usual = torch.cat(list(map(network.features, x.split(network.batch_series))))
+        usual = network.all_features(train.take(known))
 
         folds, head, rows, found = problem.folds(FOLDS, generator), network.head, [], []
         for held in (folds == fold for fold in folds.unique()):
@@ -112,8 +118,9 @@ class AnomalyNetwork(Network):
                 network._fit_heads(usual[~held[known]], is_fair)
                 own = held.nonzero()[:, 0]
                 own = own[torch.randperm(len(own), generator=generator)[: MOST_HELD_OUT // FOLDS]]
-                batches = map(network.features, train.x[own].split(network.batch_series))
-                found += [head.measures(batch) for batch in batches]
+                some = train.take(own)
+                batches = batches_of(some.x, some.static, network.batch_series)
+                found += [head.measures(network.features(*batch)) for batch in batches]
                 rows.append(own)
         network._fit_heads(usual, torch.ones_like(sources))
         measures = torch.cat(found)
@@ -126,15 +133,17 @@ class AnomalyNetwork(Network):
         """To the features of `usual` series, of which only those of the marked prototypes count."""
         shares = {"sliding": self.sliding.shares * prototypes.repeat(len(KINDS))}
         shares |= {"spectrum": torch.as_tensor(self.spectrum.shares)} if self.spectrum else {}
+        shares |= {"static": shares["sliding"]}
         for name, part in self.head.parts(usual).items():
             measure = MEASURES[name]
             self.head.heads[name].fit(part, shares.get(measure.features), measure.floor)
 
-    def features(self, x: Tensor) -> Tensor:
+    def features(self, x: Tensor, static: Tensor | None = None) -> Tensor:
         z = self.standardize(x)
         jumps = (z - torch.cat([z[..., :1], z[..., :-1]], 2)).abs()
         parts = [self.sliding.raw(x), z.amax(2), -z.amin(2), jumps.amax(2)]
-        return torch.cat([*parts, self.spectrum(z.double()).float()] if self.spectrum else parts, 1)
+        parts += [self.spectrum(z.double()).float()] if self.spectrum else []
+        return followed_by(torch.cat(parts, 1), static)
 
     def parameter_groups(self) -> list[dict[str, Any]]:
         raise InputError(

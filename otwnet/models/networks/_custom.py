@@ -7,7 +7,7 @@ loads the model, so a checkpoint never decides what is imported.
 import inspect
 from collections.abc import Callable, Iterator, Mapping
 from contextlib import contextmanager
-from typing import Any, ClassVar, Self, cast
+from typing import Any, ClassVar, Self
 
 import torch
 from torch import Tensor, nn
@@ -18,11 +18,11 @@ from otwnet.models._config import Config
 from otwnet.models._training_set import TrainingSet
 from otwnet.models._work import Work
 from otwnet.models.features._features import Standardize
-from otwnet.models.heads._perceptron import perceptron
-from otwnet.models.networks._network import Network, hidden_sizes
+from otwnet.models.networks._network import Network, followed_by, hidden_sizes
 from otwnet.models.tasks._task import Task
 
 SAMPLE = 256  # series from which the scale of a layer's features is taken
+JOINING = 128  # hidden units that join a whole network's outputs with static values
 
 Custom = Callable[..., nn.Module]
 
@@ -34,7 +34,10 @@ def target_of(config: Config) -> str | None:
 
 
 class CustomNetwork(Network):
-    """The user's module on standardised series; after a first layer comes a perceptron."""
+    """The user's module on standardised series; after a first layer comes a perceptron.
+
+    So does one after a whole network, if there are static values to join its outputs with.
+    """
 
     custom: ClassVar[Custom]
 
@@ -51,6 +54,8 @@ class CustomNetwork(Network):
             offered = config | offered | {"outputs": task.size, "num_classes": task.size}
             self.layer = self._made({key: offered[key] for key in offered if key in named})
             self.head = nn.Identity()
+            if self.static_sizes:
+                self.head = self._perceptron(nn.Identity(), [task.size, JOINING, task.size])
             if (shape := self._try(channels, length)) != (task.size,):
                 raise InputError(
                     f"{config['_target_']} must give {task.size} outputs for each series, but "
@@ -63,7 +68,7 @@ class CustomNetwork(Network):
         own = {key: value for key, value in config["layer"].items() if not key.startswith("_")}
         self.layer = self._made({key: offered[key] for key in offered if key in named} | own)
         width = torch.Size(self._try(channels, length)).numel()
-        self.head = nn.Sequential(Standardize(width), *perceptron([width, *sizes, task.size]))
+        self.head = self._perceptron(Standardize(width), [width, *sizes, task.size])
 
     def _made(self, arguments: Config) -> nn.Module:
         target = target_of(self.config)
@@ -104,17 +109,19 @@ class CustomNetwork(Network):
     @torch.no_grad()
     def start_head(self, train: TrainingSet, generator: torch.Generator, work: Work) -> None:
         if isinstance(self.head, nn.Sequential):
-            scale = cast(Standardize, self.head[0])
             with _seeded(generator):  # in training mode, as batch norms have no statistics yet
-                scale.fit(self.features(train.sample(SAMPLE, generator).x))
+                sample = train.sample(SAMPLE, generator)
+                self._fit_scale(self.features(sample.x), sample)
 
-    def features(self, x: Tensor) -> Tensor:
+    def features(self, x: Tensor, static: Tensor | None = None) -> Tensor:
         # `len(x)` would fix the size of an exported graph's batch.
-        return self.layer(self.standardize(x)).reshape(x.shape[0], -1)
+        return followed_by(self.layer(self.standardize(x)).reshape(x.shape[0], -1), static)
 
-    def training_outputs(self, x: Tensor, generator: torch.Generator) -> Tensor:
+    def training_outputs(
+        self, x: Tensor, generator: torch.Generator, static: Tensor | None = None
+    ) -> Tensor:
         with _seeded(generator):
-            return self(x)
+            return self(x, static)
 
     def parameter_groups(self) -> list[dict[str, Any]]:
         """Prototypes have a rate of their own, as in our networks, where the config gives one."""

@@ -13,8 +13,8 @@ from otwnet.models._training_set import TrainingSet
 from otwnet.models._work import Work
 from otwnet.models.features._features import Features, Standardize
 from otwnet.models.heads._block import Block
-from otwnet.models.heads._problem import Problem
-from otwnet.models.heads._vote import Vote
+from otwnet.models.heads._problem import Problem, batches_of
+from otwnet.models.heads._vote import STATIC, Vote
 from otwnet.models.networks._members import MEMBERS, SEE_SHAPES, SLIDING, SLIDING_PRIOR
 from otwnet.models.networks._network import Network
 from otwnet.models.networks._sliding import SlidingNetwork
@@ -47,7 +47,7 @@ class EnsembleNetwork(Network):
     def _enrol(self, heads: dict[str, list[str]], channels: int, length: int, task: Task) -> None:
         """Build the members that `heads` names, each with those heads."""
         kinds = {name: MEMBERS[name].features for name in heads}
-        own = self.sliding.layer.channels  # without any that holds the length
+        own = self.sliding.layer.channels  # without one that holds the length, in format 2
         self.members = nn.ModuleDict(
             {
                 k: kind(channels if kind.sees_length else own, length)
@@ -59,7 +59,8 @@ class EnsembleNetwork(Network):
         on_sliding = heads.keys() - self.members.keys()
         # Series that look dirty are mostly those with extreme numbers, where one member errs most.
         unlike = None if task.extrapolates else heads.keys() - SEE_SHAPES
-        self.head = Vote(self.sliding.head, blocks, on_sliding, unlike)
+        static = self.sliding.extractor.static_width, self.sliding.extractor.static_unit
+        self.head = Vote(self.sliding.head, blocks, on_sliding, unlike, static)
 
     @classmethod
     def from_data(
@@ -72,7 +73,11 @@ class EnsembleNetwork(Network):
 
     @torch.no_grad()
     def start_head(self, train: TrainingSet, generator: torch.Generator, work: Work) -> None:
-        distances = self.sliding.solve(train, generator, work)[:, : self.sliding.layer.out_features]
+        sliding = self.sliding.solve(train, generator, work)
+        distances, static = (
+            sliding[:, : self.sliding.layer.out_features],
+            self.head.static_in(sliding),
+        )
         first, link = self.sliding.held_out, train.link()
         if train.whole is not None and len(train.y) < len(train.whole.y):
             logger.info(
@@ -84,19 +89,25 @@ class EnsembleNetwork(Network):
         heads = {
             name: list(member.priors)
             for name, member in MEMBERS.items()
-            if first and (member.features is None or member.features.apply_to(*size, train.task))
+            if first
+            and (member.features is None or member.features.apply_to(*size, train.task))
+            and (name != STATIC or static is not None)
         }
         self._enrol(heads, train.x.shape[1], train.x.shape[2], train.task)
         self.standardize.fit(train.x)
         # On a large set the sliding head holds out a sample, which does all the choosing.
         rows = first.rows if first else torch.arange(len(train.y))
         sample, problem = train.take(rows), link.problem.take(rows)
-        sample = sample._replace(x=self._widened(sample.x))
+        sample = sample._replace(
+            x=self._widened(sample.x), static=None if static is None else static[rows]
+        )
         scores, prior = [], [SLIDING_PRIOR]
         for name, block in self.head.named_blocks().items():
-            if (features := self._member(name)) is None:
+            if name == STATIC and sample.static is not None:
+                scores.append(block.fit(sample.static, 1.0, problem, generator))
+            elif (features := self._member(name)) is None:
                 shares = self.sliding.extractor.shares
-                scores.append(block.fit(distances[rows], shares, problem, generator))
+                scores.append(block.fit(distances[rows], shares, problem, generator, sample.static))
             else:
                 own = sample._replace(x=self._input_of(features, sample.x))
                 scores.append(_held_out_scores(features, block, own, problem, generator))
@@ -111,13 +122,16 @@ class EnsembleNetwork(Network):
         if len(rows) < len(train.y):
             x = self._widened(train.x)
             for name, weights in self.head.by_block(self.head.weights).items():
+                if name == STATIC and static is not None:
+                    blocks[name].extend(static, link.problem, weights, generator)
+                    continue
                 features = self._member(name)
                 matrix = (
                     distances
                     if features is None
                     else features.transform(self._input_of(features, x))
                 )
-                blocks[name].extend(matrix, link.problem, weights, generator)
+                blocks[name].extend(matrix, link.problem, weights, generator, static)
 
     def adapt(self, train: TrainingSet, sharpness: float, generator: torch.Generator) -> None:
         self.sliding.adapt(train, sharpness, generator, of=self)
@@ -132,15 +146,16 @@ class EnsembleNetwork(Network):
         # In float64 every runtime gets the same float32 features, and so the same leaves.
         return self.standardize(x if x.device.type == "mps" else x.double())
 
-    def features(self, x: Tensor) -> Tensor:
+    def features(self, x: Tensor, static: Tensor | None = None) -> Tensor:
         # The first layer is fastest on batches that stay in the cache.
-        batches = [x] if is_exporting() else x.split(self.sliding.batch_series)
-        return torch.cat([self._features(batch) for batch in batches])
+        size = self.sliding.batch_series
+        batches = [(x, static)] if is_exporting() else batches_of(x, static, size)
+        return torch.cat([self._features(*batch) for batch in batches])
 
-    def _features(self, x: Tensor) -> Tensor:
+    def _features(self, x: Tensor, static: Tensor | None) -> Tensor:
         wide = self._widened(x)
         others = (one(self._input_of(one, wide)).to(x.dtype) for one in self.members.values())
-        return torch.cat([self.sliding.features(x), *others], 1)
+        return torch.cat([self.sliding.features(x, static), *others], 1)
 
     def features_of(self, name: str, x: Tensor) -> Tensor:
         """Those of one of `members` alone."""
@@ -151,8 +166,10 @@ class EnsembleNetwork(Network):
         parts = {SLIDING: weights[:1], **self.head.by_block(weights)}
         return {name: float(part.sum()) for name, part in parts.items() if part.any()}
 
-    def training_outputs(self, x: Tensor, generator: torch.Generator) -> Tensor:
-        return self.sliding.training_outputs(x, generator)
+    def training_outputs(
+        self, x: Tensor, generator: torch.Generator, static: Tensor | None = None
+    ) -> Tensor:
+        return self.sliding.training_outputs(x, generator, static)
 
     def parameter_groups(self) -> list[dict[str, Any]]:
         return self.sliding.parameter_groups()
@@ -165,7 +182,8 @@ def _held_out_scores(
 
     def scores_after(picking_from: TrainingSet) -> Tensor:
         features.fit(picking_from, random)
-        return block.fit(features.transform(train.x), features.shares, problem, random)
+        matrix = features.transform(train.x)
+        return block.fit(matrix, features.shares, problem, random, train.static)
 
     if not features.uses_targets:
         return scores_after(train)

@@ -17,6 +17,7 @@ from otwnet.models.heads._forest import Forest
 from otwnet.models.heads._kernel_ridge import KernelRidges
 from otwnet.models.heads._linear_ridges import LinearRidges
 from otwnet.models.heads._scaling import Scaling
+from otwnet.models.heads._vote import STATIC
 
 SLIDING, SLIDING_WORDS, SLIDING_PRIOR = "sliding", "short shapes", 1.0
 MOSTLY, ALSO = 0.5, 0.15  # shares of the vote from which a member is named
@@ -24,7 +25,7 @@ MOSTLY, ALSO = 0.5, 0.15  # shares of the vote from which a member is named
 
 class Member(NamedTuple):
     words: str  # what it looks at, for the user
-    features: type[Features] | None  # None stands for the sliding layer's
+    features: type[Features] | None  # None for those that the sliding head has too
     # Its heads, and the first weight of each of their voters: "ridges" are linear, then Gaussian.
     priors: Mapping[str, tuple[float, ...]] = {"ridges": (0.75, 0.75)}
     scaling: str = "common"
@@ -54,6 +55,7 @@ MEMBERS = {
     "covariances": Member("how the channels vary together", Covariances),
     "narrow": Member("how the channels vary together at a few frequencies", NarrowCovariances),
     "derivatives": Member("smoothed derivatives", Derivatives, {"linear": (1.0,) * PARTS}),
+    STATIC: Member("the static values", None, {"ridges": (0.1, 0.5), "forest": (0.5,)}),
 }
 # fmt: on
 SEE_SHAPES = {"shapes", "intervals", "windows", "samples"}  # much as the sliding head does

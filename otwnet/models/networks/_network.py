@@ -11,15 +11,18 @@ from otwnet.models._config import Config
 from otwnet.models._seeding import DrawingFrom
 from otwnet.models._training_set import TrainingSet
 from otwnet.models._work import Work
-from otwnet.models.heads._problem import HeldOut
+from otwnet.models.features._static import Beside
+from otwnet.models.heads._perceptron import perceptron
+from otwnet.models.heads._problem import HeldOut, batches_of
 from otwnet.models.tasks._task import Task
 
 
 class Network(nn.Module):
-    """Maps series `(N, C, T)` to the outputs of a task, `(N, task.size)`.
+    """Maps series `(N, C, T)` and any static values `(N, S)` to outputs `(N, task.size)`.
 
     The constructor builds only the shapes, for a checkpoint to fill; `from_data` also starts the
-    weights. `config` holds plain values, and nothing in it is left as "auto".
+    weights. `config` holds plain values, and nothing in it is left as "auto". With static
+    values, `config["static"]` has the number of features of each.
     """
 
     layer: nn.Module
@@ -31,6 +34,7 @@ class Network(nn.Module):
     def __init__(self, config: Config, *, channels: int, length: int, task: Task) -> None:
         super().__init__()
         self.config = config
+        self.static_sizes: list[int] = config.get("static", [])
 
     @classmethod
     def from_data(
@@ -53,24 +57,48 @@ class Network(nn.Module):
     def adapt(self, train: TrainingSet, sharpness: float, generator: torch.Generator) -> None:
         """When fine-tuning: move towards `train` in closed form, if the network has such a way."""
 
-    def features(self, x: Tensor) -> Tensor:
+    def features(self, x: Tensor, static: Tensor | None = None) -> Tensor:
         """What the head sees of each series, `(N, F)`. It must not depend on the batch."""
-        return self.layer(x)
+        return followed_by(self.layer(x), static)
 
-    def forward(self, x: Tensor) -> Tensor:
-        return self.head(self.features(x))
+    def all_features(self, train: TrainingSet) -> Tensor:
+        batches = batches_of(train.x, train.static, self.batch_series)
+        return torch.cat([self.features(*batch) for batch in batches])
+
+    def forward(self, x: Tensor, static: Tensor | None = None) -> Tensor:
+        return self.head(self.features(x, static))
+
+    def _perceptron(self, scale: nn.Module, sizes: list[int]) -> nn.Sequential:
+        """A head for `sizes[0]` features, which pass through `scale`, and any static values."""
+        first = Beside(scale, self.static_sizes) if self.static_sizes else scale
+        width = sizes[0] + sum(self.static_sizes)
+        return nn.Sequential(first, *perceptron([width, *sizes[1:]]))
+
+    def _fit_scale(self, features: Tensor, sample: TrainingSet) -> None:
+        """Fit the start of a `_perceptron` to the `features` of a `sample`'s series."""
+        scale = self.head.get_submodule("0")
+        if isinstance(scale, Beside):
+            scale.fit(features, sample)
+        else:
+            scale.fit(features)  # type: ignore[operator]
 
     def member_weights(self) -> dict[str, float]:
         """Of an ensemble: the share that each member has in the vote."""
         return {}
 
-    def training_outputs(self, x: Tensor, generator: torch.Generator) -> Tensor:
+    def training_outputs(
+        self, x: Tensor, generator: torch.Generator, static: Tensor | None = None
+    ) -> Tensor:
         """The outputs under any noise that helps training, drawn from `generator` on the CPU."""
-        return self(x)
+        return self(x, static)
 
     def parameter_groups(self) -> list[dict[str, Any]]:
         """Groups for AdamW. Where one names no `lr` or `weight_decay`, the config's holds."""
         return [{"params": list(self.parameters())}]
+
+
+def followed_by(features: Tensor, static: Tensor | None) -> Tensor:
+    return features if static is None else torch.cat([features.flatten(1), static], 1)
 
 
 def hidden_sizes(config: Config) -> list[int]:

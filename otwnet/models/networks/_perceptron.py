@@ -9,7 +9,7 @@ from otwnet.models._config import Config
 from otwnet.models._training_set import TrainingSet
 from otwnet.models._work import Work
 from otwnet.models.features._features import Standardize
-from otwnet.models.heads._perceptron import perceptron
+from otwnet.models.features._static import MOST_SERIES
 from otwnet.models.networks._network import Network, hidden_sizes
 from otwnet.models.tasks._task import Task
 
@@ -23,7 +23,7 @@ class PerceptronNetwork(Network):
         super().__init__(config, channels=channels, length=length, task=task)
         self.layer = Standardize(channels, 1)
         sizes = [channels * length, *hidden_sizes(config), task.size]
-        self.head = nn.Sequential(nn.Flatten(), *perceptron(sizes))
+        self.head = self._perceptron(nn.Flatten(), sizes)
 
     @classmethod
     def from_data(
@@ -31,4 +31,10 @@ class PerceptronNetwork(Network):
     ) -> Self:
         network = cls.blank(config, train, generator)
         network.layer.fit(train.x)
+        network.start_head(train, generator, work)
         return network
+
+    def start_head(self, train: TrainingSet, generator: torch.Generator, work: Work) -> None:
+        if self.static_sizes:
+            sample = train.sample(MOST_SERIES, generator)
+            self._fit_scale(self.features(sample.x).flatten(1), sample)

@@ -1,6 +1,6 @@
 """OTW-Net and DTW-Net: distances to learned, full-length prototypes, then a perceptron."""
 
-from typing import Any, Self, cast
+from typing import Any, Self
 
 import torch
 from torch import Tensor, nn
@@ -11,9 +11,8 @@ from otwnet.models._config import Config
 from otwnet.models._training_set import TrainingSet
 from otwnet.models._work import Work
 from otwnet.models.features._features import Standardize
-from otwnet.models.heads._perceptron import perceptron
 from otwnet.models.networks._auto_settings import choose_shift, choose_windows
-from otwnet.models.networks._network import Network, hidden_sizes
+from otwnet.models.networks._network import Network, followed_by, hidden_sizes
 from otwnet.models.tasks._task import Task
 from otwnet.nn import DTWLayer, OTWLayer, SoftDTWLayer
 from otwnet.nn._prototypes import PrototypeLayer
@@ -65,7 +64,7 @@ class PrototypeNetwork(Network):
         self.reach = round(config["shift"] * length)
         self.standardize = Standardize(channels, 1)
         self.layer = layer(length, sizes[0], channels=channels, **{k: config[k] for k in keys})
-        self.head = nn.Sequential(DistanceScale(sizes[0]), *perceptron([*sizes, task.size]))
+        self.head = self._perceptron(DistanceScale(sizes[0]), [*sizes, task.size])
 
     @classmethod
     @torch.no_grad()
@@ -89,14 +88,16 @@ class PrototypeNetwork(Network):
 
     @torch.no_grad()
     def start_head(self, train: TrainingSet, generator: torch.Generator, work: Work) -> None:
-        scale = cast(DistanceScale, self.head[0])
-        scale.fit(self.features(self.rotated(train.sample(SAMPLE, generator).x, generator)))
+        sample = train.sample(SAMPLE, generator)
+        self._fit_scale(self.features(self.rotated(sample.x, generator)), sample)
 
-    def features(self, x: Tensor) -> Tensor:
-        return self.layer(self.standardize(x))
+    def features(self, x: Tensor, static: Tensor | None = None) -> Tensor:
+        return followed_by(self.layer(self.standardize(x)), static)
 
-    def training_outputs(self, x: Tensor, generator: torch.Generator) -> Tensor:
-        return self(self.rotated(x, generator))
+    def training_outputs(
+        self, x: Tensor, generator: torch.Generator, static: Tensor | None = None
+    ) -> Tensor:
+        return self(self.rotated(x, generator), static)
 
     def rotated(self, x: Tensor, generator: torch.Generator) -> Tensor:
         """Each series rotated in time by up to `shift` of its length."""

@@ -51,13 +51,12 @@ class SlidingNetwork(Network):
             max_window=config["max_window"],
             has_length=config.get("length_channel", False),
             summaries=task.extrapolates,
+            static=self.static_sizes,
         )
         self.layer.requires_grad_(number("prototype_lr", config["prototype_lr"]) > 0)
         sizes = [extractor.width, *widths, task.size]
-        # Summaries are left free, so that predictions can extrapolate.
-        self.head = (
-            RobustHead(sizes, extractor.summary_width) if config.get("robust") else Head(sizes)
-        )
+        # Summaries and static values are left free, so that predictions can extrapolate.
+        self.head = RobustHead(sizes, extractor.free_width) if config.get("robust") else Head(sizes)
         self.batch_series = extractor.batch_series
         self.head_series = max(1, HEAD_FEATURES // extractor.width)
 
@@ -88,7 +87,7 @@ class SlidingNetwork(Network):
         """`start_head`, and the `features` of `train.x`."""
         features = self._solve(train, generator, work).of_all_rows()
         if features is None or len(features) != len(train.x):
-            return torch.cat([self.features(x) for x in train.x.split(self.batch_series)])
+            return self.all_features(train)
         return features
 
     @torch.no_grad()
@@ -96,32 +95,44 @@ class SlidingNetwork(Network):
         whole, tuned = train.whole or train, tuning_rows(len(train.y), generator)
         link, rows = whole.link(), tuned if train.places is None else train.places[tuned]
         self.layer.to(work.device)
-        x = train.x if len(tuned) == len(train.y) else train.x[tuned]
+        sample = train if len(tuned) == len(train.y) else train.take(tuned)
+        x, static = sample.x, sample.static
         copies, copied = x[:0], torch.arange(0)
         if isinstance(self.head, RobustHead):
             copied = rows_to_copy(len(whole.y), generator, among=len(rows))
             copies = x[copied]
             series = self.extractor.series(copies)
             series.copy_(spoil(series, generator, keep_level=train.task.extrapolates))
-        matrix = Matrix(self.extractor.raw_matrix(x, copies), rows, copied)
+        static = None if static is None else torch.cat([static, static[copied]])
+        matrix = Matrix(self.extractor.raw_matrix(x, copies, static=static), rows, copied)
         if len(rows) < len(whole.y):
-            matrix = self._summed(matrix, whole.x, link.problem, generator, work)
+            matrix = self._summed(matrix, whole, link.problem, generator, work)
         mean, std = matrix.moments()
         self.extractor.standardise(mean, std)
+        self.extractor.weigh_static(matrix.clean, sample)
         matrix.standardise(mean, self.extractor.scale)
         held_out = self.head.solve(matrix, link, self.extractor.kinds, generator)
         self.held_out = held_out and held_out._replace(rows=tuned)
         return matrix
 
     def _summed(
-        self, sample: Matrix, x: Tensor, problem: Problem, random: torch.Generator, work: Work
+        self,
+        sample: Matrix,
+        whole: TrainingSet,
+        problem: Problem,
+        random: torch.Generator,
+        work: Work,
     ) -> Matrix:
-        """`sample`, with the sums over this process's share of all series `x`."""
+        """`sample`, with the sums over this process's share of the `whole` set."""
+        x, static = whole.x, whole.static
 
         def features_of(rows: Tensor) -> Tensor:
             known = torch.isin(rows, sample.rows)
             features = sample.clean[torch.searchsorted(sample.rows, rows).where(known, 0)]
-            features[~known] = self.extractor.raw_matrix(x[rows[~known]])
+            new = rows[~known]
+            features[~known] = self.extractor.raw_matrix(
+                x[new], static=None if static is None else static[new]
+            )
             return features
 
         weights = problem.weights[sample.rows]
@@ -141,21 +152,23 @@ class SlidingNetwork(Network):
         """Mend the outputs of this network or, `of` an ensemble around it, of that."""
         whole, rows = of or self, tuning_rows(len(train.y), generator)
         some = train.take(rows)
-        features = torch.cat([whole.features(x) for x in some.x.split(whole.batch_series)])
+        features = whole.all_features(some)
         link, own = some.link(), features[:, : self.extractor.width]
         outputs = self.head.mend(own, self.extractor.kinds, whole.head(features), sharpness, link)
         whole.held_out = HeldOut(rows, outputs) if link.problem.judged.any() else None
 
-    def features(self, x: Tensor) -> Tensor:
-        return self.extractor(x)
+    def features(self, x: Tensor, static: Tensor | None = None) -> Tensor:
+        return self.extractor(x, static)
 
-    def training_outputs(self, x: Tensor, generator: torch.Generator) -> Tensor:
+    def training_outputs(
+        self, x: Tensor, generator: torch.Generator, static: Tensor | None = None
+    ) -> Tensor:
         """With prototypes dropped at random.
 
         With all of them, the solved head makes no mistake on the training series, so there would
         be no gradient to learn from.
         """
-        features, kept = self.features(x), 1 - self.config["dropout"]
+        features, kept = self.features(x, static), 1 - self.config["dropout"]
         draws = torch.rand(
             len(x), self.layer.num_prototypes, generator=generator, dtype=torch.float32
         )
@@ -174,20 +187,19 @@ class SlidingNetwork(Network):
             groups.append({"params": [self.layer.prototypes], "lr": lr, "weight_decay": 0.0})
         return groups
 
-    def contributions(self, series: Tensor, label: int) -> Tensor:
-        """What each prototype adds, `(K,)`, to the lead of class `label` over the mean logit.
+    def contributions(
+        self, series: Tensor, direction: Tensor, static: Tensor | None = None
+    ) -> Tensor:
+        """What each prototype adds, `(K,)`, to the outputs along `direction`.
 
         It is measured from the average training series, for one `series` `(C, T)`. With a linear
-        head the parts add up exactly, but for what the length and the summaries add; with hidden
-        layers they are gradient times feature. A numeric target's parts are those of the output.
+        head the parts add up exactly, but for what static values and summaries add; with hidden
+        layers they are gradient times feature.
         """
         with torch.no_grad():
-            clipped, gate = self.head.screened(self.features(series[None]))
+            clipped, gate = self.head.screened(self.features(series[None], static))
         with torch.enable_grad():
-            outputs = self.head.mended(self.head.outputs(clipped.requires_grad_(), gate), clipped)[
-                0
-            ]
-            lead = outputs[label] - outputs.mean() if len(outputs) > 1 else outputs[0]
-            (slopes,) = torch.autograd.grad(lead, clipped)
+            outputs = self.head.mended(self.head.outputs(clipped.requires_grad_(), gate), clipped)
+            (slopes,) = torch.autograd.grad(outputs[0] @ direction, clipped)
         parts = (slopes * clipped.detach())[0, : self.layer.out_features]
         return parts.view(len(KINDS), -1).sum(0)

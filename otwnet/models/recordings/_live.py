@@ -9,6 +9,7 @@ from otwnet._errors import InputError
 from otwnet.data._limits import MAX_MAGNITUDE
 from otwnet.data._series import SeriesSet
 from otwnet.data.reading._segments import BLOCK_VALUES
+from otwnet.models._static_input import repeated, static_of_recording
 from otwnet.models.recordings._model import Model
 from otwnet.models.recordings._whole import as_channels, cutter_for
 
@@ -28,7 +29,11 @@ class Segment(NamedTuple):
 class Live:
     """Answers a stream, in memory that does not grow."""
 
-    def __init__(self, model: Model, step: Any = None) -> None:
+    def __init__(self, model: Model, step: Any = None, static: Any = None) -> None:
+        self._static, fitted = static_of_recording(static, model.preprocessor), model.preprocessor
+        # What is lacking or strange in them is said now, and once.
+        blank = SeriesSet(np.zeros((1, 1, fitted.length)), static=self._static)
+        fitted.tell(fitted.coded(blank)[1])
         cutter = cutter_for(model.preprocessor, None, step)
         self._model, self._length, self._step = model, cutter.length, cutter.step
         self._kept = np.empty((model.preprocessor.channels, 0))
@@ -74,7 +79,7 @@ class Live:
         for some in (starts[first : first + most] for first in range(0, len(starts), most)):
             values = sliding_window_view(held, self._length, axis=1).swapaxes(0, 1)[some - origin]
             if (usable := ~np.isnan(values).all(2).any(1)).any():
-                series = SeriesSet(values[usable])
+                series = self._segments(values[usable])
                 answers = self._model.answer(series, novelty=novelty, watch=False, tell=False)
                 found.append((some[usable, None] + [0, self._length], answers))
                 self._watch(values[usable & (some // self._step % WATCH_EVERY == 0)])
@@ -82,9 +87,12 @@ class Live:
         self._kept = held[:, self._start - origin :].copy()
         return found
 
+    def _segments(self, values: np.ndarray) -> SeriesSet:
+        return SeriesSet(values, static=repeated(self._static, len(values)))
+
     def _watch(self, values: np.ndarray) -> None:
         """Have the model say so, once, if the stream is unlike its training series."""
         self._watched.extend(values)
         if len(self._watched) >= WATCHED:
-            series, self._watched = SeriesSet(np.stack(self._watched[-WATCHED:])), []
+            series, self._watched = self._segments(np.stack(self._watched[-WATCHED:])), []
             self._model.answer(series, tell=False)

@@ -1,6 +1,7 @@
 """A whole recording in memory, cut and answered as `otwnet predict` does with a file."""
 
 from collections.abc import Iterable
+from dataclasses import replace
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
@@ -18,6 +19,7 @@ from otwnet.data.reading._remembered import recall
 from otwnet.data.reading._segments import Cutter
 from otwnet.data.reading._source import Report, Source
 from otwnet.data.reading.formats._frames import decode_frame
+from otwnet.models._static_input import repeated, static_of_recording
 from otwnet.models.recordings._bouts import bouts_of, checked_cost, without_values
 from otwnet.models.recordings._model import Model
 
@@ -25,15 +27,19 @@ if TYPE_CHECKING:
     from pandas import DataFrame
 
 
-def predict_recording(model: Model, x: Any, rate: float | None, step: Any) -> "DataFrame":
-    segments, answers = _answered(model, x, rate, step)
+def predict_recording(
+    model: Model, x: Any, rate: float | None, step: Any, static: Any
+) -> "DataFrame":
+    segments, answers = _answered(model, x, rate, step, static)
     chosen = model.task.choose(answers, model.calibration)
     return _frame(segments, model.task.fields(answers, chosen))
 
 
-def bouts(model: Model, x: Any, rate: float | None, step: Any, cost: Any) -> "DataFrame":
+def bouts(
+    model: Model, x: Any, rate: float | None, step: Any, cost: Any, static: Any
+) -> "DataFrame":
     cost = checked_cost(model, cost)
-    found = bouts_of(model, *_answered(model, x, rate, step), cost)
+    found = bouts_of(model, *_answered(model, x, rate, step, static), cost)
     labels = model.task.decode(found.chosen)
     return _frame(found.places, {"label": labels, "confidence": found.confidence})
 
@@ -66,10 +72,17 @@ def as_channels(x: Any, channels: int, name: str) -> np.ndarray:
     return values
 
 
-def _answered(model: Model, x: Any, rate: float | None, step: Any) -> tuple[SeriesSet, np.ndarray]:
+def _answered(
+    model: Model, x: Any, rate: float | None, step: Any, static: Any
+) -> tuple[SeriesSet, np.ndarray]:
     cutter = cutter_for(model.preprocessor, rate, step)
     segments, answers, changes = [], [], Changes()
+    static = static_of_recording(static, model.preprocessor)
     for part in cutter.cut(_recordings(x, cutter.source, model.preprocessor)):
+        if static is not None:
+            if part.recordings is not None and part.recordings.any():
+                raise InputError("static is for one recording, and x has several. Give it each.")
+            part = replace(part, static=repeated(static, len(part)))
         found = model.answer(checked(part, cutter.source), tell=False)
         segments.append(without_values(part))
         answers.append(found.values)

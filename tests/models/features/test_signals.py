@@ -161,7 +161,7 @@ def test_every_member_exports(tmp_path, monkeypatch):
     )
     x = noise(16, 2, 1030).astype(np.float32)
     model = OTWNetRegressor(**SMALL).fit(x[:12], noise(12))
-    assert model.network_.config["members"].keys() == MEMBERS.keys()
+    assert model.network_.config["members"].keys() == MEMBERS.keys() - {"static"}
     export_onnx(model._predictor, tmp_path / "model.onnx")
     (answers,) = runtime.InferenceSession(tmp_path / "model.onnx").run(None, {"series": x[12:]})
     np.testing.assert_allclose(answers[:, 0], model.predict(x[12:]), atol=1e-4)

@@ -119,7 +119,7 @@ def test_contributions_add_up_to_the_logit():
         features = network.features(series[None])
         _, gate = network.head.screened(features)
         logits = network.head(features) - network.head.outputs(0 * features, gate)
-        total = network.contributions(series, 1).sum()
+        total = network.contributions(series, torch.tensor([-0.5, 0.5])).sum()
         torch.testing.assert_close(total, logits[0, 1] - logits.mean(), atol=1e-4, rtol=0)
 
 

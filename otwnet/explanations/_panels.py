@@ -1,0 +1,26 @@
+"""What a model's own parts say of one series."""
+
+from collections.abc import Sequence
+from typing import Any
+
+import torch
+
+from otwnet.data._series import SeriesSet, lengths_of
+from otwnet.explanations._frequencies import frequency_panels
+from otwnet.explanations._prototypes import prototype_panels
+from otwnet.models._predictor import Predictor
+
+
+def panels_of(model: Predictor, one: SeriesSet, prototypes: int, names: Sequence[str]) -> list[Any]:
+    """Those of frequencies, then of so many `prototypes`. `names` are the channels'."""
+    fitted = model.preprocessor
+    x, coded = torch.from_numpy(fitted.transform(one.values, warn=False)), fitted.coded(one)[0]
+    static = None if coded is None else torch.from_numpy(coded)
+    direction = torch.from_numpy(model.task.direction(model.values_for(x, static)[0])).float()
+    rate, seen = fitted.rate, [*names, "length"] if fitted.length_channel else names
+    if rate and fitted.unequal == "resample":  # the model sees the series stretched
+        rate *= fitted.length / lengths_of(one.values)[0]
+    return [
+        *frequency_panels(model.network, x[0], direction, names, rate, static),
+        *prototype_panels(model.network, x[0], direction, prototypes, seen, static),
+    ]
