@@ -22,11 +22,13 @@ def jit(function: Callable[..., Any] | None = None, **options: Any) -> Any:
         return numba.njit(**_OPTIONS, **options)(function)
 
 
-def inner(function: Callable[..., Any], **more: Any) -> Any:
+def inner(function: Callable[..., Any] | None = None, **more: Any) -> Any:
     """`numba.njit` for a step that only kernels call, and that allocates nothing.
 
     Without a Python wrapper and reference counts it compiles faster and its loops stay clean.
     """
+    if function is None:
+        return partial(inner, **more)
     options = {**_OPTIONS, "no_cpython_wrapper": True, "_nrt": False, **more}
     return numba.njit(**options)(function)
 

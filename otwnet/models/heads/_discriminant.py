@@ -8,6 +8,7 @@ from typing import NamedTuple
 
 import torch
 from torch import Tensor
+from torch.nn import functional
 
 from otwnet.models.heads._problem import Problem
 
@@ -33,29 +34,33 @@ def better_discriminant(scores: Tensor, problem: Problem) -> Discriminant | None
     folds = problem.folds(FOLDS, torch.Generator().manual_seed(0))
     if len(folds.unique()) < 2:
         return None
-    held_out = torch.empty_like(scores)
-    for fold in folds.unique():
-        matrix, offset = _fit(scores[folds != fold], y[folds != fold])
-        held_out[folds == fold] = scores[folds == fold] @ matrix + offset
+    folds = folds.unique(return_inverse=True)[1]
+    matrices, offsets = _fit(scores, y, folds != torch.arange(int(folds.max()) + 2)[:, None])
+    held_out = (scores @ matrices + offsets[:, None])[folds, torch.arange(len(y))]
     gains = (held_out.argmax(1) == y).int() - (scores.argmax(1) == y).int()
     if gains.sum() <= STANDARD_ERRORS * gains.abs().sum() ** 0.5:
         return None
-    return Discriminant(*_fit(scores, y), held_out)
+    return Discriminant(matrices[-1], offsets[-1], held_out)  # the last has left nothing out
 
 
-def _fit(scores: Tensor, y: Tensor) -> tuple[Tensor, Tensor]:
-    """Log likelihoods for one shared covariance, brought to about the scale of the scores."""
-    classes = scores.shape[1]
-    sums = scores.new_zeros(classes, classes).index_add_(0, y, scores)
-    counts = y.bincount(minlength=classes).clamp(min=1)[:, None]
-    covariance = (scores - (sums / counts)[y]).T.cov(correction=0)
-    means = (sums - _mark_of_leaving_out(sums - counts * scores.mean(0))) / counts
-    covariance /= covariance.diagonal().mean().clamp(min=1e-12)
-    covariance.diagonal().add_(SHRINKAGE)
-    matrix = torch.linalg.solve(covariance, means.T)
-    own = (means * matrix.T).sum(1)
-    unit = own.mean().clamp(min=1e-12)
-    return matrix / unit, -own / (2 * unit)
+def _fit(scores: Tensor, y: Tensor, masks: Tensor) -> tuple[Tensor, Tensor]:
+    """Log likelihoods for one shared covariance, brought to about the scale of the scores.
+
+    There is a matrix and an offset for the rows of each of `masks`, `(fits, N)`.
+    """
+    members = functional.one_hot(y, scores.shape[1]).T * masks[:, None].to(scores.dtype)
+    sums, counts = members @ scores, members.sum(2, keepdim=True).clamp(min=1)
+    within = (scores - (sums / counts)[:, y]) * masks[..., None]
+    covariance = within.mT @ within
+    mean = sums.sum(1, keepdim=True) / masks.sum(1)[:, None, None]
+    means = (sums - _mark_of_leaving_out(sums - counts * mean)) / counts
+    variances = covariance.diagonal(dim1=1, dim2=2)
+    covariance /= variances.mean(1).clamp(min=1e-12)[:, None, None]
+    variances.add_(SHRINKAGE)
+    matrix = torch.linalg.solve(covariance, means.mT)
+    own = (means * matrix.mT).sum(2)
+    unit = own.mean(1, keepdim=True).clamp(min=1e-12)
+    return matrix / unit[..., None], -own / (2 * unit)
 
 
 def _mark_of_leaving_out(sums: Tensor) -> Tensor:
@@ -65,5 +70,5 @@ def _mark_of_leaving_out(sums: Tensor) -> Tensor:
     that would give its label away, though new series do not bear the mark. Without it, a ridge's
     sums would have no negative eigenvalue.
     """
-    values, vectors = torch.linalg.eigh((sums + sums.T) / 2)
-    return vectors * values.clamp(max=0) @ vectors.T
+    values, vectors = torch.linalg.eigh((sums + sums.mT) / 2)
+    return vectors * values.clamp(max=0)[:, None] @ vectors.mT

@@ -67,11 +67,11 @@ class SummedMatrix(Matrix):
         return self.sums.extremes
 
     def mixed(self, count: int, random: torch.Generator) -> tuple[Tensor, Tensor]:
-        """A sample that has the same share of copies as the whole."""
+        """A sample that has the same share of copies as the whole. It only calibrates."""
         features, rows = super().mixed(count, random)
         chances = torch.where(rows < count, 1.0, len(self.rows) / count)
-        drawn = chances.multinomial(len(self.rows), generator=random)
-        return features[drawn], rows[drawn]
+        drawn = chances.multinomial(len(self.rows) // 2, generator=random)
+        return features.index_select(0, drawn), rows[drawn]
 
     def completed(self, solution: Solution, *, with_copies: bool = False) -> Solution:
         if not with_copies:

@@ -20,7 +20,9 @@ PROMOTION = 1.0  # is added to the weight of a kind, the weights having a sum of
 CLEARLY_LESS = 0.95  # if that brings the held-out error down to this share
 TUNED_SERIES = 2048  # beyond this many, a sample does the tuning
 # A trial takes the cube of its rows. So many are tried, or so many for each class if that is more.
-TRIED_ROWS, TRIED_A_CLASS = 768, 16
+# The members' penalties have a far wider range than the sliding head's, and need more rows.
+TRIED_ROWS, MEMBERS_ROWS, TRIED_A_CLASS = 256, 768, 16
+SPARE_ROWS = 64  # so few more are tried too, which saves solving once more for all
 BLOCK = 256
 
 
@@ -61,8 +63,8 @@ def tune_ridge(
     """
     some, sample = _tried(problem.take(rows), TRIED_ROWS)
     sizes, prior = [size for size, _ in kinds], features.new_tensor([share for _, share in kinds])
-    parts = features.split(sizes, 1)
-    grams = torch.stack([lower_gram(kind[some], 1 / kind.shape[1]) for kind in parts])
+    parts = (kind.index_select(0, some) for kind in features.split(sizes, 1))
+    grams = torch.stack([lower_gram(kind).div_(kind.shape[1]) for kind in parts])
     best, shares = _tune(grams, sample, prior)
     counts = torch.tensor(sizes)
     metric = (shares / counts).repeat_interleave(counts)
@@ -87,13 +89,14 @@ def _finish(
     return Solution(weight, bias, rows, problem.targets - trial.residuals, metric, trial.penalty)
 
 
-def lower_gram(features: Tensor, metric: Tensor | float = 1.0) -> Tensor:
+def lower_gram(features: Tensor, metric: Tensor | None = None) -> Tensor:
     """The kernel's lower triangle, which is all that Cholesky reads. The rest is of no use."""
     gram = features.new_zeros(len(features), len(features))
     size = BLOCK if len(features) > 4 * BLOCK else BLOCK // 2  # less of the upper triangle
     for first in range(0, len(features), size):
         block = slice(first, first + size)
-        gram[block, : block.stop] = product(features[block] * metric, features[: block.stop].T)
+        rows = features[block] if metric is None else features[block] * metric
+        gram[block, : block.stop] = product(rows, features[: block.stop].T)
     return gram
 
 
@@ -103,42 +106,68 @@ def solve_kernel(kernel: Tensor, problem: Problem, penalty: float, *, free: bool
     Calibration counts on that intercept: it expects a class to lose its share when one of its
     series is left out.
     """
-    diagonal = kernel.diagonal().clone()
-    while True:
-        kernel.diagonal().add_(penalty / problem.weights)
-        factor, failed = torch.linalg.cholesky_ex(kernel)
-        kernel.diagonal().copy_(diagonal)
-        if not failed or not kernel.isfinite().all():
-            break
-        penalty *= 10  # heavy series that are alike have made it smaller than the rounding
-    inverse = torch.cholesky_inverse(factor)
+    root, penalty = inverse_root(kernel, penalty, problem.weights)
     targets, intercept = problem.targets, torch.zeros_like(problem.targets[0])
     if free:  # it makes the dual sum to zero, and is found anew without each group
-        sums = inverse.sum(1)
-        targets, intercept = targets - targets.mean(0), sums @ targets / sums.sum()
-        inverse.addr_(sums, sums / sums.sum(), alpha=-1)
-    dual = inverse @ targets
-    residuals = _held_out_residuals(inverse, dual, problem.groups)
+        ones = root.sum(1)
+        sums = ones @ root / ones.dot(ones)
+        targets, intercept = targets - targets.mean(0), sums @ targets
+        root.addr_(ones, sums, alpha=-1)
+    dual = root.T @ (root @ targets)
+    residuals = _held_out_residuals(root, dual, problem.groups)
     errors = problem.weights * residuals.square().mean(1)
     return Trial(float(errors[problem.judged].mean()), penalty, dual, intercept, residuals)
 
 
-def _held_out_residuals(inverse: Tensor, dual: Tensor, groups: Tensor) -> Tensor:
+def inverse_root(kernel: Tensor, penalty: float, weights: Tensor | float) -> tuple[Tensor, float]:
+    """`R` such that `R.T @ R` inverts the penalised `kernel`, and the penalty that this took."""
+    diagonal = kernel.diagonal().clone()
+    while True:
+        kernel.diagonal().add_(penalty / weights)
+        root = torch.zeros_like(kernel)
+        is_definite = _invert(kernel, root)
+        kernel.diagonal().copy_(diagonal)
+        if is_definite or not kernel.isfinite().all():
+            return root, penalty
+        penalty *= 10  # heavy series that are alike have made it smaller than the rounding
+
+
+def _invert(kernel: Tensor, root: Tensor) -> bool:
+    """Fill `root` with the inverse of the Cholesky factor, if there is one.
+
+    By halves, nearly all the work is products of matrices, which are faster than LAPACK's steps.
+    """
+    if len(kernel) <= BLOCK:
+        factor, failed = torch.linalg.cholesky_ex(kernel)
+        root.copy_(torch.linalg.solve_triangular(factor, root.fill_diagonal_(1), upper=False))
+        return not failed
+    half = len(kernel) // 2
+    first, second = root[:half, :half], root[half:, half:]
+    is_definite = _invert(kernel[:half, :half], first)
+    first = first.contiguous()
+    below = product(kernel[half:, :half].contiguous(), first.T)
+    is_definite &= _invert(kernel[half:, half:] - product(below, below.T), second)
+    root[half:, :half] = product(-second, product(below, first))
+    return is_definite
+
+
+def _held_out_residuals(root: Tensor, dual: Tensor, groups: Tensor) -> Tensor:
     """Those of a group are its rows of `dual`, divided by its block of the inverse kernel."""
-    residuals = dual / inverse.diagonal()[:, None]
-    _, group, sizes = groups.unique(return_inverse=True, return_counts=True)
-    if len(sizes) == 1:  # nothing is left to fit without it
+    residuals = dual / torch.linalg.vecdot(root, root, dim=0)[:, None]
+    sizes = groups.bincount()
+    if sizes.max() in (1, len(groups)):  # of a single group, nothing is left to fit without it
         return residuals
-    order = group.argsort(stable=True)
+    order = groups.argsort(stable=True)
     for size in sizes[sizes > 1].unique().tolist():
-        rows = order[sizes[group[order]] == size].view(-1, size)
-        blocks = inverse[rows[:, :, None], rows[:, None]].double()
+        rows = order[sizes[groups[order]] == size].view(-1, size)
+        columns = root.index_select(1, rows.flatten()).T.reshape(*rows.shape, -1)
+        blocks = (columns @ columns.mT).double()
         residuals[rows] = torch.linalg.solve(blocks, dual[rows].double()).to(dual.dtype)
     return residuals
 
 
 def walk_penalty(
-    kernel: Tensor, problem: Problem, least: float, most: float, *, tried: int = TRIED_ROWS
+    kernel: Tensor, problem: Problem, least: float, most: float, *, tried: int = MEMBERS_ROWS
 ) -> Trial:
     """The ridge for all rows, with the penalty that is best for about `tried` of them."""
     some, sample = _tried(problem, tried)
@@ -150,7 +179,8 @@ def walk_penalty(
 def _tried(problem: Problem, most: int) -> tuple[Tensor, Problem]:
     """The rows on which settings are tried, in order, and their problem."""
     count, outputs = problem.targets.shape
-    if count <= (most := max(most, TRIED_A_CLASS * outputs)):
+    most = max(most, TRIED_A_CLASS * outputs)
+    if count <= most + SPARE_ROWS:
         return torch.arange(count), problem
     rows = torch.randperm(count, generator=torch.Generator().manual_seed(0))[:most].sort().values
     sample = problem.take(rows)

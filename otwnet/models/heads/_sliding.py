@@ -6,6 +6,8 @@ from typing import Any
 import torch
 from torch import Tensor, nn
 
+from otwnet.distances._backend import is_plain_inference
+from otwnet.distances._operator import array
 from otwnet.models._fitted import Fitted
 from otwnet.models.heads._link import Link
 from otwnet.models.heads._matrix import Matrix
@@ -56,9 +58,14 @@ class Head(Fitted):
         outputs = self.linear(clipped)
         return outputs if self.hidden is None else outputs + self.hidden(clipped)
 
-    def forward(self, features: Tensor) -> Tensor:
+    def gated(self, features: Tensor) -> tuple[Tensor, Tensor]:
+        """The `outputs` for the `screened` features, and the gate."""
         clipped, gate = self.screened(features)
-        return self.mended(self.outputs(clipped, gate), clipped)
+        return self.outputs(clipped, gate), gate
+
+    def forward(self, features: Tensor) -> Tensor:
+        outputs, _ = self.gated(features)
+        return self.mended(outputs, self.screened(features)[0]) if self.mending.numel() else outputs
 
     def mended(self, outputs: Tensor, clipped: Tensor) -> Tensor:
         """The final `outputs` of a model with this head, after any fine-tuning."""
@@ -136,12 +143,33 @@ class RobustHead(Head):
 
     def screened(self, features: Tensor) -> tuple[Tensor, Tensor]:
         clipped = features.clamp(self.low, self.high)
-        excess = (features - clipped).detach().abs_().sum(1, keepdim=True) / self.watched
-        return clipped, (excess / self.usual_excess - 1).clamp(0, 1)
+        return clipped, self._gate((features - clipped).detach().abs_().sum(1, keepdim=True))
+
+    def _gate(self, excess: Any) -> Any:
+        usual = self.usual_excess if isinstance(excess, Tensor) else float(self.usual_excess)
+        return (excess / self.watched / usual - 1).clip(0, 1)
 
     def outputs(self, clipped: Tensor, gate: Tensor) -> Tensor:
-        share = LEAST_SHARE + (1 - LEAST_SHARE) * gate
-        return (1 - share) * super().outputs(clipped, gate) + share * self.sturdy(clipped)
+        return _blend(super().outputs(clipped, gate), self.sturdy(clipped), gate)
+
+    def gated(self, features: Tensor) -> tuple[Tensor, Tensor]:
+        is_wide = features.dtype == self.low.dtype == torch.float64  # as a predictor has them
+        if self.hidden is not None or not (is_wide and is_plain_inference("auto", features)):
+            return super().gated(features)
+        from otwnet.kernels.clipped_products import clipped_products
+
+        maps = self.linear, self.sturdy
+        weights = tuple(array(one.weight) for one in maps)
+        rows, low, high = map(array, (features, self.low, self.high))
+        products, excess = clipped_products(rows, low, high, weights)
+        sharp, sturdy = (own + array(one.bias) for own, one in zip(products, maps, strict=True))
+        gate = self._gate(excess)
+        return torch.from_numpy(_blend(sharp, sturdy, gate)), torch.from_numpy(gate)
+
+
+def _blend(sharp: Any, sturdy: Any, gate: Any) -> Any:
+    share = LEAST_SHARE + (1 - LEAST_SHARE) * gate
+    return (1 - share) * sharp + share * sturdy
 
 
 def _load(linear: nn.Linear, solution: Solution, link: Link) -> HeldOut | None:

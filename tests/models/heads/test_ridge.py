@@ -9,7 +9,7 @@ from otwnet.models._training_set import TrainingSet
 from otwnet.models.heads import _ridge
 from otwnet.models.heads._calibration import offsets_and_sharpness
 from otwnet.models.heads._products import product
-from otwnet.models.heads._sliding import _load
+from otwnet.models.heads._sliding import RobustHead, _load
 from otwnet.models.tasks._classification import Classification
 
 
@@ -180,3 +180,36 @@ def test_large_products_are_right_in_any_layout(dtype):
     a, b = torch.randn(2, 400, 400, dtype=dtype, generator=torch.Generator().manual_seed(0))
     for left, right in ((a, b), (a.T, b.T), (a[:70, ::2], b[:200, 5:]), (a[:1], b)):
         torch.testing.assert_close(product(left, right), left @ right, atol=1e-3, rtol=0)
+
+
+@pytest.mark.parametrize("count", [5, 257, 601])
+def test_the_inverse_root_inverts_a_lower_triangle(count):
+    features = torch.randn(count, 40, generator=torch.Generator().manual_seed(0)).double()
+    kernel, weights = features @ features.T, torch.linspace(0.5, 2, count).double()
+    lower = kernel.tril() + 7 * torch.ones_like(kernel).triu(1)
+    root, penalty = _ridge.inverse_root(lower, 0.3, weights)
+    assert penalty == 0.3
+    assert torch.equal(lower.tril(), kernel.tril())
+    expected = np.linalg.inv(kernel + (0.3 / weights).diag())
+    np.testing.assert_allclose(root.T @ root, expected, atol=1e-9)
+
+
+def test_a_penalty_below_the_rounding_is_raised_also_in_a_large_kernel():
+    features = torch.randn(600, 3, generator=torch.Generator().manual_seed(0))
+    root, penalty = _ridge.inverse_root(features @ features.T, 1e-12, 1.0)
+    assert penalty > 1e-8
+    assert root.isfinite().all()
+
+
+@pytest.mark.parametrize(("count", "width", "outputs"), [(1, 5, 1), (7, 67, 3), (130, 2003, 9)])
+def test_the_compiled_head_is_the_plain_one_in_any_batch(count, width, outputs):
+    generator = torch.Generator().manual_seed(0)
+    head = RobustHead([width, outputs], free=1).double()
+    head.low[:-1], head.high[:-1], head.usual_excess = -1.0, 0.5, torch.tensor(0.2).double()
+    features = torch.randn(count, width, generator=generator, dtype=torch.float64)
+    features[count // 2, 0] = torch.nan if count > 1 else 0.0
+    plain = head(features).detach()  # with gradients on, torch does the work
+    with torch.no_grad():
+        compiled, alone = head(features), head(features[-1:])
+    np.testing.assert_allclose(compiled, plain, atol=1e-12)
+    assert torch.equal(alone[0], compiled[-1])

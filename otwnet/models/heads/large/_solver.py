@@ -8,7 +8,7 @@ import torch
 from torch import Tensor
 
 from otwnet.models.heads._products import product
-from otwnet.models.heads._ridge import Solution, lower_gram
+from otwnet.models.heads._ridge import Solution, inverse_root, lower_gram
 from otwnet.models.heads.large._sums import Sums
 
 logger = logging.getLogger(__name__)
@@ -35,34 +35,42 @@ def extended(solution: Solution, sums: Sums, *more: Rows) -> Solution:
     root = first(solution.metric).sqrt()
     penalty = float(first(torch.tensor(solution.penalty)))
     # The sums are about their own mean, which then counts as one heavy series.
-    parts = zip(Rows(sums.mean[None], sums.target[None], sums.mass[None]), *more, strict=True)
-    features, targets, weights = map(torch.cat, parts)
-    mean, target = (weights @ part / weights.sum() for part in (features, targets))
-    features.sub_(mean).mul_(root).mul_(weights.sqrt()[:, None])
-    goal = sums.with_targets * root + (targets - target).T * weights.sqrt() @ features
+    parts = Rows(sums.mean[None], sums.target[None], sums.mass[None]), *more
+    mass = torch.cat([part.weights for part in parts]).sum()
+    mean = torch.stack([part.weights @ part.features for part in parts]).sum(0) / mass
+    target = torch.stack([part.weights @ part.targets for part in parts]).sum(0) / mass
+
+    # Those rows are centred within each product, as a centred copy of them would cost more.
+    def onto_features(values: Tensor, part: Rows) -> Tensor:
+        values = values * part.weights
+        return product(values, part.features).addr_(values.sum(1), mean, alpha=-1)
 
     def system(vectors: Tensor) -> Tensor:
         vectors = first(vectors)
-        beside = product(product(vectors, features.T), features)
-        return sums.product(vectors * root) * root + beside + penalty * vectors
+        scaled = vectors * root
+        images, centre = sums.product(scaled), scaled @ mean[:, None]
+        for part in parts:
+            images += onto_features(product(scaled, part.features.T) - centre, part)
+        return images * root + penalty * vectors
 
-    sketch = sums.sketch * root
-    for rows in features.split(len(sketch)):
-        sketch[: len(rows)] += rows
-    weight = first(_conjugate_gradients(system, _inverse(sketch, penalty), goal, first)) * root
+    goal = sums.with_targets + sum(onto_features((p.targets - target).T, p) for p in parts)
+    sketch = sums.sketch.clone()
+    for part in parts:
+        roots = part.weights.sqrt()[:, None].split(len(sketch))
+        for rows, factors in zip(part.features.split(len(sketch)), roots, strict=True):
+            sketch[: len(rows)].addcmul_(rows, factors).addr_(factors[:, 0], mean, alpha=-1)
+    inverse = _inverse(sketch.mul_(root), penalty)
+    weight = first(_conjugate_gradients(system, inverse, goal * root, first)) * root
     return solution._replace(weight=weight, bias=target - weight @ mean)
 
 
 def _inverse(sketch: Tensor, penalty: float) -> Operator:
     """About the inverse of the system, up to a factor, by Woodbury's identity."""
     gram = lower_gram(sketch)
-    gram.diagonal().add_(penalty + TAIL * gram.diagonal().mean())
-    factor = torch.linalg.cholesky(gram)
+    root, _ = inverse_root(gram, penalty + TAIL * float(gram.diagonal().mean()), 1.0)
 
     def inverse(rows: Tensor) -> Tensor:
-        # `cholesky_solve` would copy the factor each time.
-        half = torch.linalg.solve_triangular(factor, product(rows, sketch.T).T, upper=False)
-        return rows - product(torch.linalg.solve_triangular(factor.T, half, upper=True).T, sketch)
+        return rows - product(product(product(product(rows, sketch.T), root.T), root), sketch)
 
     return inverse
 

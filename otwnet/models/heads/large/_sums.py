@@ -13,7 +13,7 @@ from otwnet.models.heads._products import product
 from otwnet.models.heads.large._extremes import Extremes
 
 BLOCK = 512  # series that are added at once; a process takes every so many blocks
-SKETCH = 4 * BLOCK
+SKETCH, MANY = 2 * BLOCK, 32 * BLOCK  # twice the rows pay where each iteration meets so many series
 HELD_BYTES = 1 << 31  # of features; beyond this many, their products are summed instead
 PRODUCT_ROWS = 128  # stay in the cache between their two uses
 
@@ -47,7 +47,7 @@ class Sums:
         holds = _can_hold(share, width, lean)
         self.held = centre.new_empty(share, width) if holds else None
         self.gram = None if holds else centre.new_zeros(width, width)
-        self.sketch = centre.new_zeros(SKETCH, width)
+        self.sketch = centre.new_zeros(SKETCH * (1 + (count > MANY)), width)
         # Of the squares, the features, the weighted features, and those times each target.
         self.moments = torch.zeros(3 + len(self.target), width, dtype=torch.float64)
         self.extremes = Extremes(width)
@@ -63,10 +63,10 @@ class Sums:
         features, weights = features_of(rows).sub_(self.centre), self.problem.weights[rows]
         targets = (self.problem.targets[rows] - self.target).T
         factors = torch.vstack([torch.ones_like(weights), weights, weights * targets])
-        self.moments[0] += features.square().sum(0)
+        self.moments[0] += sum(part.square().sum(0) for part in features.split(PRODUCT_ROWS))
         self.moments[1:] += product(factors, features)
         self.extremes.add(features, self._groups[rows])
-        roots, first = weights.sqrt()[:, None], int(rows[0]) % SKETCH
+        roots, first = weights.sqrt()[:, None], int(rows[0]) % len(self.sketch)
         self.sketch[first : first + len(rows)].addcmul_(features, roots * self._signs[rows, None])
         if self.held is not None:
             self.held[self.done * BLOCK :][: len(rows)] = features
@@ -96,8 +96,8 @@ class Sums:
         self.with_targets = self.moments[3:].float() * scale
         self.extremes.standardise(self._shift, scale)
         signed = self._signs * self.problem.weights.sqrt()
-        buckets = torch.arange(len(signed)) % SKETCH
-        signed = signed.new_zeros(SKETCH).index_add_(0, buckets, signed)
+        buckets = torch.arange(len(signed)) % len(self.sketch)
+        signed = signed.new_zeros(len(self.sketch)).index_add_(0, buckets, signed)
         self.sketch.addr_(signed, self._offset, alpha=-1).mul_(scale)
 
     def product(self, vectors: Tensor) -> Tensor:
@@ -131,7 +131,7 @@ class Sums:
 def _can_hold(count: int, width: int, lean: bool) -> bool:
     """Whether to hold the features. Refuses a model for which neither way has the memory."""
     free, row = free_memory(), 4 * width
-    if (needed := row * (min(count, width) + 4 * SKETCH)) > free:
+    if (needed := row * (min(count, width) + 8 * SKETCH)) > free:
         raise InputError(
             f"Fitting {width:,} features to so many series needs {needed / 1e9:.2g} GB more "
             f"memory, and {free / 1e9:.2g} GB are free. Use fewer prototypes, as in "
