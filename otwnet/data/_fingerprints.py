@@ -11,7 +11,7 @@ from typing import Self
 
 import numpy as np
 
-from otwnet.data._novelty import distances_between
+from otwnet.data._euclidean import nearest_apart, squares_between
 
 DIMENSIONS = 32
 MOST_POINTS = 2048  # that a model keeps; of further series it knows only exact copies
@@ -33,7 +33,9 @@ def keys_of(values: np.ndarray) -> np.ndarray:
 def units_of(values: np.ndarray) -> np.ndarray:
     """The level and the spread of each channel, `(2, C, 1)`, which wild values do not move."""
     some = values[:: -(-values.size // BLOCK_VALUES)].swapaxes(0, 1).reshape(values.shape[1], -1)
-    low, level, high = np.nanquantile(some.astype(np.float64), (0.05, 0.5, 0.95), 1, keepdims=True)
+    ordered, known = np.sort(some), (~np.isnan(some)).sum(1, keepdims=True)  # gaps come last
+    places = ((known - 1) * np.array([0.05, 0.5, 0.95])).round().astype(int)
+    low, level, high = np.take_along_axis(ordered, places, 1).astype(np.float64).T[..., None]
     return np.stack([level, np.where(high > low, high - low, 1.0)])
 
 
@@ -63,9 +65,7 @@ class Fingerprints:
         """From the `keys` of all training series, and the `values` of all or of a sample."""
         units = units_of(values)
         points = np.unique(points_of(values[:: -(-len(values) // MOST_POINTS)], units), axis=0)
-        apart = distances_between(points, points)
-        np.fill_diagonal(apart, np.inf)
-        radii = SAME * np.nan_to_num(apart.min(1), posinf=0.0)
+        radii = SAME * np.nan_to_num(nearest_apart(points, np.arange(len(points))), posinf=0.0)
         return cls(np.unique(keys), units, points, radii.astype(np.float32))
 
     def beside(self, earlier: "Fingerprints | None") -> Self:
@@ -76,8 +76,9 @@ class Fingerprints:
         """A mask of the series in `values` that are copies of training series, `(N,)`."""
         keys = keys_of(values)
         is_exact = self.keys[np.searchsorted(self.keys, keys).clip(max=len(self.keys) - 1)] == keys
-        apart = distances_between(points_of(values, self.units), self.points)
-        return is_exact | (apart < self.radii).any(1)
+        blocks = squares_between(points_of(values, self.units), self.points)
+        bounds = self.radii.astype(np.float64) ** 2
+        return is_exact | np.concatenate([(squares < bounds).any(1) for squares in blocks])
 
 
 def _random_bits(shape: tuple[int, ...]) -> np.ndarray:

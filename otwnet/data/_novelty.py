@@ -10,6 +10,8 @@ from typing import Self
 
 import numpy as np
 
+from otwnet.data._euclidean import nearest_apart, squares_between
+
 NOVEL = 0.99
 LAGS = (1, 2, 4, 8, 16, 32, 64)
 QUANTILES, INTERVALS = 8, 16
@@ -47,8 +49,7 @@ class NoveltyScale:
         centre = summaries.mean(0)
         known = ((summaries - centre) / unit).astype(np.float32)
         groups = rows if groups is None or not np.ptp(groups[rows]) else groups[rows]
-        apart = np.where(groups[:, None] == groups, np.inf, distances_between(known, known))
-        return cls(spread, centre, unit, known, np.sort(apart.min(1)))
+        return cls(spread, centre, unit, known, np.sort(nearest_apart(known, groups)))
 
     def novelty(self, x: np.ndarray) -> np.ndarray:
         """About the share of clean series that are less strange than each of `x`, `(N,)`."""
@@ -71,7 +72,8 @@ class NoveltyScale:
 
     def _nearest(self, x: np.ndarray) -> np.ndarray:
         summaries = (_joined(_summaries(x, self.spread)) - self.centre) / self.unit
-        return np.fmin(distances_between(summaries, self.known).min(1), np.inf)  # not NaN
+        least = [squares.min(1) for squares in squares_between(summaries, self.known)]
+        return np.fmin(np.sqrt(np.concatenate(least)), np.inf)  # not NaN
 
 
 @np.errstate(invalid="ignore")  # a series that has overflowed float32 is as novel as can be
@@ -102,16 +104,3 @@ def _means(x: np.ndarray, edges: np.ndarray) -> np.ndarray:
 
 def _joined(aspects: list[np.ndarray]) -> np.ndarray:
     return np.concatenate(aspects, 2).reshape(len(aspects[0]), -1)
-
-
-def distances_between(a: np.ndarray, b: np.ndarray) -> np.ndarray:
-    """Euclidean, from each row of `a` to each of `b`."""
-    import torch
-
-    a, b = a.astype(np.float64), b.astype(np.float64)
-    # After a product of NumPy's own, its threads would spin for a while, in the way of torch's.
-    squares = (torch.from_numpy(-2 * a) @ torch.from_numpy(b).T).numpy()
-    with np.errstate(invalid="ignore"):
-        squares += np.einsum("ij,ij->i", a, a)[:, None]
-        squares += np.einsum("ij,ij->i", b, b)
-        return np.sqrt(np.maximum(squares, 0, out=squares), out=squares)

@@ -10,6 +10,7 @@ are kept.
 """
 
 from collections.abc import Iterator
+from functools import reduce
 from typing import Any
 
 import numpy as np
@@ -74,13 +75,35 @@ def without_wild_samples(values: np.ndarray, limits: Any, relative: bool) -> tup
     rows, count = values.reshape(-1, values.shape[2]), 0
     cleaned, limits = rows, np.array(limits)
     for at, known, x in _stretches(rows):
-        result = despiked(x, limits[:, at % values.shape[1], None], relative)
+        own = limits[:, at % values.shape[1], None]
+        if x.shape[1] <= REACH or not (doubted := ~_are_tame(x, own, relative)).any():
+            continue
+        at, known, x = at[doubted], known[doubted], x[doubted]
+        result = despiked(x, own[:, doubted], relative)
         if changed := int((result != x).sum()):
             cleaned = cleaned if count else rows.copy()
             block = cleaned[at]
             block[known] = result.ravel()
             cleaned[at], count = block, count + changed
     return cleaned.reshape(values.shape), count
+
+
+def _are_tame(x: np.ndarray, limits: np.ndarray, relative: bool) -> np.ndarray:
+    """A mask of rows that `despiked` is sure to leave alone, by bounds that need no median."""
+    length, (spike, run, *others) = x.shape[1], limits[..., 0]
+    mirrored = np.concatenate([x[:, REACH:0:-1], x, x[:, -2 : -2 - REACH : -1]], 1)
+    # Four of the six neighbours are at or beyond their median, so both of some opposite pair are.
+    near = [mirrored[:, shift : shift + length] for shift in range(2 * REACH + 1)]
+    above = reduce(np.minimum, map(np.maximum, near[:REACH], near[:REACH:-1]))
+    below = reduce(np.maximum, map(np.minimum, near[:REACH], near[:REACH:-1]))
+    peak = np.maximum(x - above, below - x).max(1)
+    spread = abs(x - x.sum(1, keepdims=True) / length).sum(1) / (2 * length)  # or more
+    low, high, unit = x.min(1), x.max(1), spread if relative else 1.0
+    are_tame = (peak <= spike * unit) & (high - low <= run * unit)
+    if others:
+        of_spread, far, level = others
+        are_tame &= (peak <= of_spread * spread) & (np.maximum(high - level, level - low) <= far)
+    return are_tame
 
 
 def spike_limits(
@@ -147,8 +170,8 @@ def _medians(x: Any, xp: Any) -> tuple[Any, Any, Any]:
 def _stretches(rows: np.ndarray) -> Iterator[tuple[np.ndarray, np.ndarray, np.ndarray]]:
     """Blocks of rows with equally many known samples: which rows, a mask, and those samples."""
     known = ~np.isnan(rows)
-    counts = known.sum(1)
-    for count in np.unique(counts).tolist():
+    counts = np.full(len(rows), rows.shape[1]) if known.all() else known.sum(1)
+    for count in set(counts.tolist()):
         alike, size = np.flatnonzero(counts == count), max(1, BLOCK_VALUES // count)
         for at in (alike[first : first + size] for first in range(0, len(alike), size)):
             x = rows[at] if count == rows.shape[1] else rows[at][known[at]]

@@ -3,7 +3,7 @@ import pytest
 from scipy.ndimage import median_filter
 
 from otwnet.data._preprocessing import Preprocessor
-from otwnet.data._spikes import _medians
+from otwnet.data._spikes import _are_tame, _medians, despiked
 
 
 def smooth(count=40, channels=2, length=60):
@@ -108,3 +108,18 @@ def test_a_spike_is_found_in_a_short_and_rough_series():
     dirty[:, 0, 3] += 300
     assert fitted(x).transform(dirty).max() <= 100
     assert fitted(x).apply(x)[1].wild_samples == 0
+
+
+@pytest.mark.parametrize("relative", [False, True])
+@pytest.mark.parametrize("limit_count", [2, 5])
+@pytest.mark.parametrize("length", [4, 9, 60])
+def test_the_quick_bounds_pass_no_series_that_would_be_changed(length, limit_count, relative):
+    random = np.random.default_rng(length)
+    x = random.normal(size=(4000, length)).cumsum(1)
+    x += (random.random(x.shape) < 1 / length) * random.normal(0, 10, x.shape)
+    limits = np.exp(random.normal(2.5, 1, (limit_count, len(x), 1)))
+    is_changed = (despiked(x, limits, relative) != x).any(1)
+    is_tame = _are_tame(x, limits, relative)
+    assert is_tame.mean() > 0.02
+    assert is_changed.any() or length == 4
+    assert not (is_tame & is_changed).any()

@@ -2,13 +2,14 @@
 
 import numpy as np
 
-from otwnet.data._novelty import distances_between
+from otwnet.data._euclidean import squares_between
 
 GAP = 0.15  # near copies are so much nearer to each other than to any other series
 MOST_COPIES = 32
 BLOCK = 1024  # more series than twice this are compared only with neighbours along one axis
 SHARED = 8  # distinct values, at least, that two series have in common if they overlap
-FILTER_BITS = 22
+FILTER_BITS = 8  # one hash in 2 ** 8 passes a first filter by chance
+MIXER = 0x9E3779B97F4A7C15
 MOST_TRIALS = 16  # of places where a series may begin inside others, for each series
 
 
@@ -29,17 +30,19 @@ def near_copies(points: np.ndarray, *, fewer_than: int) -> np.ndarray:
     A whole class may lie close together for good reason, so a set of near copies must have
     `fewer_than` some number of members, and at most half of that where it is more than a pair.
     """
-    import torch
-
     most = min(MOST_COPIES, max(2, fewer_than // 2), fewer_than - 1, len(points) - 1)
     pairs, order = [np.empty((2, 0), int)], points[:, 0].argsort(kind="stable")
     for first in range(0, len(points) if most > 1 else 0, BLOCK):
         rows, others = order[first : first + BLOCK], order[max(0, first - BLOCK) :][: 3 * BLOCK]
-        apart = torch.from_numpy(distances_between(points[rows], points[others]))
-        nearest, places = (part.numpy() for part in apart.topk(most + 1, largest=False))
-        before_gap = nearest[:, :-1] < GAP * nearest[:, 1:]
-        row, rank = np.nonzero(np.logical_or.accumulate(before_gap[:, ::-1], 1)[:, ::-1])
-        pairs.append(np.stack([rows[row], others[places[row, rank]]]))
+        for squares in squares_between(points[rows], points[others]):
+            nearest = np.sort(np.partition(squares, most)[:, : most + 1])
+            before_gap = nearest[:, :-1] < GAP**2 * nearest[:, 1:]
+            # Every point has a gap after itself, which says nothing.
+            reach = np.where(before_gap[:, 1:], nearest[:, 1:-1], -1.0).max(1)
+            found = np.flatnonzero(reach >= 0)
+            row, other = np.nonzero(squares[found] <= reach[found, None])
+            pairs.append(np.stack([rows[found[row]], others[other]]))
+            rows = rows[len(squares) :]
     return components(len(points), *np.hstack(pairs))
 
 
@@ -70,15 +73,14 @@ def _beginnings(x: np.ndarray) -> np.ndarray:
 
     def hashes(rows: np.ndarray) -> np.ndarray:
         bits = rows.astype(np.float32).view(np.uint32).astype(np.uint64)
-        total = np.zeros((len(rows), rows.shape[1] - SHARED + 1), np.uint64)
-        for step in range(SHARED):
-            total += bits[:, step : step + total.shape[1]]
-            total *= np.uint64(0x9E3779B97F4A7C15)
-        return total
+        for step in (1, 2, 4):  # each doubles the samples that a hash covers, up to `SHARED`
+            bits = (bits[:, :-step] * np.uint64(MIXER**step % (1 << 64))) + bits[:, step:]
+        return bits * np.uint64(MIXER)
 
     varied = np.flatnonzero((np.diff(x[:, :SHARED]) != 0).sum(1) >= SHARED // 2)
     keys, first = np.unique(hashes(x[varied, :SHARED])[:, 0], return_index=True)
-    is_key, rest = np.zeros(1 << FILTER_BITS, bool), np.uint64(64 - FILTER_BITS)
+    width = len(keys).bit_length() + FILTER_BITS
+    is_key, rest = np.zeros(1 << width, bool), np.uint64(64 - width)
     is_key[keys >> rest] = True
     found, size = [], max(1, (1 << 16) // x.shape[1])
     for start in range(0, len(x), size):
