@@ -9,7 +9,7 @@ from torch import Tensor
 from otwnet.distances import _sliding_plain
 from otwnet.distances._backend import choose, is_recording
 from otwnet.distances._operator import array, operator
-from otwnet.distances._sliding_plan import GROUP, Group, make_plan
+from otwnet.distances._sliding_plan import GROUP, Group, make_plan, table_of
 from otwnet.distances._sliding_views import running_sums, view_lengths, views
 
 
@@ -150,7 +150,7 @@ def _probe(x: Tensor, y: Tensor, backend: str) -> Tensor:
     series = (x + angles[: x.numel()].view_as(x)).cos()
     prototypes = (y.flatten().repeat(len(angles) // y.numel() + 1)[: len(angles)] + angles).sin()
     running = running_sums(views(series), series.new_zeros(4), series.new_ones(4))
-    table = torch.tensor([group.row() for group in plan], device=x.device)
+    table = torch.tensor(table_of(plan), device=x.device)
     limits = x.new_full((len(plan), GROUP), 7.0), x.new_full((len(plan),), 1.0)
     prototypes = prototypes.to(x.dtype).view(len(plan), GROUP, -1)
     return _features(running, plan, table, prototypes, *limits, backend)

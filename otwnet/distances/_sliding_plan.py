@@ -10,6 +10,8 @@ from functools import lru_cache
 from itertools import accumulate
 from typing import NamedTuple
 
+import numpy as np
+
 from otwnet.distances._sliding_views import VIEWS, view_lengths
 from otwnet.kernels.sliding_constants import GROUP as GROUP
 
@@ -55,9 +57,11 @@ class Group(NamedTuple):
     def __deepcopy__(self, memo: object) -> "Group":
         return self  # nothing in it can change, and copying all groups would show in a small fit
 
-    def row(self) -> list[int]:
-        """The group as the kernels read it."""
-        return [*map(int, self[:9]), *self.starts]
+
+@lru_cache(maxsize=16)
+def table_of(plan: tuple[Group, ...]) -> np.ndarray:
+    """The groups as the kernels read them, one in each row. It is shared, so copy it."""
+    return np.array([[*group[:9], *group.starts] for group in plan], np.int64)
 
 
 @lru_cache(maxsize=16)

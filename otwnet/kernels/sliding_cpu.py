@@ -50,7 +50,7 @@ def forward(
 ) -> ndarray:
     """The features of each series."""
     out = np.empty((len(running), 4, thresholds.size), prototypes.dtype)
-    model = (plan, _with_sums(prototypes), thresholds, margins)
+    model = (plan, _with_sums(np.ascontiguousarray(prototypes.swapaxes(1, 2))), thresholds, margins)
     run(_pool, _work(running, plan), running, *model, *_room(plan), out)
     return out
 
@@ -68,19 +68,10 @@ def backward(
 ) -> ndarray:
     """The gradient of `running` if `of_series`, else of `prototypes`, given that of `features`."""
     outs = np.zeros_like(running[: None if of_series else 0]), np.zeros_like(prototypes)
-    model = (plan, _with_sums(prototypes), thresholds, margins)
+    model = (plan, _with_sums(np.ascontiguousarray(prototypes.swapaxes(1, 2))), thresholds, margins)
     work = _work(running, plan)
     run(_slopes, work, running, *model, *_room(plan), features, grad, *outs)
     return outs[0 if of_series else 1]
-
-
-def _with_sums(prototypes: ndarray) -> ndarray:
-    groups, rows, _ = prototypes.shape
-    like = np.empty((0, 0, 0), prototypes.dtype)  # as the kernels pass it, to be compiled once
-    out = _aligned(groups * (rows + 1), GROUP, like).reshape(groups, rows + 1, GROUP)
-    out[:, :rows] = prototypes
-    out[:, :rows].sum(1, out=out[:, rows])
-    return out
 
 
 def _work(running: ndarray, plan: ndarray) -> int:
@@ -151,6 +142,19 @@ def _aligned(rows: int, columns: int, like: ndarray) -> ndarray:
     room = np.zeros(rows * columns + 16, like.dtype)
     skip = -np.intp(room.ctypes.data) % 64 // room.itemsize
     return room[skip : skip + rows * columns].reshape(rows, columns)
+
+
+@jit
+def _with_sums(prototypes: ndarray) -> ndarray:
+    """`(G, 32, rows)` as `(G, rows + 1, 32)`, with the sum of each prototype last."""
+    groups, _, rows = prototypes.shape
+    out = _aligned(groups * (rows + 1), GROUP, prototypes).reshape(groups, rows + 1, GROUP)
+    for group in range(groups):
+        for member in range(GROUP):
+            for row in range(rows):
+                out[group, row, member] = prototypes[group, member, row]
+                out[group, rows, member] += prototypes[group, member, row]
+    return out
 
 
 @jit

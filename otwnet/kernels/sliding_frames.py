@@ -2,7 +2,7 @@
 
 A frame is a few windowed means, a dilation apart. `frames[row, p]` is one tap of the frame at
 position `p`; the rows hold the taps of one channel after another. `running` is `(N, S)`, the
-float64 running sums of all views, and a row of `plan` is a group as `Group.row` writes it.
+float64 running sums of all views, and a row of `plan` is a group as `table_of` writes it.
 """
 
 import numpy as np

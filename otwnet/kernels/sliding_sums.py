@@ -5,10 +5,12 @@ operations of that take longer than all the distances.
 """
 
 import numpy as np
+import torch
 from numpy import ndarray
 
 from otwnet.kernels.jit import jit
 from otwnet.kernels.sliding_constants import TINY
+from otwnet.kernels.threads import run, share
 
 
 def running_sums(x: ndarray, bins: int, mean: ndarray, std: ndarray) -> ndarray:
@@ -16,15 +18,18 @@ def running_sums(x: ndarray, bins: int, mean: ndarray, std: ndarray) -> ndarray:
     count, channels, length = x.shape
     out = np.empty((count, 1 + channels * (3 * length - 2 + bins)))
     with np.errstate(all="ignore"):  # as in torch, what overflows goes on as NaN
-        waves = np.fft.rfft(x - x.sum(2, keepdims=True) / length, 2 * bins)
-    _accumulate(x, waves, mean, std, out)
+        centred = x - x.sum(2, keepdims=True) / length
+    waves = np.ascontiguousarray(torch.fft.rfft(torch.from_numpy(centred), 2 * bins).numpy())
+    run(_accumulate, 16 * out.size * (count > 1), x, waves, mean, std, out)
     return out
 
 
 @jit
-def _accumulate(x: ndarray, waves: ndarray, mean: ndarray, std: ndarray, out: ndarray) -> None:
+def _accumulate(
+    part: int, parts: int, x: ndarray, waves: ndarray, mean: ndarray, std: ndarray, out: ndarray
+) -> None:
     count, channels, length = x.shape
-    for series in range(count):
+    for series in share(count, part, parts):
         total, place = 0.0, 0
         out[series, 0] = total
         for channel in range(channels):

@@ -12,7 +12,7 @@ from otwnet.distances._arguments import Span, count, samples
 from otwnet.distances._backend import Backend, check_backend, is_plain_inference
 from otwnet.distances._sliding_channels import share_out
 from otwnet.distances._sliding_plain import KINDS
-from otwnet.distances._sliding_plan import GROUP, make_plan, with_channels
+from otwnet.distances._sliding_plan import GROUP, make_plan, table_of, with_channels
 from otwnet.distances._sliding_views import VIEWS, running_sums, views
 
 SOURCE_VALUES = 1 << 19  # of the training set, from which prototypes are cut
@@ -80,8 +80,7 @@ class SlidingOTWLayer(nn.Module):
         self._plan = make_plan(self.length, self.channels, groups, self.taps, limit)
         width = len(self._plan[0].channels)
         self.prototypes = nn.Parameter(torch.empty(self.num_prototypes, width, self.taps))
-        table = torch.tensor([group.row() for group in self._plan])
-        self.register_buffer("table", table, persistent=False)
+        self.register_buffer("table", torch.tensor(table_of(self._plan)), persistent=False)
         self.register_buffer("channel_sets", torch.tensor([group.channels for group in self._plan]))
         for name in ("view_mean", "view_std"):
             self.register_buffer(name, torch.empty(len(VIEWS), self.channels, 1))
@@ -164,13 +163,15 @@ class SlidingOTWLayer(nn.Module):
             raise InputError(
                 f"channel_weights must be {self.channels} finite numbers, none of them negative."
             )
+        if self.channels == 1:
+            return
         varying = (x.amax((0, 2)) > x.amin((0, 2))).nonzero()[:, 0].tolist() or [0]
         self._read(share_out(self._plan, varying, weights[varying].tolist()))
 
     def _read(self, sets: Sequence[Sequence[int]]) -> None:
         """Let each group read the channels of its entry in `sets`."""
         self._plan = with_channels(self._plan, sets, self.length)
-        self.table = self.table.new_tensor([group.row() for group in self._plan])
+        self.table = self.table.new_tensor(table_of(self._plan))
         self.register_buffer("channel_sets", self.table.new_tensor(sets))
 
     def _load_from_state_dict(self, state: dict[str, Any], prefix: str, *rest: Any) -> None:
