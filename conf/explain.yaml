@@ -4,6 +4,7 @@ labels: null  # a file of labels, if the input has none
 events: null  # a table of events at which recordings are cut, or own for their annotations; none for no events
 output_dir: null  # null makes a new folder under outputs/
 series: null  # a position in the input from 0, an id, or a list of them; null takes one of each class, and draws a summary
+target: null  # of a model with several, the one to explain; null takes each
 prototypes: 3  # how many to draw for each series
 custom: null  # the class of your own layer or network, as <module>.<class>, if the model has one
 

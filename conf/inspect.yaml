@@ -1,7 +1,7 @@
 input: ???  # a file, a folder, a glob or a list
 labels: null  # a file of labels, if the input has none
 events: null  # a table of events at which recordings are cut, or own for their annotations
-task: auto  # regression reads the labels as numeric targets
+task: auto  # regression reads the labels as numeric targets; anomaly needs none
 output_dir: null  # null makes a new folder under outputs/
 
 # How to read the input; null and auto detect it.

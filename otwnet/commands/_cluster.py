@@ -16,7 +16,7 @@ from tqdm import tqdm
 
 from otwnet._atomic import write_text
 from otwnet._errors import InputError
-from otwnet.commands.config._data_section import data_origin
+from otwnet.commands.config._data_section import data_origin, refuse_described
 from otwnet.commands.config._distance_settings import candidates, describe, settings_of
 from otwnet.commands.runs._folder import save_metrics
 from otwnet.commands.runs._loggers import run_logger
@@ -122,6 +122,7 @@ def _sample(cfg: DictConfig, is_tree: bool) -> _Sample:
         raise InputError("Clustering has no use for a validation set. Set data.val_fraction=0.")
     data = data_origin(cfg)
     splits, preprocessor = data._with_any_labels()
+    refuse_described("cluster", splits["train"])
     tables = []
     for name, series in splits.items():
         spans = {name: as_cells(column) for name, column in series.place_columns().items()}

@@ -13,6 +13,7 @@ from otwnet.commands.config._paths import given_path
 from otwnet.commands.config._targets import handed_over
 from otwnet.commands.predicting._answering import Answering
 from otwnet.commands.predicting._bout_scoring import announce_bouts, score_bouts
+from otwnet.commands.predicting._each_target import models_of, prefixed
 from otwnet.commands.runs._folder import choose_folder, holds_results, locked, write_metrics
 from otwnet.data._series import join
 from otwnet.distances._arguments import count
@@ -32,7 +33,7 @@ def evaluate(cfg: DictConfig) -> None:
     model = load(given_path(cfg, "checkpoint"), custom=handed_over(cfg.custom))
     source = input_for(cfg, model, needs_labels=True)
     if cfg.bout_cost is not None:
-        checked_cost(model, cfg.bout_cost, "bout_cost")
+        checked_cost(next(iter(models_of(model).values())), cfg.bout_cost, "bout_cost")
     answering = Answering(model, source, "Evaluating")
     with answering.steps() as answered:
         # Only what is known of each series is kept, and not its values.
@@ -43,14 +44,16 @@ def evaluate(cfg: DictConfig) -> None:
 
     folder = choose_folder("evaluate", {**config, "resume": False}, [])
     about = {"dataset": Path(str(source.name)).stem, "model": model.network.config["name"]}
+    about |= {"targets": list(model.task.each)} if model.task.each else {}
     subject = f"{about['model']} on {shorten(about['dataset'], 40)}"
     with locked(folder):
         result.plot(folder, subject, in_detail=True)
         worst = model.task.mistakes(result.scored)[:most]
         write_text(folder / "mistakes.csv", result.table(series, worst).as_csv())
-        write_metrics(
-            folder, about | result.metrics | {f"test_{k}": v for k, v in of_bouts.items()}
-        )
+        metrics = about | result.metrics
+        for target, scores in of_bouts.items():
+            metrics |= prefixed("test", prefixed(target, scores))
+        write_metrics(folder, metrics)
     result.announce()
     announce_bouts(of_bouts)
     log.info("The scores, the pictures and mistakes.csv are in %s", folder)

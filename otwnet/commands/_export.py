@@ -6,7 +6,7 @@ from omegaconf import DictConfig
 
 from otwnet.commands.config._paths import given_path, output_file
 from otwnet.commands.config._targets import handed_over
-from otwnet.models._onnx import INPUT, export_onnx, input_dtype
+from otwnet.models._onnx import export_onnx, signature
 from otwnet.models._predictor import load
 
 logger = logging.getLogger(__name__)
@@ -18,10 +18,6 @@ def export(cfg: DictConfig) -> None:
     output = output_file(cfg, ".onnx", checkpoint=checkpoint)
     model = load(checkpoint, custom=handed_over(cfg.custom))
     export_onnx(model, output)
-    fitted, dtype = model.preprocessor, str(input_dtype(model)).removeprefix("torch.")
-    logger.info(
-        "Wrote %s: %s (batch, %d, %d) %s, without NaN -> %s (batch, %d)",
-        *(output, INPUT, fitted.channels, fitted.length, dtype, model.task.answer, model.task.size),
-    )
-    if not fitted.fixed_length:
+    logger.info("Wrote %s: %s", output, signature(model))
+    if not (fitted := model.preprocessor).fixed_length:
         logger.info("The graph takes one length: %s other series to it first.", fitted.unequal)

@@ -57,6 +57,8 @@ def find(cfg: DictConfig) -> None:
     options = ReadOptions(**config["data"])
     if options.segment_length or options.resample_rate:
         raise InputError("find takes neither data.segment_length nor data.resample_rate.")
+    if "static" in options.described:
+        raise InputError("find compares samples alone. Remove data.static_columns.")
     if options.layout == "recording" and options.label_column is None:
         options = replace(options, label_column="none")  # a short query shows no states to guess by
     source = Source.of(config["input"], options, uncut=True)

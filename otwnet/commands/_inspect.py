@@ -17,6 +17,7 @@ from otwnet.commands.runs._folder import choose_folder
 from otwnet.data._labels import encode, label_text, name_some, sorted_classes
 from otwnet.data._preprocessing import resolve_unequal
 from otwnet.data._series import SeriesSet, lengths_of
+from otwnet.data._static import Static, static_column
 from otwnet.data._summary import Summary, counted
 from otwnet.data.reading._advice import try_readings
 from otwnet.data.reading._checks import (
@@ -36,18 +37,19 @@ from otwnet.reporting._input_plots import plot_examples
 
 log = logging.getLogger(__name__)
 
-MOST_CLASSES_LISTED = 20
+MOST_CLASSES_LISTED, MOST_OF_A_COLUMN = 20, 6
 MOST_CLASSES_DRAWN = 8
 SHORTEST_FOR_SPECTRA, AVERAGED = 32, 100  # samples, and series of each class
 SERIES_DRAWN = 5  # of each class
+TASKS = ("auto", "classification", "regression", "anomaly")
 _TOPICS = ("files", "passed over", "layout", "header", "columns", "arrays", "ignored")
 
 
 def inspect(cfg: DictConfig) -> None:
     """Describe `cfg.input`, and write `series.png` and `spectra.png`."""
     config: Any = OmegaConf.to_container(cfg)
-    if config["task"] not in ("auto", "classification", "regression"):
-        raise InputError(f"task must be auto, classification or regression; got {cfg.task!r}.")
+    if config["task"] not in TASKS:
+        raise InputError(f"task must be one of {', '.join(TASKS)}; got {cfg.task!r}.")
     source = Source.of(
         config["input"],
         ReadOptions(**config["data"], events=config["events"]),
@@ -71,7 +73,7 @@ def inspect(cfg: DictConfig) -> None:
         if source.report.rivals:
             log.info("\nThe layout is not certain. The likely readings are:")
             _list_readings(source, source.report.rivals)
-        log.info("\n%s", _next_step(series, source))
+        log.info("\n%s", (_for_anomalies if cfg.task == "anomaly" else _next_step)(series, source))
     path = choose_folder("inspect", {**config, "resume": False}, []) / "series.png"
     _draw(path, series, source)
 
@@ -142,14 +144,23 @@ def _facts(series: SeriesSet, source: Source) -> Iterator[tuple[str, str]]:
     yield "gaps", some if gaps.any() else "none"
     yield "values", f"{np.nanmin(series.values):.6g} to {np.nanmax(series.values):.6g}"
 
-    is_missing = missing_labels(series)
+    for index, name in enumerate(series.static.names if series.static else ()):
+        assert series.static is not None
+        yield "" if index else "static", f"{shorten(name)}: {_in_brief(series.static, name)}"
     if series.labels is None:
         return
+    for index, name in enumerate(series.target_names or ()):
+        labels, are_classes = series.labels[:, index], not _has_quantities(series)
+        target = Static({name: static_column(labels, name, is_category=are_classes)})
+        yield "" if index else "targets", f"{shorten(name)}: {_in_brief(target, name)}"
+    is_missing = missing_labels(series)
     if is_missing.any():
         yield (
             "unlabelled",
             f"{is_missing.sum():,} series, first at {series.where(int(is_missing.argmax()))}",
         )
+    if series.target_names:
+        return
     labels = series.labels[~is_missing]
     if _has_quantities(series):
         yield (
@@ -166,6 +177,31 @@ def _facts(series: SeriesSet, source: Source) -> Iterator[tuple[str, str]]:
         yield "", f"and {len(classes) - MOST_CLASSES_LISTED:,} more"
 
 
+def _in_brief(static: Static, name: str) -> str:
+    is_gap = static.gaps(name)
+    known, gaps = static.columns[name][~is_gap], f"; {is_gap.sum():,} missing" * bool(is_gap.any())
+    if not len(known):
+        return "all missing"
+    if static.is_numeric(name):
+        return f"numbers from {known.min():.6g} to {known.max():.6g}, mean {known.mean():.6g}{gaps}"
+    counts = Counter(known.tolist())
+    some = ", ".join(f"{shorten(x)} ({n:,})" for x, n in counts.most_common(MOST_OF_A_COLUMN))
+    more = len(counts) - MOST_OF_A_COLUMN
+    return f"{some}{f' and {more:,} more' * (more > 0)}{gaps}"
+
+
+def _for_anomalies(series: SeriesSet, source: Source) -> str:
+    if series.target_names:
+        return "task=anomaly takes one label for each series, or none. Set data.label_column."
+    counts = Counter(() if series.labels is None else series.labels.tolist())
+    keys, advice = ["model=sliding_otwnet", "task=anomaly"], "All series are taken to be usual."
+    if len(counts) > 1:
+        usual = counts.most_common(1)[0][0]
+        keys.append(as_settings({"usual": usual})[0].removeprefix("data."))
+        advice = "usual names the label to learn from; this is the commonest."
+    return f"To train:\n  {_train_command(series, source, keys)}\n{advice}\n"
+
+
 def _has_quantities(series: SeriesSet) -> bool:
     return series.numeric_targets or looks_continuous(series)
 
@@ -174,7 +210,7 @@ def _next_step(series: SeriesSet, source: Source) -> str:
     if series.labels is None:
         return f"Training needs labels. {where_labels_could_be(series, source)}"
     advice = f"Beware: {NAMES_AS_LABELS}\n" * looks_like_names(series)
-    if len(set(series.labels.tolist())) == 1:
+    if not series.target_names and len(set(series.labels.tolist())) == 1:
         advice = "All series have one label, and training needs at least two.\n"
     more = "Adding cv=5 gives an estimate of its score."
     if series.groups is None and "files" in source.report.notes:
@@ -192,7 +228,7 @@ def _as_typed(path: Path) -> str:
     return (glob.escape(text) if path.exists() else text).replace("${", "$[{]")
 
 
-def _train_command(series: SeriesSet, source: Source) -> str:
+def _train_command(series: SeriesSet, source: Source, task: Sequence[str] = ()) -> str:
     def paths(given: Sequence[Path]) -> Any:
         return list(map(_as_typed, given)) if given[1:] else _as_typed(given[0])
 
@@ -205,16 +241,20 @@ def _train_command(series: SeriesSet, source: Source) -> str:
     )
     if series.spans is not None and "label_column" in series.reading:  # it may have been a guess
         keys["label_column"] = series.reading["label_column"]
-    settings = ["model=otw_ensemble", "data=files", *as_settings(keys | source.options.given())]
-    return shlex.join(
-        ["otwnet", "train", *settings, *["task=regression"] * _has_quantities(series)]
-    )
+    model, *more = task or ["model=otw_ensemble", *["task=regression"] * _has_quantities(series)]
+    settings = as_settings(keys | source.options.given())
+    return shlex.join(["otwnet", "train", model, "data=files", *settings, *more])
 
 
 def _draw(path: Path, series: SeriesSet, source: Source) -> None:
+    by = ""
+    if series.target_names:
+        index = int(series.has_target().any(axis=0).argmax())
+        by = f", by {shorten(series.target_names[index])}"
+        series = series.target(index)[1]
     known = np.flatnonzero(~missing_labels(series))
     sets = {"no labels": np.arange(len(series))}
-    title = f"{shorten(source.name, 60)}: {Summary('').add(series).shape()}"
+    title = f"{shorten(source.name, 60)}: {Summary('').add(series).shape()}{by}"
     if series.labels is not None and _has_quantities(series):
         thirds = np.array_split(known[series.labels[known].argsort()], min(3, len(known)))
         sets = {"targets {:.4g} to {:.4g}".format(*series.labels[x[[0, -1]]]): x for x in thirds}

@@ -18,6 +18,7 @@ from otwnet.commands.config._data_section import input_for
 from otwnet.commands.config._paths import given_path, output_file
 from otwnet.commands.config._targets import handed_over
 from otwnet.commands.predicting._answering import FEW_SERIES, Answering
+from otwnet.commands.predicting._each_target import answers_of, models_of, paths_of, prefixed
 from otwnet.commands.predicting._following import follow
 from otwnet.commands.predicting._timeline import Timeline
 from otwnet.data._labels import spreadsheet_text
@@ -51,11 +52,14 @@ def predict(cfg: DictConfig) -> None:
         _place_in_clusters(model, source, output, cfg)
         return
     model, least = _checked(model, cfg), cfg.min_confidence
+    models = models_of(model)
     if cfg.bouts is not None:
-        cost, bouts_file = checked_cost(model, cfg.bout_cost, "bout_cost"), _bouts_file(cfg, inputs)
+        cost = checked_cost(next(iter(models.values())), cfg.bout_cost, "bout_cost")
+        bouts_file = _bouts_file(cfg, inputs)
 
     answering = Answering(model, source, "Predicting", novelty=cfg.novelty, most=MOST_SCORED)
-    timeline, unanswered, segments, values = Timeline(model), 0, [], []
+    timelines = {target: Timeline(one, target) for target, one in models.items()}
+    unanswered, segments, values = 0, [], {target: list[np.ndarray]() for target in models}
     with answering.steps() as answered:
         steps = ((part, one, _columns(model, one, cfg)) for part, one in answered)
         first = next(steps)  # most faults show here, before even a folder is made
@@ -70,23 +74,26 @@ def predict(cfg: DictConfig) -> None:
         ):
             for index, (part, answers, columns) in enumerate(chain([first], steps)):
                 _write(file, part, columns, header=not index)
-                timeline.add(part, answers.chosen)
-                unanswered += 0 if least is None else columns["label"].count("")
-                if cfg.bouts is not None:
-                    segments.append(without_values(part))
-                    values.append(answers.values)
+                segments += [without_values(part)] if cfg.bouts is not None else []
+                for target, own in answers_of(model, answers).items():
+                    timelines[target].add(part, own.chosen)
+                    unanswered += 0 if least is None else int((~_is_sure(own, least)).sum())
+                    values[target] += [own.values] if cfg.bouts is not None else []
 
     if assessment := answering.assessment():
         assessment.announce()
     if least is not None:
-        scored = " The scores count them all the same." if assessment else ""
-        logger.info("%d series are below min_confidence, and have no label.%s", unanswered, scored)
+        more = " The scores count them all the same." if assessment else ""
+        what = "answers" if model.task.each else "series"
+        logger.info("%d %s are below min_confidence, and have no label.%s", unanswered, what, more)
     logger.info("Wrote %s", output)
-    bouts = None
+    bouts = {}
     if cfg.bouts is not None:
-        bouts = bouts_of(model, join(segments, source.name), np.concatenate(values), cost)
-        _write_bouts(bouts_file, model, bouts, least or 0)
-    timeline.draw(output.with_name(f"{output.stem}_timeline.png"), source.name, bouts)
+        whole = join(segments, source.name)
+        bouts = {x: bouts_of(models[x], whole, np.concatenate(values[x]), cost) for x in models}
+        _write_bouts(bouts_file, models, bouts, least or 0)
+    for target, path in paths_of(model, output.with_name(f"{output.stem}_timeline.png")).items():
+        timelines[target].draw(path, source.name, bouts.get(target))
 
 
 def _checked(model: Predictor, cfg: DictConfig) -> Predictor:
@@ -111,15 +118,22 @@ def _bouts_file(cfg: DictConfig, inputs: dict[str, Any]) -> Path:
     return path
 
 
-def _write_bouts(path: Path, model: Predictor, bouts: Bouts, least: float) -> None:
-    labels = np.where(bouts.confidence < least, "", model.task.decode(bouts.chosen).astype(object))
-    columns = {
-        "label": list(map(spreadsheet_text, labels.tolist())),
-        "confidence": [f"{share:.8g}" for share in bouts.confidence.tolist()],
-    }
+def _write_bouts(
+    path: Path, models: dict[str, Predictor], found: dict[str, Bouts], least: float
+) -> None:
+    """Those of several targets come one after the other, with a column that says whose each is."""
     with atomic_path(path) as partial, partial.open("w", encoding="utf-8", newline="") as file:
-        _write(file, bouts.places, columns, header=True)
-    logger.info("Wrote %s, with %s.", path, counted(len(labels), "bout"))
+        for index, (target, bouts) in enumerate(found.items()):
+            labels = models[target].task.decode(bouts.chosen).astype(object)
+            labels = np.where(bouts.confidence < least, "", labels)
+            columns = {
+                **({"target": [spreadsheet_text(target)] * len(labels)} if target else {}),
+                "label": list(map(spreadsheet_text, labels.tolist())),
+                "confidence": [f"{share:.8g}" for share in bouts.confidence.tolist()],
+            }
+            _write(file, bouts.places, columns, header=not index)
+    count = sum(len(bouts.chosen) for bouts in found.values())
+    logger.info("Wrote %s, with %s.", path, counted(count, "bout"))
 
 
 def _follow_input(model: Any, source: Source, cfg: DictConfig, checkpoint: Path) -> None:
@@ -145,7 +159,7 @@ def _follow_input(model: Any, source: Source, cfg: DictConfig, checkpoint: Path)
 def _write(file: TextIO, part: SeriesSet, columns: dict[str, Any], *, header: bool) -> None:
     writer = csv.writer(file, lineterminator="\n")
     if header:
-        writer.writerow([*_place_names(part, taken=list(columns)), *columns])
+        writer.writerow([*_place_names(part, taken=list(columns)), *map(spreadsheet_text, columns)])
     writer.writerows(zip(*_places(part), *columns.values(), strict=True))
 
 
@@ -167,17 +181,28 @@ def _place_in_clusters(model: Any, source: Source, output: Path, cfg: DictConfig
 
 
 def _columns(model: Predictor, answers: Answers, cfg: DictConfig) -> dict[str, list[str]]:
+    columns, models = dict[str, list[str]](), models_of(model)
+    for target, own in answers_of(model, answers).items():
+        columns |= prefixed(target, _columns_of_target(models[target], own, cfg))
+    if answers.novelty is not None:
+        columns["novelty"] = [f"{score:.8g}" for score in answers.novelty.tolist()]
+    return columns
+
+
+def _is_sure(answers: Answers, least: float) -> np.ndarray:
+    return answers.values[range(len(answers.chosen)), answers.chosen] >= least
+
+
+def _columns_of_target(model: Predictor, answers: Answers, cfg: DictConfig) -> dict[str, list[str]]:
     columns = model.task.columns(answers.values, answers.chosen)
     if cfg.min_confidence is not None:
-        is_sure = answers.values[range(len(answers.chosen)), answers.chosen] >= cfg.min_confidence
+        is_sure = _is_sure(answers, cfg.min_confidence)
         columns["label"] = [
             one * sure for one, sure in zip(columns["label"], is_sure.tolist(), strict=True)
         ]
     if cfg.interval is not None:
         bounds = model.calibration.intervals.around(answers.chosen, cfg.interval).T.tolist()
         columns |= {"lower": list(map(repr, bounds[0])), "upper": list(map(repr, bounds[1]))}
-    if answers.novelty is not None:
-        columns["novelty"] = [f"{score:.8g}" for score in answers.novelty.tolist()]
     return columns
 
 

@@ -11,6 +11,7 @@ from otwnet._atomic import write_text
 from otwnet._errors import InputError
 from otwnet.commands.config._data_section import data_origin
 from otwnet.commands.predicting._assessment import SPLITS, Assessment
+from otwnet.commands.predicting._each_target import models_of
 from otwnet.commands.runs._folder import save_metrics
 from otwnet.commands.runs._loggers import RunLogger, run_logger
 from otwnet.commands.runs._ranks import cpu_group, is_follower
@@ -25,9 +26,8 @@ from otwnet.commands.training._setup import Setup
 from otwnet.data._labels import label_text
 from otwnet.data._room import free_memory
 from otwnet.data.sets._dataset import Dataset
-from otwnet.data.sets._origins import BY_MODULE
+from otwnet.data.sets._origins import BY_MODULE, dataset_of
 from otwnet.distances._arguments import count
-from otwnet.models._predictor import load
 from otwnet.models._work import Work
 from otwnet.models.calibration._threshold import Wanted
 from otwnet.models.fitting._start import check_wanted, task_for
@@ -71,17 +71,7 @@ def train(cfg: DictConfig) -> Metrics:
         discard_saved(folder)
         if cfg.cv:
             remove_folds(cfg)
-        if alarm := run.model.calibration.alarm:
-            log.info(
-                "A score above %.3g is an anomaly. Held-out series put the false alarms at %.2g%% "
-                "or less, for series like theirs.%s",
-                *(
-                    alarm.score,
-                    100 * alarm.rate,
-                    f" {caveat}" if (caveat := data.relations.caveat) else "",
-                ),
-            )
-        _summarise(metrics, assessments, before, folder)
+        _summarise(run, metrics, assessments, before)
     return metrics
 
 
@@ -91,7 +81,7 @@ def _fit_and_assess(run: Run) -> list[Assessment]:
     wanted = Wanted(cfg.positive, cfg.sensitivity, cfg.specificity, cfg.false_alarm_rate)
     folds = None
     if cfg.cv:
-        task = task_for(run.setup.model, data, cfg.get("init_from"), run.setup.custom)
+        task = task_for(run.setup.model, data, run.setup.init_from, run.setup.custom)
         check_wanted(wanted, task)
         folds, fold_of = cross_validate(run.setup, data, task)
     run.fit(folds=folds, wanted=wanted)
@@ -121,12 +111,11 @@ def _read(setup: Setup) -> Dataset:
     # Either all processes stream or none does, so all go by the one that has the least memory.
     origin.streaming.memory = min(Work(group=cpu_group(cfg)).each(free_memory()))
     origin.streaming.folder = Path(cfg.output_dir)
-    if cfg.get("init_from"):
-        start = load(cfg.init_from, custom=setup.custom)
+    if start := setup.init_from:
         origin.read_like, origin.known_classes = start.preprocessor, start.task.classes
+        origin.known_targets = list(start.task.each)
     setup.data_module = None if type(origin) in BY_MODULE.values() else origin
-    origin.setup()
-    data = origin._dataset
+    data = dataset_of(origin)
     if cfg.early_stopping.patience and data.val is None:
         raise InputError(
             "Early stopping needs a validation split, as the test set must choose nothing. "
@@ -164,7 +153,7 @@ def _plot(run: Run, assessments: list[Assessment]) -> None:
 
 
 def _summarise(
-    metrics: Metrics, assessments: list[Assessment], before: Assessment | None, folder: Path
+    run: Run, metrics: Metrics, assessments: list[Assessment], before: Assessment | None
 ) -> None:
     epochs = metrics["epochs"]
     fitted = f"Trained for {epochs} epoch{'s' * (epochs > 1)}" if epochs else "Fitted"
@@ -174,8 +163,17 @@ def _summarise(
         details.append(f"the weights of epoch {metrics['best_epoch']}")
     using = f", with {' and '.join(details)}" if details else ""
     log.info("%s in %.1f s%s.", fitted, metrics["fit_seconds"], using)
-    if "members" in metrics:
-        log.info("The ensemble goes by %s.", in_words(metrics["members"]))
+    for target, model in models_of(run.model).items():
+        if weights := model.network.member_weights():
+            start = f"For {target}, the" if target else "The"
+            log.info("%s ensemble goes by %s.", start, in_words(weights))
+    if alarm := run.model.calibration.alarm:
+        caveat = run.dataset.relations.caveat
+        log.info(
+            "A score above %.3g is an anomaly. Held-out series put the false alarms at %.2g%% or "
+            "less, for series like theirs.%s",
+            *(alarm.score, 100 * alarm.rate, f" {caveat}" if caveat else ""),
+        )
     for one in reversed([one for one in assessments if one.split != "loo"] or assessments):
         one.announce()
     if before:
@@ -192,4 +190,4 @@ def _summarise(
         log.info("There is no test set. For a score from separate fits, add cv=5.")
     if all(one.split == "test" for one in assessments) and "test_log_loss" in metrics:
         log.info("With no held-out answers, the probabilities are not calibrated. cv=5 gives some.")
-    log.info("The model is %s, with its metrics and plots beside it.", folder / "model.ckpt")
+    log.info("The model is %s, with its metrics and plots beside it.", run.folder / "model.ckpt")

@@ -128,7 +128,7 @@ class SeriesSet:
         return rows, replace(having, labels=labels, target_names=None)
 
 
-def label_table(columns: Sequence[Sequence[Any]]) -> np.ndarray:
+def label_table(columns: Sequence[Sequence[Any]] | np.ndarray) -> np.ndarray:
     """(N, K) objects from the labels of each target: plain values, and None for NaN or ""."""
     table = np.empty((len(columns[0]), len(columns)), dtype=object)
     for index, column in enumerate(columns):

@@ -1,25 +1,26 @@
 """`task=anomaly` as a scikit-learn detector of novelties."""
 
-import os
+from collections.abc import Sequence
 from dataclasses import replace
 from typing import Any, Self
 
 import numpy as np
 from sklearn.utils import Tags
-from sklearn.utils.validation import check_is_fitted
 
+from otwnet._errors import InputError
 from otwnet._lazy import exported
-from otwnet.data._series import SeriesSet
+from otwnet.data._series import as_pandas
+from otwnet.data.reading._by_id import for_each_series
 from otwnet.data.sets._dataset import Dataset, Options
 from otwnet.distances._arguments import count
-from otwnet.estimators._base import SeriesEstimator, as_seed, group_indices
+from otwnet.estimators._base import ModelEstimator, as_seed, group_indices
 from otwnet.models._config import model_config
 from otwnet.models.calibration._threshold import Wanted
 from otwnet.models.fitting._fit import fit
 
 
 @exported("otwnet.estimators")
-class OTWAnomalyDetector(SeriesEstimator):
+class OTWAnomalyDetector(ModelEstimator):
     """Learns what usual series are like, and flags new ones that are not.
 
     The signs are scikit-learn's: a lower score is stranger, and `predict` gives -1 for an anomaly.
@@ -31,6 +32,7 @@ class OTWAnomalyDetector(SeriesEstimator):
         n_prototypes: Rounded up to a multiple of 32.
         scale, unequal: The preprocessing, as for the DataModules.
         axes: "NCT" or "NTC", the order of a 3-D `X`.
+        static_columns: As for `OTWNetClassifier`.
         random_state: An int acts as `seed` does for `otwnet train`.
 
     Attributes:
@@ -45,6 +47,7 @@ class OTWAnomalyDetector(SeriesEstimator):
         scale: str = "none",
         unequal: str = "auto",
         axes: str = "auto",
+        static_columns: Sequence[str] | None = None,
         random_state: int | np.random.RandomState | None = None,
     ) -> None:
         self.false_alarm_rate = false_alarm_rate
@@ -52,17 +55,23 @@ class OTWAnomalyDetector(SeriesEstimator):
         self.scale = scale
         self.unequal = unequal
         self.axes = axes
+        self.static_columns = static_columns
         self.random_state = random_state
 
     def __sklearn_tags__(self) -> Tags:
         return replace(super().__sklearn_tags__(), estimator_type="outlier_detector")
 
-    def fit(self, X: Any, y: Any = None, *, groups: Any = None) -> Self:
+    def fit(self, X: Any, y: Any = None, *, groups: Any = None, static: Any = None) -> Self:
         """Learn from usual series `X`: `(N, T)`, `(N, C, T)` or a list. `y` is ignored.
 
         `groups` names who or what each series is from; the threshold then holds for new groups.
+        With `static` values, a series is also judged by how well it suits them.
         """
-        series, seed = self._training_series(X), as_seed(self.random_state)
+        series, seed = self._training_series(X := as_pandas(X)), as_seed(self.random_state)
+        if len(series) == 1:
+            raise InputError("One series (n_samples=1) does not show what is usual. Give more.")
+        groups = for_each_series(groups, "groups", X, series)
+        series = self._with_static(series, static, X)
         series = replace(series, labels=None, groups=group_indices(groups, len(series)))
         options = Options(scale=self.scale, unequal=self.unequal, seed=seed, task="anomaly")
         config = model_config(
@@ -75,20 +84,15 @@ class OTWAnomalyDetector(SeriesEstimator):
         self.offset_ = -model.calibration.alarm.score
         return self
 
-    def score_samples(self, X: Any) -> np.ndarray:
+    def score_samples(self, X: Any, *, static: Any = None) -> np.ndarray:
         """Minus the `score` of `otwnet predict`, `(N,)`."""
-        series = SeriesSet(self._new_values(X))
+        series = self._checked(X, static)
         return -self._predictor.anomaly_score(series)
 
-    def decision_function(self, X: Any) -> np.ndarray:
+    def decision_function(self, X: Any, *, static: Any = None) -> np.ndarray:
         """Below zero for an anomaly, `(N,)`."""
-        return self.score_samples(X) - self.offset_
+        return self.score_samples(X, static=static) - self.offset_
 
-    def predict(self, X: Any) -> np.ndarray:
+    def predict(self, X: Any, *, static: Any = None) -> np.ndarray:
         """-1 for an anomaly and 1 for a usual series, `(N,)`."""
-        return np.where(self.decision_function(X) < 0, -1, 1)
-
-    def save(self, path: str | os.PathLike[str]) -> None:
-        """Write a checkpoint, which `otwnet.load` and the commands read."""
-        check_is_fitted(self)
-        self._predictor.save(path)
+        return np.where(self.decision_function(X, static=static) < 0, -1, 1)

@@ -1,9 +1,9 @@
 """What the estimators share: series in any of the package's forms, by scikit-learn's rules."""
 
 import inspect
-from collections.abc import Callable
+import os
 from numbers import Integral
-from typing import Any
+from typing import TYPE_CHECKING, Any, ClassVar
 
 import numpy as np
 import pandas as pd
@@ -18,6 +18,11 @@ from otwnet.data._preprocessing import Preprocessor
 from otwnet.data._series import SeriesSet, as_floats, as_pandas
 from otwnet.data.reading._by_id import for_each_series
 from otwnet.data.reading._objects import as_series
+from otwnet.data.reading._static_objects import with_static
+from otwnet.models._static_input import with_models_static
+
+if TYPE_CHECKING:
+    from otwnet.models._predictor import Predictor
 
 
 class SeriesEstimator(BaseEstimator):
@@ -26,6 +31,7 @@ class SeriesEstimator(BaseEstimator):
     scale: str
     unequal: str
     axes: str
+    static_columns: Any = None  # an option of those that take static values
     _preprocessor: Preprocessor
 
     def __sklearn_tags__(self) -> Tags:
@@ -105,6 +111,11 @@ class SeriesEstimator(BaseEstimator):
         if y is None:
             name = type(self).__name__
             raise InputError(f"{name} requires y to be passed, but the target y is None.")
+        if len(shape := np.shape(np.asarray(y))) == 2 and shape[1] > 1:
+            raise InputError(
+                f"y should be a 1d array, not {shape}: {type(self).__name__} takes one target. "
+                "OTWNetClassifier and OTWNetRegressor take several."
+            )
         y = check_array(column_or_1d(y, warn=True), ensure_2d=False, dtype=dtype, input_name="y")
         check_consistent_length(values, y)
         return y
@@ -115,25 +126,48 @@ class SeriesEstimator(BaseEstimator):
         if not isinstance(X, pd.DataFrame | torch.Tensor) and not _holds_series(X):
             options = {"allow_nd": True, "ensure_all_finite": "allow-nan", "input_name": "X"}
             X = check_array(X, dtype=[np.float64, np.float32], estimator=self, **options)
-        return as_series(X, fitted, axes=self.axes)
+        columns = None if fitted else self.static_columns  # a model knows its own
+        return as_series(X, fitted, axes=self.axes, static_columns=columns)
 
     def _check_features(self, X: Any, values: np.ndarray, *, reset: bool) -> None:
         """To scikit-learn the features are the time steps, which a frame's columns may name."""
         has_steps = isinstance(X, pd.DataFrame) and (len(X), values.shape[1]) == (len(values), 1)
+        has_steps &= self.static_columns is None  # which new series may have as `static` instead
         validate_data(self, X if has_steps else values[:, 0], reset=reset, skip_check_array=True)
 
 
-class ScoredById:
-    """Stands before scikit-learn's mixin, whose `score` matches by position."""
+class ModelEstimator(SeriesEstimator):
+    """One around a `Predictor`, which may take static values."""
 
-    _new_series: Callable[[Any], SeriesSet]
+    _predictor: "Predictor"
 
-    def score(self, X: Any, y: Any, sample_weight: Any = None) -> float:
-        """The accuracy of a classifier, or the R² of a regressor. `y` is matched as in `fit`."""
+    # Unlike weights, static values are of no use to anything else, so nobody need ask for them.
+    __metadata_request__fit: ClassVar = {"static": True}
+    __metadata_request__score: ClassVar = {"static": True}
+    __metadata_request__predict: ClassVar = {"static": True}
+    __metadata_request__predict_proba: ClassVar = {"static": True}
+    __metadata_request__decision_function: ClassVar = {"static": True}
+
+    def save(self, path: str | os.PathLike[str]) -> None:
+        """Write a checkpoint, which `otwnet.load` and the commands read."""
+        check_is_fitted(self)
+        self._as_saved().save(path)
+
+    def _as_saved(self) -> "Predictor":
+        return self._predictor
+
+    def _with_static(self, series: SeriesSet, static: Any, X: Any) -> SeriesSet:
+        """The training `series` of `X`, with `static`."""
+        if static is not None and series.static is not None:
+            raise InputError("static_columns and static are both given. Keep one of them.")
+        return with_static(series, static, X)
+
+    def _checked(self, X: Any, static: Any = None) -> SeriesSet:
+        """New series with their static values, and nothing else that `X` says of them."""
         series = self._new_series(X := as_pandas(X))
-        y = for_each_series(y, "y", X, series)
-        weights = for_each_series(sample_weight, "sample_weight", X, series)
-        return super().score(X, y, sample_weight=weights)  # type: ignore[misc]
+        if static is not None:
+            series = with_models_static(series, static, self._preprocessor, X)
+        return SeriesSet(series.values, static=series.static)
 
 
 def as_seed(random_state: Any) -> int:

@@ -10,12 +10,13 @@ from sklearn.utils.validation import check_is_fitted
 
 from otwnet._errors import InputError
 from otwnet._lazy import exported
-from otwnet.data._series import SeriesSet
+from otwnet.data._series import SeriesSet, as_pandas
 from otwnet.data._weights import ClassWeight, class_weights, sample_weights
+from otwnet.data.reading._by_id import for_each_series
 from otwnet.data.sets._part import Part
 from otwnet.data.sets._related import Relations
 from otwnet.distances._arguments import Span, count
-from otwnet.estimators._base import ScoredById, SeriesEstimator, as_seed, group_indices
+from otwnet.estimators._base import SeriesEstimator, as_seed, group_indices
 from otwnet.estimators._measures import OTW, Measure
 from otwnet.estimators._selection import (
     check_selection,
@@ -27,7 +28,7 @@ from otwnet.estimators._votes import WEIGHTS, weighted_votes
 
 
 @exported("otwnet.estimators")
-class KNeighborsOTWClassifier(ScoredById, ClassifierMixin, SeriesEstimator):
+class KNeighborsOTWClassifier(ClassifierMixin, SeriesEstimator):
     """A vote of the nearest training series under OTW.
 
     The search is exact and never holds the distance matrix. Of equally near series the earlier
@@ -161,6 +162,12 @@ class KNeighborsOTWClassifier(ScoredById, ClassifierMixin, SeriesEstimator):
         """The label with the most votes for each series, `(N,)`."""
         best = self.predict_proba(X).argmax(1)
         return self.classes_[best]
+
+    def score(self, X: Any, y: Any, sample_weight: Any = None) -> float:
+        """The accuracy. `y` is matched to the series as in `fit`."""
+        series = self._new_series(X := as_pandas(X))
+        weights = for_each_series(sample_weight, "sample_weight", X, series)
+        return super().score(X, for_each_series(y, "y", X, series), sample_weight=weights)
 
 
 def _checked_count(n_neighbors: Any, available: int) -> int:

@@ -1,96 +1,28 @@
 """The networks as a scikit-learn classifier and regressor."""
 
-import os
 from collections.abc import Mapping, Sequence
 from dataclasses import replace
 from typing import Any, Self
 
 import numpy as np
-import torch
 from sklearn.base import ClassifierMixin, RegressorMixin
-from sklearn.utils.validation import check_is_fitted
+from sklearn.metrics import accuracy_score, r2_score
+from sklearn.utils import Tags
 
 from otwnet._errors import InputError
 from otwnet._lazy import exported
 from otwnet.data._labels import encode
-from otwnet.data._series import SeriesSet
-from otwnet.data._weights import ClassWeight, class_weights, sample_weights
-from otwnet.data.sets._dataset import Dataset, Options
-from otwnet.estimators._base import ScoredById, SeriesEstimator, as_seed, group_indices
-from otwnet.models._config import model_config
+from otwnet.data._series import SeriesSet, label_table
+from otwnet.data._weights import ClassWeight, class_weights
+from otwnet.estimators._network_base import NetworkEstimator
+from otwnet.estimators._outputs import Outputs
 from otwnet.models._predictor import Predictor
 from otwnet.models.calibration._threshold import Wanted
-from otwnet.models.fitting._fit import fit
 from otwnet.models.tasks._classification import Classification
 
 
-class _NetworkEstimator(SeriesEstimator):
-    _predictor: Predictor
-
-    def __init__(
-        self,
-        model: str = "sliding_otwnet",
-        *,
-        hidden_sizes: Sequence[int] | None = None,
-        model_params: Mapping[str, Any] | None = None,
-        max_epochs: int | None = None,
-        batch_size: int = 64,
-        scale: str = "none",
-        unequal: str = "auto",
-        axes: str = "auto",
-        random_state: int | np.random.RandomState | None = None,
-    ) -> None:
-        self.model = model
-        self.hidden_sizes = hidden_sizes
-        self.model_params = model_params
-        self.max_epochs = max_epochs
-        self.batch_size = batch_size
-        self.scale = scale
-        self.unequal = unequal
-        self.axes = axes
-        self.random_state = random_state
-
-    @property
-    def network_(self) -> torch.nn.Module:
-        """The trained network."""
-        check_is_fitted(self)
-        return self._predictor.network
-
-    def novelty(self, X: Any) -> np.ndarray:
-        """How unlike the training series each is, `(N,)`; about 1% of like ones pass 0.99."""
-        series = self._checked(X)
-        return self._predictor.novelty(series)
-
-    def save(self, path: str | os.PathLike[str]) -> None:
-        """Write a checkpoint, which `otwnet.load` and the commands read."""
-        check_is_fitted(self)
-        self._as_saved().save(path)
-
-    def _as_saved(self) -> Predictor:
-        return self._predictor
-
-    def _checked(self, X: Any) -> SeriesSet:
-        return SeriesSet(self._new_values(X))
-
-    def _train(
-        self, series: SeriesSet, y: np.ndarray, weights: Any, groups: Any, task: str, **more: Any
-    ) -> None:
-        if not isinstance(self.model_params, Mapping | None):
-            raise InputError(f"model_params must be a dict or None, not {self.model_params!r}.")
-        sizes = {} if self.hidden_sizes is None else {"hidden_sizes": self.hidden_sizes}
-        config = model_config(self.model, **{**(self.model_params or {}), **sizes})
-        groups, seed = group_indices(groups, len(y)), as_seed(self.random_state)
-        series = replace(series, labels=y, groups=groups)
-        if weights is not None and not weights.all():  # their classes too are as if absent
-            series, weights = series.take(np.flatnonzero(weights)), weights[weights > 0]
-        options = Options(self.batch_size, 0.0, self.scale, self.unequal, seed, task)
-        dataset = Dataset.of("X", series, None, options, weights)
-        self._predictor = fit(config, dataset, seed=seed, max_epochs=self.max_epochs, **more).model
-        self._preprocessor = self._predictor.preprocessor
-
-
 @exported("otwnet.estimators")
-class OTWNetClassifier(ScoredById, ClassifierMixin, _NetworkEstimator):
+class OTWNetClassifier(ClassifierMixin, NetworkEstimator):
     """Any of the package's networks, trained on the CPU without output or files.
 
     Args:
@@ -99,15 +31,19 @@ class OTWNetClassifier(ScoredById, ClassifierMixin, _NetworkEstimator):
         model_params: Other keys of the model's config, such as `{"window": 0.05, "lr": 1e-3}`.
         max_epochs: None trains for the model's own budget of steps.
         batch_size: The most series in a step.
-        class_weight: "balanced", or a mapping from class to weight.
+        class_weight: "balanced", or a mapping from class to weight. With several targets it
+            applies to each, unless it is a list with an item for each.
         positive, sensitivity, specificity: A class, and one of the two rates. `predict` then names
             that class by a threshold, which is chosen on held-out answers to give the rate.
         scale, unequal: The preprocessing, as for the DataModules.
         axes: "NCT" or "NTC", the order of a 3-D `X`.
+        static_columns: The columns of a table `X` that hold static values. They then travel with
+            `X` through any scorer or pipeline, which `static=` does not.
         random_state: An int acts as `seed` does for `otwnet train`.
 
     Attributes:
-        classes_: The labels, in the order of the columns of `predict_proba`.
+        classes_: The labels, in the order of the columns of `predict_proba`. With several targets,
+            a list with those of each.
     """
 
     def __init__(
@@ -125,6 +61,7 @@ class OTWNetClassifier(ScoredById, ClassifierMixin, _NetworkEstimator):
         scale: str = "none",
         unequal: str = "auto",
         axes: str = "auto",
+        static_columns: Sequence[str] | None = None,
         random_state: int | np.random.RandomState | None = None,
     ) -> None:
         super().__init__(
@@ -136,6 +73,7 @@ class OTWNetClassifier(ScoredById, ClassifierMixin, _NetworkEstimator):
             scale=scale,
             unequal=unequal,
             axes=axes,
+            static_columns=static_columns,
             random_state=random_state,
         )
         self.class_weight = class_weight
@@ -143,66 +81,173 @@ class OTWNetClassifier(ScoredById, ClassifierMixin, _NetworkEstimator):
         self.sensitivity = sensitivity
         self.specificity = specificity
 
-    def fit(self, X: Any, y: Any, sample_weight: Any = None, *, groups: Any = None) -> Self:
+    def __sklearn_tags__(self) -> Tags:
+        tags = super().__sklearn_tags__()
+        tags.classifier_tags.multi_label = False
+        return tags
+
+    def fit(
+        self, X: Any, y: Any, sample_weight: Any = None, *, groups: Any = None, static: Any = None
+    ) -> Self:
         """Train on series `X`, `(N, T)`, `(N, C, T)` or a list, with labels `y`.
 
-        `groups` names who or what each series is from; the model's own choices then keep each
-        group together.
+        `y` is `(N,)`, or `(N, K)` for several targets, which may have gaps. `groups` names who or
+        what each series is from; the model's own choices then keep each group together. `static`
+        is a table, a dict or an array of numbers and categories, with a row for each series.
         """
-        series, y, sample_weight, groups = self._labelled_series(X, y, sample_weight, groups)
+        series, y, weights = self._given(X, y, sample_weight, groups, static)
+        wanted = Wanted(self.positive, self.sensitivity, self.specificity)
+        if isinstance(y, Outputs):
+            self._fit_several(series, y, weights, wanted)
+            return self
         classes, labels = self._encoded(y, series.values)
-        weights = sample_weights(sample_weight, len(labels))
         if self.class_weight is not None:
             by_class = class_weights(self.class_weight, classes.tolist(), labels, weights)
             weights = by_class[labels] * (1 if weights is None else weights)
-        wanted = Wanted(self.positive, self.sensitivity, self.specificity)
-        wanted.check(classes.tolist())
-        if wanted:  # the network knows each class by its index
-            wanted = replace(wanted, positive=int(encode([self.positive], classes.tolist())[0]))
-        self._train(series, labels, weights, groups, "classification", wanted=wanted)
-        self.classes_ = classes
+        if (positive := _positive_among(classes, wanted)) is not None:
+            wanted = replace(wanted, positive=positive)  # the network knows a class by its index
+        series = replace(series, labels=labels, target_names=None)
+        self._train(series, weights, "classification", wanted=wanted)
+        self.classes_: Any = classes
         return self
 
-    def predict_proba(self, X: Any) -> np.ndarray:
-        """The probability of each class for each series, `(N, classes)`."""
-        series = self._checked(X)
-        answers = self._predictor.predict_proba(series)
-        # The network does not know a class whose series all had the weight 0.
-        probabilities = np.zeros((len(answers), len(self.classes_)))
-        probabilities[:, self._predictor.classes_] = answers
-        return probabilities
+    def _fit_several(self, series: SeriesSet, y: Outputs, weights: Any, wanted: Wanted) -> None:
+        """Indices count from the positive class, so that it has the same one in every target."""
+        labels, all_classes, firsts, weighing = np.full(y.values.shape, None), [], [], {}
+        asked = _for_each_target(self.class_weight, y.names)
+        for column, (name, (rows, known)) in enumerate(zip(y.names, y.known(), strict=True)):
+            if not len(known):
+                raise InputError(f"No series has the target {name!r}. Leave it out of y.")
+            classes, indices = self._encoded(known, known)
+            first = _positive_among(classes, wanted) or 0
+            labels[rows, column] = (indices - first).tolist()
+            if asked[name] is not None:
+                own = None if weights is None else weights[rows]
+                by_class = class_weights(asked[name], classes.tolist(), indices, own)
+                weighing[name] = dict(enumerate(by_class.tolist(), start=-first))
+            all_classes.append(classes)
+            firsts.append(first)
+        series = replace(series, labels=labels, target_names=y.names)
+        wanted = replace(wanted, positive=0) if wanted else wanted
+        self._train(series, weights, "classification", weighing or None, wanted=wanted)
+        self.classes_, self._firsts = all_classes, firsts
 
-    def predict(self, X: Any) -> np.ndarray:
-        """The label of each series, `(N,)`: the most likely, unless there is a threshold."""
-        series = self._checked(X)
-        return self.classes_[self._predictor.predict(series)]
+    def _targets(self) -> list[tuple[np.ndarray, int, np.ndarray]]:
+        """Of each: its classes, the index from which the network counts, and those it knows.
+
+        It does not know a class whose series all had the weight 0.
+        """
+        if not self._predictor.task.each:
+            return [(self.classes_, 0, self._predictor.classes_)]
+        each = zip(self.classes_, self._firsts, self._predictor.classes_, strict=True)
+        return [(classes, first, known + first) for classes, first, known in each]
+
+    def predict_proba(self, X: Any, *, static: Any = None) -> Any:
+        """The probability of each class, `(N, classes)`; a list of such for several targets."""
+        series = self._checked(X, static)
+        answers: Any = self._predictor.predict_proba(series)
+        is_one, found = not self._predictor.task.each, []
+        for (classes, _, known), own in zip(
+            self._targets(), [answers] if is_one else answers, strict=True
+        ):
+            found.append(np.zeros((len(own), len(classes))))
+            found[-1][:, known] = own
+        return found[0] if is_one else found
+
+    def predict(self, X: Any, *, static: Any = None) -> np.ndarray:
+        """The labels, `(N,)` or `(N, K)`: the most likely, unless there is a threshold."""
+        series = self._checked(X, static)
+        indices = self._predictor.predict(series)
+        if indices.ndim == 1:
+            return self.classes_[indices]
+        pairs = zip(self._targets(), indices.astype(int).T, strict=True)
+        columns = [classes[column + first] for (classes, first, _), column in pairs]
+        are_alike = len({column.dtype.kind for column in columns}) == 1
+        return np.stack(columns, axis=1, dtype=None if are_alike else object)
+
+    def score(self, X: Any, y: Any, sample_weight: Any = None, *, static: Any = None) -> float:
+        """The accuracy. With several targets, a series is right if all those that it has are."""
+        y, predicted, weights = self._to_score(X, y, sample_weight, static)
+        if not isinstance(y, Outputs):
+            return float(accuracy_score(y, predicted, sample_weight=weights))
+        is_right, counts = np.ones(len(predicted), bool), np.zeros(len(predicted), bool)
+        for (rows, truth), column in zip(y.known(), predicted.T, strict=True):
+            is_right[rows] &= truth == column[rows]
+            counts |= rows
+        return float(np.average(is_right, weights=counts * (1 if weights is None else weights)))
 
     def _as_saved(self) -> Predictor:
         """With the labels in place of their indices."""
-        labels = self.classes_[self._predictor.classes_].tolist()
-        labels = [one.item() if isinstance(one, np.generic) else one for one in labels]
-        plain = [one if isinstance(one, int | float | str) else str(one) for one in labels]
-        return self._predictor.replacing(task=Classification(plain))
+        task: Any = self._predictor.task
+        tasks = [Classification(_plain(classes[known])) for classes, _, known in self._targets()]
+        if not task.each:
+            return self._predictor.replacing(task=tasks[0])
+        each = dict(zip(task.each, tasks, strict=True))
+        return self._predictor.replacing(task=replace(task, each=each))
 
 
 @exported("otwnet.estimators")
-class OTWNetRegressor(ScoredById, RegressorMixin, _NetworkEstimator):
-    """Predicts a number for each series. The options are those of `OTWNetClassifier`."""
+class OTWNetRegressor(RegressorMixin, NetworkEstimator):
+    """Predicts a number, or several, for each series. The options are `OTWNetClassifier`'s."""
 
-    def fit(self, X: Any, y: Any, sample_weight: Any = None, *, groups: Any = None) -> Self:
-        """Train on series `X`, `(N, T)`, `(N, C, T)` or a list, with targets `y`."""
-        series, y, sample_weight, groups = self._labelled_series(X, y, sample_weight, groups)
-        targets = self._column(y, series.values, dtype=np.float64)
-        weights = sample_weights(sample_weight, len(targets))
-        self._train(series, targets, weights, groups, "regression")
+    def fit(
+        self, X: Any, y: Any, sample_weight: Any = None, *, groups: Any = None, static: Any = None
+    ) -> Self:
+        """Train on series `X`, `(N, T)`, `(N, C, T)` or a list, with targets `y`.
+
+        `y` is `(N,)`, or `(N, K)` for several targets, which may have gaps. `groups` and `static`
+        are as for `OTWNetClassifier.fit`.
+        """
+        series, y, weights = self._given(X, y, sample_weight, groups, static)
+        if isinstance(y, Outputs):
+            series = replace(series, labels=label_table(y.values.T), target_names=y.names)
+        else:
+            targets = self._column(y, series.values, dtype=np.float64)
+            series = replace(series, labels=targets, target_names=None)
+        self._train(series, weights, "regression")
         return self
 
-    def predict(self, X: Any) -> np.ndarray:
-        """The predicted target of each series, `(N,)`."""
-        series = self._checked(X)
+    def predict(self, X: Any, *, static: Any = None) -> np.ndarray:
+        """The predicted target of each series, `(N,)`, or `(N, K)` for several."""
+        series = self._checked(X, static)
         return self._predictor.predict(series)
 
-    def predict_interval(self, X: Any, *, coverage: float = 0.9) -> np.ndarray:
-        """Bounds `(N, 2)` that hold the target of about a share `coverage` of new series."""
-        series = self._checked(X)
+    def predict_interval(self, X: Any, *, coverage: float = 0.9, static: Any = None) -> np.ndarray:
+        """Bounds `(N, 2)`, or `(N, K, 2)`, that hold about a share `coverage` of new targets."""
+        series = self._checked(X, static)
         return self._predictor.predict_interval(series, coverage=coverage)
+
+    def score(self, X: Any, y: Any, sample_weight: Any = None, *, static: Any = None) -> float:
+        """R², or its mean over the targets, each on the series that have it."""
+        y, predicted, weights = self._to_score(X, y, sample_weight, static)
+        if not isinstance(y, Outputs):
+            return float(r2_score(y, predicted, sample_weight=weights))
+        scores = [
+            r2_score(truth, column[rows], sample_weight=None if weights is None else weights[rows])
+            for (rows, truth), column in zip(y.known(), predicted.T, strict=True)
+            if len(truth) > 1
+        ]
+        return float(np.mean(scores)) if scores else np.nan
+
+
+def _positive_among(classes: np.ndarray, wanted: Wanted) -> int | None:
+    wanted.check(classes.tolist())
+    return int(encode([wanted.positive], classes.tolist())[0]) if wanted else None
+
+
+def _for_each_target(class_weight: Any, names: list[str]) -> dict[str, Any]:
+    """From one setting for all, a list as in scikit-learn, or a mapping from their names."""
+    if isinstance(class_weight, list | tuple):
+        if len(class_weight) != len(names):
+            raise InputError(
+                f"class_weight lists {len(class_weight)} items, and y has {len(names)} targets."
+            )
+        return dict(zip(names, class_weight, strict=True))
+    if isinstance(class_weight, Mapping) and class_weight.keys() <= set(names):
+        return {name: class_weight.get(name) for name in names}
+    return dict.fromkeys(names, class_weight)
+
+
+def _plain(classes: np.ndarray) -> list[Any]:
+    labels = [one.item() if isinstance(one, np.generic) else one for one in classes.tolist()]
+    return [one if isinstance(one, int | float | str) else str(one) for one in labels]

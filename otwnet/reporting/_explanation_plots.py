@@ -15,6 +15,7 @@ if TYPE_CHECKING:
     from matplotlib.axes import Axes
 
 COLUMNS = 3
+MOST_STATIC = 10
 
 
 @dataclass(frozen=True)
@@ -30,11 +31,30 @@ class Shaded:
         return self.attribution.clip(min=0).sum(1)
 
 
+@dataclass(frozen=True)
+class StaticSupport:
+    """What each static value adds to the answer, under a caption such as "age = 61"."""
+
+    support: Mapping[str, float]
+    height = 3.0
+
+    def draw(self, place: Any) -> None:
+        axes = place.subplots()
+        names = sorted(self.support, key=lambda name: -abs(self.support[name]))[:MOST_STATIC]
+        sizes = [self.support[name] for name in names]
+        axes.barh(range(len(names)), sizes, 0.7, color=[FOR if x > 0 else AGAINST for x in sizes])
+        axes.axvline(0, color="black", linewidth=0.8)
+        axes.set_yticks(range(len(names)), names, size=9)
+        axes.set(xlabel="support, beside an average value", ylim=(max(len(names), 4) - 0.5, -0.5))
+        some = f": {len(names)} of {len(self.support)}" * (len(names) < len(self.support))
+        axes.set_title(f"Static values{some}", fontsize=10)
+
+
 def plot_explanation(
     path: Path,
     shaded: Shaded,
     names: Sequence[str],
-    panels: Sequence[Panel | Frequencies | Pairs],
+    panels: Sequence[Panel | Frequencies | Pairs | StaticSupport],
     *,
     title: str,
 ) -> None:

@@ -1,6 +1,7 @@
 """One look for every picture, and one way of saving it."""
 
 import os
+import re
 import warnings
 from collections.abc import Iterator, Sequence
 from contextlib import contextmanager
@@ -78,6 +79,13 @@ def _minor_label(axis: Any, value: float, position: int) -> str:
 def channel_names(names: Sequence[str] | None, count: int) -> list[str]:
     """What a picture calls each of `count` channels: its name, or else its number from 1."""
     return list(names or (f"channel {number}" for number in range(1, count + 1)))
+
+
+def file_words(names: Sequence[str]) -> list[str]:
+    """Each name as a part of a file's name. They differ, even where letter case does not count."""
+    words = [re.sub(r"[^\w-]+", "_", name).strip("_")[:40] for name in names]
+    are_distinct = len({word.casefold() for word in words} - {""}) == len(words)
+    return words if are_distinct else [f"{index}_{word}" for index, word in enumerate(words)]
 
 
 def shorten(label: object, width: int = 24) -> str:

@@ -14,6 +14,9 @@ from otwnet.reporting._search import Search, Trial, plot_search
 from otwnet.reporting._summary import SCORES, TIME, Estimate, Group, group_runs, is_number
 from otwnet.reporting._tables import Table, markdown_text
 
+MOST_TARGETS = 4  # that are printed; summary.csv has all
+_TESTED = ("test_accuracy", "test_rmse", "test_relative_rmse")
+
 
 @dataclass(frozen=True)
 class Section:
@@ -97,17 +100,25 @@ def _setting_keys(groups: Sequence[Group]) -> list[str]:
     return list(dict.fromkeys(key for group in groups for key in group.setting))
 
 
+def _of_each_target(groups: Sequence[Group], metric: str) -> list[str]:
+    """The scores of which `metric` is the mean, in runs of several targets."""
+    split, _, name = metric.partition("_")
+    targets = (x for group in groups for run in group.runs for x in run.metrics.get("targets", ()))
+    names = (f"{split}_{x}_{name.removeprefix('relative_')}" for x in dict.fromkeys(targets))
+    return [x for x in names if any(group.estimate(x) for group in groups)]
+
+
 def _results(groups: Sequence[Group], metric: str) -> Section:
     def text(estimate: Estimate | None, digits: int) -> str | None:
         return None if estimate is None else estimate.text(digits)
 
-    keys = _setting_keys(groups)
+    keys, shown = _setting_keys(groups), [metric, *_of_each_target(groups, metric)[:MOST_TARGETS]]
     rows = [
         [
             group.dataset,
             *map(group.setting.get, keys),
             group.seeds,
-            text(group.estimate(metric), 4),
+            *(text(group.estimate(name), 4) for name in shown),
             text(group.estimate(TIME), 2),
         ]
         for group in groups
@@ -116,14 +127,14 @@ def _results(groups: Sequence[Group], metric: str) -> Section:
         "Mean over seeds ± half the width of the 95% interval (Student's t), or in brackets the "
         "lowest and the highest, where the seeds are too few for that."
     )
-    return Section("Results", note, Table(["dataset", *keys, "seeds", metric, TIME], rows))
+    return Section("Results", note, Table(["dataset", *keys, "seeds", *shown, TIME], rows))
 
 
 def _summary(groups: Sequence[Group], metric: str) -> Table:
     keys = _setting_keys(groups)
     metrics = [
         name
-        for name in dict.fromkeys([metric, *SCORES, TIME])
+        for name in dict.fromkeys([metric, *_of_each_target(groups, metric), *SCORES, TIME])
         if any(group.estimate(name) for group in groups)
     ]
     rows = []
@@ -139,7 +150,7 @@ def _summary(groups: Sequence[Group], metric: str) -> Table:
 
 def _best_trial(search: Search, ranked: list[Trial]) -> Section:
     best = ranked[0]
-    tested = [key for key in ("test_accuracy", "test_rmse") if key in best.metrics]
+    tested = [key for key in _TESTED if key in best.metrics]
     scores = {key: f"{best.metrics[key]:.4f}" for key in [str(search.metric), *tested]}
     note = (
         f"Of {len(ranked)} with a score. Its {search.metric} is optimistic, as it was chosen by "

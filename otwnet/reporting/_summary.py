@@ -15,6 +15,7 @@ from otwnet.reporting._settings import as_typed, flatten, is_setting
 SCORES = (
     *("cv_accuracy", "cv_rmse", "test_accuracy", "test_error", "test_rmse"),
     *("val_accuracy", "val_rmse", "loo_accuracy", "loo_rmse", "rand_index", "adjusted_rand_index"),
+    *(f"{split}_relative_rmse" for split in ("cv", "test", "val", "loo")),  # of several targets
     "test_auroc",  # of anomalies, which have no accuracy
 )
 TIME = "fit_seconds"

@@ -131,13 +131,14 @@ def test_a_network_is_calibrated_where_it_has_held_out_answers_and_says_where_no
     save("train", *waves(150, 0, noise=2.0))
     new, truth = save("test", *waves(600, 1, noise=2.0))
     keys = ("train", "model=mlp", "model.hidden_sizes=[64]", "model.steps=300", *FILES[:-1])
+    keys += ("model.label_smoothing=0",)  # which by itself takes a third off the overconfidence
     gaps = {}
     for name, more in {"plain": (), "val": ("data.val_fraction=0.4",), "cv": ("cv=3",)}.items():
         outcome = otwnet(*keys, *more, f"output_dir={name}").succeeded()
         assert ("not calibrated" in outcome.out) == (name == "plain")
         p = load(f"{name}/model.ckpt").predict_proba(new)
         gaps[name] = abs(p.max(1).mean() - (p.argmax(1) == truth).mean())
-    assert max(gaps["val"], gaps["cv"]) < 0.08 < 0.1 < gaps["plain"]
+    assert max(gaps["val"], gaps["cv"]) < 0.08 < 0.15 < gaps["plain"]
 
 
 @pytest.mark.parametrize(

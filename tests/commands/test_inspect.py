@@ -249,3 +249,14 @@ def test_recordings_go_from_inspect_to_predict_at_another_rate(tmp_path, capsys)
     found = predict(tmp_path / "run" / "model.ckpt", tmp_path / "new.wav", f"events={events}")
     assert found["label"] == ["low"] * 8 + ["high"] * 8
     assert "from 800 Hz to 400 Hz" in capsys.readouterr().err
+
+
+def test_anomalies_need_no_labels_and_the_command_that_is_shown_works(otwnet, no_plots):
+    X = np.random.default_rng(0).normal(size=(30, 20))
+    for more in ({}, {"y": ["worn"] * 5 + ["as new"] * 25}):
+        np.savez("x.npz", X=X, **more)
+        printed = otwnet("inspect", "input=x.npz", "task=anomaly").succeeded().out
+        [command] = [line for line in printed.splitlines() if "otwnet train" in line]
+        keys = "model.hidden_sizes=[32]", "logger=none", f"output_dir=run{len(more)}"
+        outcome = otwnet(*shlex.split(command)[1:], *keys).succeeded()
+        assert ("25 usual series" in outcome.out) == bool(more)

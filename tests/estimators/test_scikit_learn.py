@@ -18,6 +18,7 @@ from otwnet.data._series import SeriesSet
 from otwnet.data.sets._part import Part
 from otwnet.estimators import (
     KNeighborsOTWClassifier,
+    OTWAnomalyDetector,
     OTWClustering,
     OTWNetClassifier,
     OTWNetRegressor,
@@ -47,6 +48,13 @@ def noise(count, seed):
 
 @parametrize_with_checks([KNeighborsOTWClassifier(), OTWClustering()])
 def test_estimator_checks(estimator, check):
+    check(estimator)
+
+
+@parametrize_with_checks(
+    [OTWAnomalyDetector(false_alarm_rate=0.2, n_prototypes=32, random_state=0)]
+)
+def test_estimator_checks_of_the_detector(estimator, check):
     check(estimator)
 
 

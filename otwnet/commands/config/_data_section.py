@@ -8,6 +8,7 @@ from otwnet._errors import InputError
 from otwnet.commands.config._targets import locate
 
 if TYPE_CHECKING:
+    from otwnet.data._series import SeriesSet
     from otwnet.data.reading._source import Source
     from otwnet.data.sets._origins import Origin
 
@@ -28,6 +29,20 @@ def data_origin(cfg: DictConfig, **more: Any) -> "Origin":
         raise
 
 
+def refuse_described(command: str, series: "SeriesSet") -> None:
+    """For a command that goes by the distances between series."""
+    if series.static is not None:
+        raise InputError(
+            f"`otwnet {command}` compares series alone, and cannot use static values. Remove "
+            "data.static_columns; data.value_columns keeps such columns out of the series."
+        )
+    if series.target_names:
+        raise InputError(
+            f"`otwnet {command}` takes one label for each series, and there are "
+            f"{len(series.target_names)} targets. Set data.label_column to one of them."
+        )
+
+
 def input_for(cfg: DictConfig, model: Any, *, needs_labels: bool = False) -> "Source":
     """`cfg.input` and `cfg.labels`, to be read as the model's training data was.
 
@@ -39,14 +54,21 @@ def input_for(cfg: DictConfig, model: Any, *, needs_labels: bool = False) -> "So
 
     config: Any = OmegaConf.to_container(cfg, resolve=True)
     task = getattr(model, "task", None)  # a clustering has none
+    fitted = model.preprocessor if task else model._preprocessor
+    options, targets = ReadOptions(**config["data"]), list(task.each if task else ())
+    if "static" in options.described and not fitted.static_names:
+        raise InputError(
+            "The model was made without static values, so it cannot use them. Remove "
+            "data.static_columns; data.value_columns keeps such columns out of the series."
+        )
     return Source.of(
         config["input"],
-        ReadOptions(**config["data"]),
+        options,
         labels=config["labels"],
-        preprocessor=model.preprocessor if task else model._preprocessor,
+        preprocessor=fitted,
         classes=task.classes if task else (),
-        target_names=list(getattr(task, "each", ())),
-        is_for_one_target=task is not None and not getattr(task, "each", ()),
+        target_names=targets,
+        is_for_one_target=task is not None and not targets,
         needs_labels=needs_labels,
-        numeric_targets=task is not None and not task.classes,
+        numeric_targets=task is not None and task.name == "regression",
     )

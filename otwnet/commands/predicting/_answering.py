@@ -92,10 +92,12 @@ class Answering:
                 "A random %s series are scored. `otwnet evaluate` scores all.", f"{len(seen):,}"
             )
         y = task.encode(labels.tolist())
-        if task.classes and (unseen := labels[y < 0].tolist()):
-            logger.warning(
-                "%d series have a label not seen in training (%s). They count as errors.",
-                *(len(unseen), name_some(unseen)),
-            )
+        for index, (name, own) in enumerate((task.each or {"": task}).items()):
+            is_unseen = y.reshape(len(y), -1)[:, index] < 0
+            if own.classes and (unseen := labels.reshape(len(y), -1)[is_unseen, index].tolist()):
+                logger.warning(
+                    "%d series have a label%s not seen in training (%s). They count as errors.",
+                    *(len(unseen), f" of {name!r}" if name else "", name_some(unseen)),
+                )
         scored = Scored(y, answers, groups[0] if groups else None, self._model.calibration)
         return Assessment("test", task, scored, seen)

@@ -8,6 +8,7 @@ from typing import Any
 
 import numpy as np
 
+from otwnet.commands.predicting._each_target import labelled_by
 from otwnet.data._labels import from_spreadsheet, label_text
 from otwnet.data._series import SeriesSet
 from otwnet.models.fitting._own_scores import OwnScores
@@ -83,11 +84,15 @@ class Assessment:
             **series.place_columns(),
             "group": series.groups,
             **more,
-            "truth": list(map(label_text, series.labels.tolist())),
         }
+        for target in series.target_names or [""]:
+            labels: Any = labelled_by(series, target).labels
+            truth = ["" if x != x else label_text(x) for x in labels.tolist()]
+            known[f"{target}_truth" if target else "truth"] = truth
         answers = self.scored.answers[rows]
         chosen = self.task.choose(answers, self.scored.calibration)
         columns = {k: as_cells(np.asarray(v)[rows]) for k, v in known.items() if v is not None}
         for name, cells in self.task.columns(answers, chosen).items():
-            columns[name] = list(map(from_spreadsheet, cells))  # the table escapes them again
+            # The table escapes them again.
+            columns[from_spreadsheet(name)] = list(map(from_spreadsheet, cells))
         return Table(list(columns), list(map(list, zip(*columns.values(), strict=True))))

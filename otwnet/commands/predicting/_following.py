@@ -17,9 +17,11 @@ import numpy as np
 
 from otwnet._errors import InputError
 from otwnet.data._series import SeriesSet
+from otwnet.data._static import Static
 from otwnet.data.reading._checks import match_channels
 from otwnet.data.reading._pipeline import read_blocks
 from otwnet.data.reading._rates import trained_rate
+from otwnet.data.reading._sorting_out import sorted_out
 from otwnet.data.reading._source import Source
 from otwnet.data.reading._timelines import Timeline, timelines_in
 from otwnet.models._predictor import Answers, Predictor
@@ -33,7 +35,9 @@ def follow(
     model: Predictor, source: Source, *, novelty: bool
 ) -> Iterator[tuple[SeriesSet, Answers]]:
     """The places of the segments that each arrival completes, and their answers."""
-    live = Live(model, source.options.segment_step)
+    live: Any = None  # until the static values have come, if the model takes any
+    if not model.preprocessor.static_names:
+        live = Live(model, source.options.segment_step)
     if source.options.segment_length is not None:
         raise InputError("With input=-, segments are as in training. Remove data.segment_length.")
     head, lines = list[bytes](), list[bytes]()
@@ -41,9 +45,13 @@ def follow(
     with TemporaryDirectory() as folder:
         for arrived in _arrivals():
             lines += arrived
-            if len(lines) - old < live._lacking:
+            if len(lines) - old < (live._lacking if live else model.preprocessor.length):
                 continue
-            values, timeline = _read(Path(folder, "lines.csv"), head, lines, passed, source)
+            values, timeline, static = _read(Path(folder, "lines.csv"), head, lines, passed, source)
+            if live is None:
+                live, kept_static = Live(model, source.options.segment_step, static), static
+            if static is not None:
+                _check_unchanged(static, kept_static, timeline)
             assert timeline.lines is not None
             rows = timeline.lines - 1 - len(head)  # of each sample, among `lines`
             first_new = int(np.searchsorted(rows, old))
@@ -63,8 +71,19 @@ def follow(
             lasts = set(rows[-1 - np.isnan(values[:, ::-1]).argmin(1)].tolist())
             kept = [lines[row] for row in sorted(lasts) if row < recent] + lines[recent:]
             lines, old, passed = kept, len(kept), passed + len(lines) - len(kept)
-    if live._count < live._length:
-        raise InputError(f"{NAME} ended before it had the {live._length} samples of one segment.")
+    length = live._length if live else model.preprocessor.length
+    if live is None or live._count < length:
+        raise InputError(f"{NAME} ended before it had the {length} samples of one segment.")
+
+
+def _check_unchanged(static: Static, first: Any, timeline: Timeline) -> None:
+    for name in static.names:
+        now, before = static.categories(name)[0], first.categories(name)[0]
+        if f"static {name}" in (timeline.changing or ()) or now not in (None, before):
+            raise InputError(
+                f"The static value {name!r} changes along {NAME}, and only a file may have that. "
+                "Keep it the same from the first segment on, or predict a file."
+            )
 
 
 def _arrivals() -> Iterator[list[bytes]]:
@@ -85,8 +104,8 @@ def _arrivals() -> Iterator[list[bytes]]:
 
 def _read(
     path: Path, head: list[bytes], lines: list[bytes], passed: int, source: Source
-) -> tuple[np.ndarray, Timeline]:
-    """The values `(C, n)` in `lines`, which come after `passed` others."""
+) -> tuple[np.ndarray, Timeline, Static | None]:
+    """The values `(C, n)` in `lines`, which come after `passed` others, and the static ones."""
     path.write_bytes(b"".join(head + lines))
     file = replace(source, path=path, inputs=[path], name=NAME, uncut=True)
     file.report.points_to_inspect = False
@@ -95,7 +114,7 @@ def _read(
         block, *others = read_blocks(file.with_keys(layout=layout))
     except InputError as error:
         raise InputError(_renumbered(str(error).replace(str(path), NAME), passed)) from None
-    block = match_channels(block, file.channel_names, file)
+    block = sorted_out(match_channels(block, file.channel_names, file), file)
     if file.options.rate is None:
         file = replace(
             file.with_keys(rate=file.remembered.get("rate")), optional=frozenset({"rate"})
@@ -108,7 +127,7 @@ def _read(
             f"it has {timeline.clock.rate}, and the model {trained_rate(file)}. Only a file can be "
             "resampled. Send that rate, or train with data.resample_rate."
         )
-    return block.values[0, :, : timeline.size], timeline
+    return block.values[0, :, : timeline.size], timeline, block.static
 
 
 def _renumbered(message: str, passed: int) -> str:

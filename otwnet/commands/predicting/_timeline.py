@@ -6,6 +6,7 @@ from pathlib import Path
 
 import numpy as np
 
+from otwnet.commands.predicting._each_target import labelled_by
 from otwnet.data._series import SeriesSet
 from otwnet.data.reading._checks import missing_labels
 from otwnet.models._predictor import Predictor
@@ -19,8 +20,8 @@ MOST_RECORDINGS = 4
 
 
 class Timeline:
-    def __init__(self, model: Predictor) -> None:
-        self.task, fitted = model.task, model.preprocessor
+    def __init__(self, model: Predictor, target: str = "") -> None:
+        self.task, self.target, fitted = model.task, target, model.preprocessor
         self.channels = channel_names(fitted.channel_names, fitted.channels)
         self.pieces: dict[int, list[Track]] = defaultdict(list)
         self.recordings: set[int] = set()
@@ -35,6 +36,7 @@ class Timeline:
                 self.pieces[recording].append(self._piece(series.take(rows), predicted[rows]))
 
     def _piece(self, series: SeriesSet, predicted: np.ndarray) -> Track:
+        series = labelled_by(series, self.target)
         assert series.spans is not None
         instants = (series.spans[:, :1] + np.arange(series.values.shape[2])).ravel()
         kept = np.unique(instants, return_index=True)[1]
@@ -55,7 +57,8 @@ class Timeline:
             table, owners = np.c_[bouts.places.spans, bouts.chosen], bouts.places.recordings
             pairs = zip(tracks, self.pieces, strict=True)
             tracks = [track._replace(bouts=table[owners == number]) for track, number in pairs]
-        title = f"Predictions for {shorten(name, 60)}"
+        what = f"Predictions of {shorten(self.target)}" if self.target else "Predictions"
+        title = f"{what} for {shorten(name, 60)}"
         if len(tracks) < len(self.recordings):
             title += f": the first {len(tracks)} of {len(self.recordings):,} recordings"
         plot_timeline(path, tracks, self.channels, self.task.names, title=title)

@@ -25,7 +25,7 @@ from otwnet.reporting._summary import is_number
 log = logging.getLogger(__name__)
 
 _SPLITS = ("cv_", "val_", "loo_")  # by preference
-_HEADLINES = ("accuracy", "rmse")
+_HEADLINES = ("accuracy", "rmse", "relative_rmse")
 _REMEDY = "Add cv=5 or data.val_fraction=0.2."
 # With another value of one of these, a trial is scored on other series.
 _SPLIT_KEYS = ("seed", "cv", "data", "data.seed", "data.name", "data.train", "data.val_fraction")

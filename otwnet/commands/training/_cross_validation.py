@@ -47,9 +47,14 @@ def by_fold(pooled: Assessment, fold_of: np.ndarray) -> Assessment:
     over_folds: dict[str, Any] = {}
     parts = (Scored(y[fold_of == fold], answers[fold_of == fold]) for fold in np.unique(fold_of))
     each = [replace(pooled, scored=scored, seen=None).scores for scored in parts]
-    # A mean over the classes that a fold happens to have would leave out the rare ones.
-    is_complete = len({len(scores.get("recall", ())) for scores in [pooled.scores, *each]}) == 1
-    for name in (name for name in each[0] if is_complete or name not in CLASS_MEANS):
+
+    def is_complete(name: str) -> bool:
+        """A mean over the classes that a fold happens to have would leave out the rare ones."""
+        recalls = [name.removesuffix(x) + "recall" for x in CLASS_MEANS if name.endswith(x)]
+        counts = {len(scores.get(x, ())) for scores in [pooled.scores, *each] for x in recalls}
+        return len(counts) < 2
+
+    for name in filter(is_complete, each[0]):
         # A score that some fold does not define is taken over all the series at once.
         if all(isinstance(scores.get(name), float) for scores in each):
             values = [scores[name] for scores in each]

@@ -41,11 +41,7 @@ class RecordEpochs(Callback):
     @torch.no_grad()
     def _test_cost(self, module: Any) -> float:
         dataset, task = self._history.started.dataset, module.task
-        x, y = module._tensors_of(dataset.test)
-        module.eval()
-        batches = x.split(dataset.options.batch_size)
-        outputs = torch.cat([module.network(batch.to(module.device)).cpu() for batch in batches])
-        module.train()
+        outputs, y = module.outputs_for(dataset.test)
         score = task.headline_score(Scored(y.numpy(), task.answers(outputs.double()).numpy()))
         return score if task.cost == task.headline else 1 - score
 

@@ -9,6 +9,7 @@ import torch
 from omegaconf import DictConfig
 
 from otwnet.commands.predicting._assessment import Assessment
+from otwnet.commands.predicting._each_target import models_of, prefixed
 from otwnet.commands.runs._logger_interface import RunLogger
 from otwnet.commands.runs._ranks import cpu_group, is_follower
 from otwnet.commands.training._history import LAST, Clock, History
@@ -39,7 +40,7 @@ class Run:
         cfg, setup, clock = self.cfg, self.setup, self.history.clock
         saving = self.folder, cfg.checkpoint_seconds, self.dataset.train.digest()
         work = Work(setup.device, cpu_group(cfg), cfg.trainer.enable_progress_bar, *saving)
-        options = {"seed": cfg.seed, "init_from": cfg.get("init_from"), "custom": setup.custom}
+        options = {"seed": cfg.seed, "init_from": setup.init_from, "custom": setup.custom}
         with clock.running():
             self.model, self.held_out = fit(
                 setup.model,
@@ -111,7 +112,7 @@ class Run:
         rows, network, tracked = self.history.rows, self.model.network, self.history.tracked
         left_open = [key for key, value in self.cfg.model.items() if value == "auto"]
         chosen = {key: network.config.get(key, "auto") for key in left_open}
-        val, threshold = self.held_out.get("val"), self.model.calibration.threshold
+        val = self.held_out.get("val")
         facts: dict[str, Any] = {k: v for row in rows[-1:] for k, v in row.items() if "train_" in k}
         facts |= {
             "val_loss": val and val.loss(self.model.task),
@@ -124,9 +125,13 @@ class Run:
             "threads": torch.get_num_threads(),
             "devices": self.started.work.size,
             "chosen": {key: value for key, value in chosen.items() if value != "auto"} or None,
-            "members": network.member_weights() or None,
-            "threshold": threshold and threshold.probability,
+            "static": self.model.preprocessor.static_names or None,
+            "targets": list(self.model.task.each) or None,
         }
+        for target, model in models_of(self.model).items():
+            threshold = model.calibration.threshold
+            own = {"members": model.network.member_weights() or None}
+            facts |= prefixed(target, own | {"threshold": threshold and threshold.probability})
         if alarm := self.model.calibration.alarm:
             facts |= {"threshold": alarm.score, "false_alarm_rate": alarm.rate}
         return {key: value for key, value in facts.items() if value is not None}

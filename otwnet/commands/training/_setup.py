@@ -15,6 +15,7 @@ from otwnet.commands.config._targets import build, custom_class, factory, locate
 from otwnet.commands.runs._devices import choose_devices
 from otwnet.commands.runs._ranks import cluster_environment, is_distributed
 from otwnet.models._config import TIMING_KEYS, with_rate_of
+from otwnet.models._predictor import load
 from otwnet.models.fitting._start import Started
 
 # The command has its own logger, checkpoints and progress bar, and the loaders shard themselves.
@@ -61,6 +62,8 @@ class Setup:
                 self.factories[name] = factory(f"model.{name}", section, kind)
         self.model = with_rate_of(self.factories.get("optimizer"), model)
         self.custom = custom_class(model)
+        path = config.get("init_from")
+        self.init_from = load(path, custom=self.custom) if path else None
 
     @property
     def wants_lightning(self) -> bool:

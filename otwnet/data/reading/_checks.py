@@ -10,8 +10,8 @@ from otwnet._errors import InputError
 from otwnet.data._labels import label_text, name_some
 from otwnet.data._limits import check_shape
 from otwnet.data._series import SeriesSet, check_values
-from otwnet.data.reading._described import sorted_out
 from otwnet.data.reading._records import parse_targets
+from otwnet.data.reading._sorting_out import sorted_out
 from otwnet.data.reading._source import Source
 from otwnet.data.reading.tables._vocabulary import plain
 

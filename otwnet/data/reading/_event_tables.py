@@ -8,7 +8,6 @@ import numpy as np
 
 from otwnet.data._labels import name_some
 from otwnet.data.reading._decoding import decode_as_stored
-from otwnet.data.reading._described import places_of
 from otwnet.data.reading._label_files import rows_of
 from otwnet.data.reading._numbers import is_missing, is_number, is_text
 from otwnet.data.reading._options import listed
@@ -18,6 +17,7 @@ from otwnet.data.reading._times import looks_like_time, parse_times, unit_in, wi
 from otwnet.data.reading.tables import _vocabulary as words
 from otwnet.data.reading.tables._described_columns import described_in
 from otwnet.data.reading.tables._rows import Row, Table
+from otwnet.data.reading.tables._vocabulary import places_of
 
 _NAMES = {
     "id": (
@@ -73,6 +73,8 @@ def read_event_table(file: Source, source: Source, id_parts: Sequence[str]) -> E
     if not rows:
         raise file.error("it holds no events.")
     more, taken = described_in(rows, names, file, source)
+    if any(role.startswith("static") for role in more):
+        source.report.lasting["static_of_events"] = True
     has_targets = "target" in source.options.described
     roles = {k: x for k, x in roles.items() if x != "label" or not (has_targets or k in taken)}
 

@@ -13,7 +13,7 @@ from otwnet.data._labels import name_some, parse_label
 from otwnet.data._series import SeriesSet, parts_of
 from otwnet.data._summary import counted
 from otwnet.data.reading._decoding import decode_as_stored
-from otwnet.data.reading._described import described, is_name, places_of
+from otwnet.data.reading._described import described, is_name
 from otwnet.data.reading._files import bare_name, find_files
 from otwnet.data.reading._many_files import BY_FILE, BY_PLACE
 from otwnet.data.reading._numbers import is_number, is_text
@@ -26,6 +26,7 @@ from otwnet.data.reading.tables import _vocabulary as words
 from otwnet.data.reading.tables._columns import Columns
 from otwnet.data.reading.tables._described_columns import assign_described, read_described
 from otwnet.data.reading.tables._rows import Row, Table
+from otwnet.data.reading.tables._vocabulary import places_of
 
 MOST_COLUMNS = 1000  # of a matrix of targets or static values
 _ID_NAMES = (*words.IDS, "file", "filename", "file_name", "path")

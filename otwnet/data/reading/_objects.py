@@ -16,13 +16,14 @@ from otwnet.data._series import SeriesSet, as_floats, as_pandas, is_instance, jo
 from otwnet.data.reading._axes import choose_axes, stack_series
 from otwnet.data.reading._checks import match_channels
 from otwnet.data.reading._decoding import build_series
-from otwnet.data.reading._described import places_of, sorted_out, with_known_columns
 from otwnet.data.reading._options import ReadOptions
 from otwnet.data.reading._rates import at_rate, choose_rate
 from otwnet.data.reading._remembered import OF_ANY_FILE, recall
+from otwnet.data.reading._sorting_out import sorted_out, with_known_columns
 from otwnet.data.reading._source import Report, Source
 from otwnet.data.reading.formats._frames import decode_frame, is_numeric
 from otwnet.data.reading.tables import _vocabulary as words
+from otwnet.data.reading.tables._vocabulary import places_of
 
 
 def as_values(
@@ -32,13 +33,19 @@ def as_values(
     return as_series(X, preprocessor, axes=axes).values
 
 
-def as_series(X: Any, preprocessor: Preprocessor | None = None, *, axes: str = "auto") -> SeriesSet:
+def as_series(
+    X: Any,
+    preprocessor: Preprocessor | None = None,
+    *,
+    axes: str = "auto",
+    static_columns: Any = None,
+) -> SeriesSet:
     """Turn an array, a tensor, a DataFrame or a list of series into series.
 
     (T,) is one series, (N, T) has one channel, and the items of a list are (T,), (C, T) or
     DataFrames with a row for each instant, each with its own T. `axes="NTC"` puts the channels
     of a 3-D array, or of the items of a list, last. The values may share memory with `X`.
-    Given `preprocessor`, named channels are put in its order.
+    Given `preprocessor`, named channels are put in its order, and a table gives its static values.
     """
     if axes not in ("auto", "NCT", "NTC"):
         raise InputError(f"axes must be one of auto, NCT, NTC; got {axes!r}.")
@@ -48,7 +55,9 @@ def as_series(X: Any, preprocessor: Preprocessor | None = None, *, axes: str = "
     if is_instance(X, "pandas", "Series") or (isinstance(X, np.ndarray) and X.dtype == object):
         X = X.tolist()
     if is_instance(X, "pandas", "DataFrame"):
-        series = _from_frame(X, preprocessor)
+        series = _from_frame(X, _source("X", preprocessor, static_columns=static_columns))
+    elif static_columns is not None:
+        raise InputError("static_columns needs X to be a table. Pass the values as static=.")
     elif (
         isinstance(X, list | tuple) and X and hasattr(X[0], "__len__") and not isinstance(X[0], str)
     ):
@@ -121,27 +130,24 @@ def _recording(frame: Any, source: Source) -> SeriesSet:
     return replace(next(build_series(decode_frame(frame, source), source)), lines=None)
 
 
-def _from_frame(frame: Any, preprocessor: Preprocessor | None) -> SeriesSet:
+def _from_frame(frame: Any, source: Source) -> SeriesSet:
     """Labels and ids are left out, but only where names mark them."""
     names = [str(name) for name in frame.columns]
     prefixes = {number[0] for number in map(words.numbered, names) if number}
     has_keys = frame.index.nlevels > 1 or any(words.plain(name) in words.KNOWN for name in names)
-    source = _source("X", preprocessor)
     if source.remembered.get("form", {}).get("names") and frame.size:
         source = recall(source, lambda trial: decode_frame(frame, trial))
         source = source.with_keys(**dict.fromkeys(OF_ANY_FILE), skip_rows=None)
     if "static_columns" in source.remembered or "target_names" in source.remembered:
         source = with_known_columns(source)  # its training files had them beside the values
     wanted = (str(x) for some in source.options.described.values() for x in some)
-    if any(places_of(name, names) for name in wanted):
-        has_keys = True
-    elif source.options.described:
-        source = source.with_keys(static_columns=None, label_column=source.options.column("label"))
+    is_described = any(not source.preprocessor or places_of(name, names) for name in wanted)
     if source.options.layout is None:
         channels = source.channel_names or []
         if len(channels) > 1 and sorted(channels) == sorted(names) and frame.index.nlevels == 1:
             return match_channels(_recording(frame, source), channels, source)
-        if not frame.size or (is_numeric(frame) and not has_keys and prefixes <= {""}):
+        is_matrix = is_numeric(frame) and not (has_keys or is_described) and prefixes <= {""}
+        if not frame.size or is_matrix:
             return _from_array(frame.to_numpy(dtype=np.float64, na_value=np.nan), None, "NCT")
         found = {words.plain(str(name)) for name in [*names, *frame.index.names]}
         source = source.with_keys(

@@ -16,13 +16,7 @@ from otwnet.data._limits import check_bytes
 from otwnet.data._series import SeriesSet, changed, join, lengths_of
 from otwnet.data._summary import Summary
 from otwnet.data.reading._checks import check_for_training, checked, missing_labels, require_labels
-from otwnet.data.reading._described import (
-    as_found,
-    described,
-    is_name,
-    with_known_columns,
-    with_settled_kinds,
-)
+from otwnet.data.reading._described import as_found, described, is_name
 from otwnet.data.reading._events import open_events
 from otwnet.data.reading._files import find_files
 from otwnet.data.reading._label_files import LabelFile
@@ -32,6 +26,7 @@ from otwnet.data.reading._options import DESCRIBED, DURATIONS, Column, ReadOptio
 from otwnet.data.reading._rates import at_rate, choose_rate
 from otwnet.data.reading._remembered import OF_ANY_FILE, recall
 from otwnet.data.reading._segments import Cutter
+from otwnet.data.reading._sorting_out import with_known_columns, with_settled_kinds
 from otwnet.data.reading._source import Paths, Source
 from otwnet.data.reading._timelines import Recordings
 from otwnet.data.reading._wildcards import is_wildcard

@@ -12,8 +12,8 @@ from otwnet._errors import InputError
 from otwnet.data.reading._arrays import NAMED_ARRAYS
 from otwnet.data.reading._companions import SIGNALS
 from otwnet.data.reading._decoding import Decoded, decode
-from otwnet.data.reading._described import with_known_columns
 from otwnet.data.reading._options import KEYS, listed
+from otwnet.data.reading._sorting_out import with_known_columns
 from otwnet.data.reading._source import Source
 from otwnet.data.reading._wildcards import is_wildcard
 from otwnet.data.reading.tables._columns import Columns

@@ -130,7 +130,7 @@ class Source:
 
     def known_names(self, role: str) -> list[str]:
         """The model's names of its "static" values, or of each "target" if it has several."""
-        own = getattr(self.preprocessor, "static_names", None)
+        own = self.preprocessor.static_names if self.preprocessor else None
         names = self.target_names if role == "target" else own
         return list(names or self.remembered.get(f"{role}_names", ()))
 

@@ -37,6 +37,7 @@ class Origin:
     # Of a model that is to be fine-tuned, whose keys, channels and rate files then take on.
     read_like: Preprocessor | None = None
     known_classes: Sequence[Label] = ()
+    known_targets: Sequence[str] = ()
     _needs_labels, _is_published = True, False
 
     def __init__(
@@ -82,6 +83,12 @@ class Origin:
         options: Any = {"scale": self._options.scale, "unequal": self._options.unequal}
         fitted = Preprocessor.fit(train.values, channel_names=train.channel_names, **options)
         return {"train": train} | ({} if test is None else {"test": test}), fitted
+
+
+def dataset_of(origin: Origin) -> Dataset:
+    """Read the series, after whatever a DataModule of the user's own does to set itself up."""
+    origin.setup()
+    return origin._dataset
 
 
 def _announced(name: str, train: SeriesSet, test: SeriesSet) -> tuple[SeriesSet, SeriesSet]:
@@ -152,16 +159,21 @@ class Files(Origin):
     def _load(self) -> tuple[SeriesSet, SeriesSet | None]:
         like = self.read_like
         if like and (self._options.unequal != "auto" or not like.reading):
-            like = replace(like, unequal="resample") if like.reading else None
+            like = replace(like, unequal="resample") if like.reading or like.static_names else None
         needs_labels = self._needs_labels and self.task != "anomaly"
         train = self._read(
-            "train", needs_labels, numeric_targets=self.task == "regression", preprocessor=like
+            "train",
+            needs_labels,
+            numeric_targets=self.task == "regression",
+            preprocessor=like,
+            target_names=self.known_targets,
         )
         if self.task == "anomaly" and train.labels is not None:
             require_labels(train, self._sources["train"])
         is_numeric = train.numeric_targets and self.task in ("auto", "regression")
-        classes = [] if is_numeric or train.labels is None else sorted_classes(train.labels)
-        if needs_labels and not is_numeric:
+        has_classes = not is_numeric and not train.target_names
+        classes = sorted_classes(train.labels) if has_classes and train.labels is not None else []
+        if needs_labels and has_classes:
             check_classes(classes, self._sources["train"].name)
         if "test" not in self._sources:
             return train, None
@@ -172,6 +184,7 @@ class Files(Origin):
             self._needs_labels,
             preprocessor=fitted,
             classes=classes,
+            is_for_one_target=not train.target_names,
             numeric_targets=is_numeric,
         )
         return train, test

@@ -1,7 +1,7 @@
 """What every task provides."""
 
 from abc import ABC, abstractmethod
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from dataclasses import asdict
 from pathlib import Path
 from typing import Any, ClassVar, NamedTuple, Self
@@ -45,6 +45,7 @@ class Task(ABC):
     link: ClassVar[type[Link]]  # from least-squares scores to outputs
     extrapolates: ClassVar[bool]  # whether answers follow a series' level beyond that in training
     classes: Sequence[Label]  # none where targets are numbers
+    each: Mapping[str, "Task"] = {}  # of a task of several targets, that of each
 
     @classmethod
     @abstractmethod

@@ -7,7 +7,6 @@ from typing import NamedTuple
 
 from otwnet.data._series import SeriesSet
 from otwnet.data._summary import counted
-from otwnet.data.reading._described import places_of
 from otwnet.data.reading._numbers import Numbers
 from otwnet.data.reading._options import listed
 from otwnet.data.reading._records import Record, gather_records
@@ -15,7 +14,7 @@ from otwnet.data.reading._source import Source
 from otwnet.data.reading.formats._text import numbered_lines
 from otwnet.data.reading.tables._columns import Columns
 from otwnet.data.reading.tables._rows import Row, Table
-from otwnet.data.reading.tables._vocabulary import IDS, LABELS, plain
+from otwnet.data.reading.tables._vocabulary import IDS, LABELS, places_of, plain
 
 _QUOTED = r"""'(?:[^'\\]++|\\.)*+'|"(?:[^"\\]++|\\.)*+\""""
 _CELL = re.compile(rf"(?:^|,)\s*((?:{_QUOTED}|[^,])*+)")

@@ -2,12 +2,13 @@
 
 from collections.abc import Sequence
 
-from otwnet.data.reading._described import Described, column_of, is_described, is_name, places_of
+from otwnet.data.reading._described import Described, column_of, is_described, is_name
 from otwnet.data.reading._numbers import Numbers
 from otwnet.data.reading._options import DESCRIBED
 from otwnet.data.reading._source import Source
 from otwnet.data.reading.tables._columns import Columns
 from otwnet.data.reading.tables._rows import Row
+from otwnet.data.reading.tables._vocabulary import places_of
 
 
 def assign_described(columns: Columns, source: Source, *, optional: bool = False) -> None:

@@ -3,12 +3,12 @@
 import numpy as np
 
 from otwnet.data._labels import identity
-from otwnet.data.reading._described import is_name, places_of
+from otwnet.data.reading._described import is_name
 from otwnet.data.reading._numbers import has_decimals, is_number, is_text, rough_value
 from otwnet.data.reading._options import listed
 from otwnet.data.reading._source import Reading, Source
 from otwnet.data.reading.tables._rows import Row
-from otwnet.data.reading.tables._vocabulary import KNOWN, LABELS, plain
+from otwnet.data.reading.tables._vocabulary import KNOWN, LABELS, places_of, plain
 
 SAMPLE = 100  # cells of a row that are enough to tell what kind of row it is
 _EITHER = (Reading("a header", {"header": True}), Reading("a series", {"header": False}))

@@ -1,7 +1,10 @@
 """What column names mean. Earlier names in each list take precedence."""
 
 import re
+from collections.abc import Sequence
 from functools import lru_cache
+
+from otwnet.data.reading._wildcards import is_wildcard, matching
 
 LABELS = (
     *("label", "class", "target", "labels", "class_label", "class_name", "classval", "class_val"),
@@ -70,3 +73,15 @@ def stem(name: str) -> str:
 
 def has_digit(name: str) -> bool:
     return any(map(str.isdigit, name))
+
+
+def places_of(wanted: str, names: Sequence[str]) -> list[int]:
+    """Those of the `names` that an item of a setting means."""
+    if wanted in names:
+        return [list(names).index(wanted)]
+    if is_wildcard(wanted):
+        return list(matching(wanted, names))
+    if found := [index for index, name in enumerate(names) if plain(name) == plain(wanted)]:
+        return found[:1]
+    # The columns of an array of two axes are called after it.
+    return [i for i, name in enumerate(names) if re.fullmatch(rf"{re.escape(wanted)}_\d+", name)]
