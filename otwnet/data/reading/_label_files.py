@@ -22,9 +22,11 @@ from otwnet.data.reading._records import parse_labels, parse_targets
 from otwnet.data.reading._source import Source
 from otwnet.data.reading._timelines import labelled_by_instant
 from otwnet.data.reading._variables import Arrays, texts_of
+from otwnet.data.reading._wildcards import is_wildcard
 from otwnet.data.reading.tables import _vocabulary as words
 from otwnet.data.reading.tables._columns import Columns
 from otwnet.data.reading.tables._described_columns import assign_described, read_described
+from otwnet.data.reading.tables._header import UNIT
 from otwnet.data.reading.tables._rows import Row, Table
 from otwnet.data.reading.tables._vocabulary import places_of
 
@@ -100,7 +102,19 @@ class LabelFile:
         width = Counter(row.filled for row in rows).most_common(1)[0][0] if rows else 0
         while len(rows) > 1 and rows[0].filled == 1 < width:  # a title
             rows.pop(0)
-        return decoded.names, rows
+        return decoded.names, self._from_header(rows) if decoded.names is None else rows
+
+    def _from_header(self, rows: list[Row]) -> list[Row]:
+        """Columns that are asked for by name show the header, among rows of groups and units."""
+        wanted = self.input.options.described.values()
+        names = [str(x) for some in wanted for x in some if is_name(x) and not is_wildcard(x)]
+        counts = [sum(bool(places_of(x, row.cells)) for x in names) for row in rows[:5]]
+        if not any(counts):
+            return rows
+        header, *rest = rows[counts.index(max(counts)) :]
+        cells = rest[0].cells if rest else ["id"]
+        are_units = not cells[0] and all(UNIT.fullmatch(cell) for cell in cells if cell)
+        return [header, *rest[are_units:]]
 
     def has(self, column: object) -> bool:
         """Whether a setting names a column of this file."""
@@ -171,7 +185,7 @@ class LabelFile:
                 return parse_targets(found, lambda index: self.file.where(rows[index].line))
             return found
 
-        series = described(series, read_described(rows, columns))
+        series = described(series, read_described(rows, columns, self.input))
         series = replace(series, groups=taken("group")) if has_groups else series
         return replace(series, labels=taken("label")) if labels else series
 

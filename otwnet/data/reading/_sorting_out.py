@@ -2,6 +2,7 @@
 
 from dataclasses import replace
 from typing import Any
+from unicodedata import normalize
 
 import numpy as np
 
@@ -134,4 +135,11 @@ def with_settled_kinds(series: SeriesSet, source: Source) -> SeriesSet:
                     "and most others are numbers. Correct it, or leave it empty."
                 )
             source.warn(f"reading {name!r} as categories, as one is {columns[name][row]!r}.")
+        spellings: dict[str, str] = {}
+        for word in sorted(words):
+            other = spellings.setdefault(normalize("NFKC", word).casefold().rstrip("."), word)
+            if other != word:
+                source.warn(f"{name!r} has {other!r} and {word!r}, which count as two categories.")
+    if empty := [name for name in static.names if static.gaps(name).all()]:
+        source.warn(f"no series has the static value {name_some(empty)}.")
     return replace(series, static=Static(columns))

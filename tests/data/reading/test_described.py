@@ -200,6 +200,19 @@ def test_a_file_of_static_values_leaves_the_labels_to_the_folders(tmp_path):
     assert (y.tolist(), plain(static)) == (["early"] * 3 + ["late"] * 3, plain(ABOUT[["age"]]))
 
 
+def test_a_file_of_labels_may_have_rows_around_its_header(tmp_path, caplog):
+    path, keys = file_of_labels(tmp_path)
+    header, *lines = WIDE[["id", *ABOUT]].to_csv(index=False).splitlines()
+    keys["labels"].write_text("\n".join([",lab,lab,tree,tree", header, ",%,N,(years),", *lines]))
+    check(read(path, **keys, **KEYS))
+    keys["labels"].write_text("\n".join([header, *lines]).replace("12.25", "#DIV/0!"))
+    with pytest.raises(InputError, match=r"y\.csv, line 4, 'brix'"):
+        read(path, **keys, **KEYS)
+    keys["labels"].write_text("\n".join([header, *lines]).replace("south", "South", 1))
+    read(path, **keys, **KEYS)
+    assert "'South' and 'south'" in caplog.text
+
+
 def test_segments_take_the_mean_of_numbers_and_the_commonest_class(tmp_path):
     table = {"volts": X.ravel()[:8], "load": [1, 2, None, 6, 4, 4, 4, 4]}
     table |= {"walks": [1, 1, 0, 1, 0, None, None, None], "pose": list("aabaabbb")}
@@ -222,6 +235,7 @@ def test_segments_take_the_mean_of_numbers_and_the_commonest_class(tmp_path):
         (WIDE.assign(firm=None), {}, "no series has the target 'firm'"),
         (WIDE.assign(firm=None, brix=None), {}, "no targets were found"),
         (WIDE.assign(brix=np.arange(6) + 0.5), {"numeric": False}, "'brix'.*task=regression"),
+        (pd.concat([LONG, LONG[:1].assign(id="Total")]), {}, "line 50: this is a row of totals"),
         (LONG.assign(age=range(48)), {}, "line 8: series 'a' has the 'age' '6' here and '0'"),
     ],
 )

@@ -2,9 +2,12 @@
 
 from collections.abc import Sequence
 
+import numpy as np
+
 from otwnet.data.reading._described import Described, column_of, is_described, is_name
 from otwnet.data.reading._numbers import Numbers
 from otwnet.data.reading._options import DESCRIBED
+from otwnet.data.reading._records import parse_targets
 from otwnet.data.reading._source import Source
 from otwnet.data.reading.tables._columns import Columns
 from otwnet.data.reading.tables._rows import Row
@@ -39,12 +42,17 @@ def described_in(
     columns = Columns([Row(0, names)], names, file)
     by_name = {DESCRIBED[k]: list(filter(is_name, x)) for k, x in source.options.described.items()}
     assign_described(columns, source.with_keys(**by_name), optional=True)
-    return read_described(rows, columns), list(columns.roles.keys.values())
+    return read_described(rows, columns, source), list(columns.roles.keys.values())
 
 
-def read_described(rows: Sequence[Row], columns: Columns) -> Described:
+def read_described(rows: Sequence[Row], columns: Columns, source: Source) -> Described:
     """From `rows`, which have no values that could show their decimal mark."""
     keys = {role: column for role, column in columns.roles.keys.items() if is_described(role)}
     cells = {role: [row.cell(column) for row in rows] for role, column in keys.items()}
+    for role in cells if source.numeric_targets and not source.options.label_map else ():
+        kind, name = role.split(" ", 1)
+        if kind == "target":  # later, a word among them could no longer be traced to this file
+            places = [f"{columns.source.where(row.line)}, {name!r}" for row in rows]
+            parse_targets(np.array(cells[role]), places.__getitem__)
     numbers = Numbers(columns.source, (cell for some in cells.values() for cell in some[:200]))
     return {x: column_of(cells[x], x, numbers, lambda index: rows[index].line) for x in cells}

@@ -14,7 +14,7 @@ from otwnet.data.reading.tables._rows import Row, Table
 from otwnet.data.reading.tables._vocabulary import KNOWN, SUMMARIES, has_digit, plain
 
 SURE_BLOCK = 50  # rows of one shape, after which no preamble can follow
-_UNIT = re.compile(r"[(\[].*[)\]]|[mkuµn]?([VAWNgms]|Hz|Pa)|°.?|deg.?|%|-|\w+/\S+")
+UNIT = re.compile(r"[(\[].*[)\]]|[mkuµn]?([VAWNgms]|Hz|Pa)|°.?|deg.?|%|-|\w+/\S+")
 
 
 def find_header(table: Table) -> tuple[list[str] | None, int]:
@@ -178,7 +178,7 @@ def _is_comment(cell: str) -> bool:
 def _name_count(row: Row) -> tuple[bool, int, int]:
     words = [x for x in row.cells if is_text(x) and not looks_like_time(x)]
     known = sum(plain(cell) in KNOWN for cell in row.cells)
-    are_units = all(_UNIT.fullmatch(cell) for cell in row.cells if cell)
+    are_units = all(UNIT.fullmatch(cell) for cell in row.cells if cell)
     return 2 * len(words) > row.filled and not are_units, known, len(set(row.cells))
 
 

@@ -22,6 +22,7 @@ from otwnet.data.reading._times import parse_times
 from otwnet.data.reading.tables._columns import Columns
 from otwnet.data.reading.tables._keys import Key, KeyedRows, occurrences
 from otwnet.data.reading.tables._rows import Block, Roles
+from otwnet.data.reading.tables._vocabulary import TOTALS
 
 
 def gather_instants(blocks: Iterable[Block], columns: Columns) -> Iterator[SeriesSet]:
@@ -35,6 +36,8 @@ def gather_instants(blocks: Iterable[Block], columns: Columns) -> Iterator[Serie
     readings = _without_empty_columns(readings, columns)
     named = rows.ids()
     ids, series = named or Key([""], np.zeros(len(lines), dtype=np.int64))
+    if ids[series[-1]].casefold() in TOTALS and np.count_nonzero(series == series[-1]) == 1:
+        raise source.error("this is a row of totals, not a series. Remove it.", lines[-1])
     channel_names, channel = _channels(rows, roles)
     if "time" in roles.keys:
         position, clocks = _positions(rows, Key(ids, series), channel)

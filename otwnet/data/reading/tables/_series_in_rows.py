@@ -18,7 +18,6 @@ from otwnet.data.reading.tables._rows import Block, Table
 from otwnet.data.reading.tables._signs import Signs
 
 MEANING = "a series in each row"
-_TOTALS = ("total", "totals", "sum", "grand total")
 
 
 def weigh(signs: Signs) -> Evidence:
@@ -60,7 +59,7 @@ def _without_totals(blocks: Iterable[Block], source: Source) -> Iterator[Block]:
     for block, following in pairwise(chain(blocks, [None])):
         assert block is not None
         for cells in (x for role, x in block.keys.items() if not is_described(role)):
-            seen.update(word for word in map(str.casefold, cells) if word in _TOTALS)
+            seen.update(word for word in map(str.casefold, cells) if word in words.TOTALS)
             last, line = cells[-1], block.lines[-1]
             if not following and seen[last.casefold()] == 1 and last not in source.classes:
                 raise source.error("this is a row of totals, not a series. Remove it.", line)

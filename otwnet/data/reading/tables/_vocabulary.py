@@ -43,6 +43,7 @@ MAYBE_CHANNELS = (
 CHANNELS = ("channel", "variable", "dimension", "dim", "dim_id", "channel_id")
 VALUES = ("value", "values")
 SUMMARIES = ("min", "max", "minimum", "maximum", "mean", "average", "avg", "rms", "std", "sd")
+TOTALS = ("total", "totals", "sum", "grand total")
 KNOWN = frozenset(LABELS + ROW_NUMBERS + IDS + TIMES + CHANNELS + VALUES) - {""}
 
 TIME_PREFIXES = ("t", "time", "step")  # t0, t1, ... can be nothing but samples in time
