@@ -89,7 +89,8 @@ class Preprocessor:
         """Take the shape and the statistics from (N, C, T) training values.
 
         With `strata`, the class or the range of the target of each series, it is a robust model's.
-        Numeric `targets` are given beside them.
+        Numeric `targets` are given beside them. Both are `(N, K)` for several targets, and a
+        stratum below 0 is a gap.
         """
         check_choices(scale, unequal)
         check_values(values)
@@ -100,7 +101,7 @@ class Preprocessor:
         if strata is not None:
             fitted = replace(fitted, offset=large_offset(values))
             levelled = fitted._cleaned(values)[0]
-            limits = spike_limits(levelled, strata, targets, relative=scale == "series")
+            limits = _limits_for_all(levelled, strata, targets, relative=scale == "series")
             fitted = replace(fitted, spike_limits=limits)
         if scale == "standard":
             moments = _moments(fitted._cleaned(values)[0], axis=(0, 2))
@@ -324,8 +325,26 @@ def resolve_unequal(unequal: str, values: np.ndarray, reading: Mapping[str, Any]
     return "pad" if "signals" in (reading or {}).get("form", {}) else "resample"
 
 
+def _limits_for_all(
+    values: np.ndarray, strata: np.ndarray, targets: np.ndarray | None, *, relative: bool
+) -> list[list[float]]:
+    """A spike that tells of any target stays."""
+    if strata.ndim == 1:
+        return spike_limits(values, strata, targets, relative)
+    found = [
+        spike_limits(
+            values[rows], own[rows], None if targets is None else targets[rows, k], relative
+        )
+        for k, own in enumerate(strata.T)
+        if (rows := own >= 0).any()
+    ]
+    return np.max(found, 0).tolist()
+
+
 def lengths_tell(lengths: np.ndarray, strata: np.ndarray) -> bool:
     """Whether `lengths` clearly differ between `strata`, by an analysis of variance."""
+    if strata.ndim == 2:
+        return any(lengths_tell(lengths[own >= 0], own[own >= 0]) for own in strata.T)
     numbers = np.log(lengths)
     _, strata, sizes = np.unique(strata, return_inverse=True, return_counts=True)
     between, within = len(sizes) - 1, len(numbers) - len(sizes)

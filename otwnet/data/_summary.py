@@ -4,7 +4,7 @@ from dataclasses import dataclass, field
 
 import numpy as np
 
-from otwnet.data._labels import Label, identity
+from otwnet.data._labels import Label, identity, name_some
 from otwnet.data._series import SeriesSet, lengths_of
 
 
@@ -24,6 +24,8 @@ class Summary:
     classes: set[Label] = field(default_factory=set)
     targets: tuple[float, ...] = ()  # the lowest and the highest
     static: int = 0
+    target_names: list[str] = field(default_factory=list)  # of several
+    target_gaps: int = 0
 
     def add(self, series: SeriesSet) -> "Summary":
         lengths = lengths_of(series.values)
@@ -32,7 +34,10 @@ class Summary:
         self.gaps += int(lengths.sum() * self.channels - (~np.isnan(series.values)).sum())
         self.lengths.update(lengths.tolist())
         self.static = 0 if series.static is None else len(series.static.columns)
-        if series.numeric_targets and series.labels is not None:
+        if series.target_names and series.labels is not None:
+            self.target_names = series.target_names
+            self.target_gaps += int((~series.has_target()).sum())
+        elif series.numeric_targets and series.labels is not None:
             known = [*series.labels[~np.isnan(series.labels)].tolist(), *self.targets]
             self.targets = (min(known), max(known)) if known else ()
         elif series.labels is not None:
@@ -47,6 +52,9 @@ class Summary:
     def counts(self) -> str:
         labels = counted(len(self.classes), "class", "classes") if self.classes else "no labels"
         labels = "targets from {:.4g} to {:.4g}".format(*self.targets) if self.targets else labels
+        if self.target_names:
+            labels = f"the targets {name_some(self.target_names)}"
+            labels += f" with {counted(self.target_gaps, 'gap')}" if self.target_gaps else ""
         gaps = f"; {counted(self.gaps, 'missing value')} to interpolate" if self.gaps else ""
         static = f", {counted(self.static, 'static value')}" if self.static else ""
         return f"{self.shape()}{static}, {labels}{gaps}"

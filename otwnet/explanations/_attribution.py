@@ -10,6 +10,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from otwnet._errors import InputError
+from otwnet.data._labels import name_some
 from otwnet.data._series import SeriesSet, as_pandas, is_instance, lengths_of
 from otwnet.data._static import Static
 from otwnet.data.reading._objects import as_series
@@ -31,7 +32,7 @@ class Attribution(NamedTuple):
     placeless: float  # the share of the lead that blanking its support does not remove
 
 
-def attribute(model: Any, X: Any, *, static: Any = None) -> np.ndarray:
+def attribute(model: Any, X: Any, *, static: Any = None, target: Any = None) -> np.ndarray:
     """How much each sample speaks for the answer that `model` gives its series: `(N, C, T)`.
 
     Values are in logits of the predicted class's lead over the mean class or, in regression, in
@@ -42,6 +43,7 @@ def attribute(model: Any, X: Any, *, static: Any = None) -> np.ndarray:
         model: From `otwnet.load`, or a fitted `OTWNetClassifier` or `OTWNetRegressor`.
         X: Series, in any form that `model.predict` takes.
         static: Their static values, if the model takes any. These stay as they are.
+        target: Of a model with several, the name or the position of the one to explain.
     """
     if isinstance(model, Predictor):
         series = as_series(X, model.preprocessor)
@@ -55,12 +57,22 @@ def attribute(model: Any, X: Any, *, static: Any = None) -> np.ndarray:
             "model must come from otwnet.load, or be a fitted OTWNetClassifier or "
             f"OTWNetRegressor; got {type(model).__name__}."
         )
+    if model.targets or target is not None:
+        model = _target(model, target)
     # This names a bad series by its place in X, and gives any warning once.
     if static is not None:
         series = with_models_static(series, static, model.preprocessor, X)
     model.answer(series)
     each = (series.take(slice(row, row + 1)) for row in range(len(series)))
     return np.stack([attribution(model, one.values[0], one.static).values for one in each])
+
+
+def _target(model: Predictor, target: Any) -> Predictor:
+    for index, (name, one) in enumerate(model.targets.items()):
+        if target in (index, name):
+            return one
+    has = f"the targets {name_some(model.targets, 12)}" if model.targets else "only one target"
+    raise InputError(f"target={target!r} does not name a target of this model, which has {has}.")
 
 
 def static_support(model: Predictor, one: SeriesSet) -> dict[str, float]:

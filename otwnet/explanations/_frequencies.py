@@ -73,7 +73,7 @@ def _support(
 
     def outputs(scaled: Tensor) -> Tensor:
         scores = block.scores(scaled, None if static is None else static.expand(len(scaled), -1))
-        return scores @ shares @ vote.matrix
+        return (scores * shares).sum(2) @ vote.matrix
 
     with torch.no_grad():
         if static is not None:

@@ -4,6 +4,7 @@ from collections.abc import Sequence
 from typing import Any
 
 import torch
+from torch.nn import functional
 
 from otwnet.data._series import SeriesSet, lengths_of
 from otwnet.explanations._frequencies import frequency_panels
@@ -17,6 +18,9 @@ def panels_of(model: Predictor, one: SeriesSet, prototypes: int, names: Sequence
     x, coded = torch.from_numpy(fitted.transform(one.values, warn=False)), fitted.coded(one)[0]
     static = None if coded is None else torch.from_numpy(coded)
     direction = torch.from_numpy(model.task.direction(model.values_for(x, static)[0])).float()
+    if model.outputs is not None:  # the network's other targets do not move
+        size = model.network(x, static).shape[1]
+        direction = functional.pad(direction, (model.outputs.start, size - model.outputs.stop))
     rate, seen = fitted.rate, [*names, "length"] if fitted.length_channel else names
     if rate and fitted.unequal == "resample":  # the model sees the series stretched
         rate *= fitted.length / lengths_of(one.values)[0]

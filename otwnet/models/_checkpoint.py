@@ -32,7 +32,7 @@ from otwnet.models.calibration._calibration import Calibration
 from otwnet.models.networks._custom import Custom
 from otwnet.models.networks._network import Network
 from otwnet.models.networks._table import NeedsClassError, network_class
-from otwnet.models.tasks._table import TASKS
+from otwnet.models.tasks._table import stored_task
 from otwnet.models.tasks._task import Task
 
 FORMAT_VERSION = 3
@@ -79,8 +79,7 @@ def restore(checkpoint: Checkpoint, source: object, custom: Custom | None = None
         checkpoint = _upgraded(checkpoint)
         about = checkpoint["otwnet"]
         preprocessor = Preprocessor.from_state(about["preprocessing"])
-        state = dict(about["task"])
-        task = TASKS[state.pop("name")](**state)
+        task = stored_task(**about["task"])
         with DrawingFrom(torch.Generator()):
             network = network_class(about["model"], custom)(
                 about["model"],

@@ -24,7 +24,7 @@ logger = logging.getLogger(__name__)
 INPUT, STATIC, LENGTHS, LABEL = "series", "static", "lengths", "label"
 OPSET = 18
 EXAMPLES = 5  # series that a model is run on while it is exported
-BLOCK_SERIES, BLOCK_VALUES = 32, 1 << 16  # that the graph works on at once
+BLOCK_SERIES, BLOCK_VALUES = 64, 1 << 16  # that the graph works on at once
 FAR_LEVEL = 1e3  # times its range, at which float32 would blur a static value
 RECURRENT_LAYERS = ("DTWLayer", "SoftDTWLayer")
 
@@ -41,6 +41,7 @@ class _Graph(nn.Module):
         super().__init__()
         self.network, self.task, self.scale = model.network, model.task, model.preprocessor.scale
         self.calibration, self.fitted = model.calibration, model.preprocessor
+        self.outputs = model.outputs
         for name in ("offset", "spike_limits", "mean", "std"):
             values = getattr(model.preprocessor, name)
             column = values and torch.tensor(values, dtype=torch.float64)[..., None]
@@ -68,9 +69,16 @@ class _Graph(nn.Module):
         if self.fitted.length_channel:
             share = (more[-1].float() / x.shape[2]).log()[:, None, None]
             x = torch.cat([x, share + torch.zeros_like(x[:, :1])], 1)
-        answers = self.task.answers(self.calibration.sharpness * self.network(x, static))
-        threshold = self.calibration.threshold
-        return (answers, threshold.choose(answers, torch)) if threshold else (answers,)
+        answers = self.network(x, static)
+        answers = answers if self.outputs is None else answers[:, self.outputs]
+        answers = self.task.answers(self.task.sharpened(answers, self.calibration))
+        if threshold := self.calibration.threshold:
+            return answers, threshold.choose(answers, torch)
+        pairs = zip(self.task.places(), self.calibration.each, strict=False)
+        labels = [
+            t.choose(answers[:, at], torch) for (*_, at), one in pairs if (t := one.threshold)
+        ]
+        return (answers, torch.stack(labels, 1)) if labels else (answers,)
 
 
 def input_dtype(model: Predictor) -> torch.dtype:
@@ -100,16 +108,14 @@ def signature(model: Predictor) -> str:
             model.preprocessor.static_categories
         )
         inputs[1] += f" ({name_some(names, 12)}{kinds})"
-    return f"{' and '.join(inputs)} -> {model.task.answer} (batch, {model.task.size})"
+    targets = f" of {name_some(model.targets, 12)}" if model.targets else ""
+    return f"{' and '.join(inputs)} -> {model.task.answer} (batch, {model.task.size}){targets}"
 
 
 def export_onnx(model: Predictor, path: str | os.PathLike[str]) -> None:
     """Write a graph from series `(batch, C, T)` and any static values to the task's answers."""
-    config, fitted, threshold = (
-        model.network.config,
-        model.preprocessor,
-        model.calibration.threshold,
-    )
+    config, fitted, calibration = model.network.config, model.preprocessor, model.calibration
+    has_threshold = any(one.threshold for one in (calibration, *calibration.each))
     if config.get("layer") in RECURRENT_LAYERS:
         raise InputError(
             f"A {config['name']} model cannot be exported: ONNX has no operator for the recurrence "
@@ -120,24 +126,36 @@ def export_onnx(model: Predictor, path: str | os.PathLike[str]) -> None:
 
     logger.info("Exporting the %s model...", config["name"])
     module, inputs = _Graph(model).eval(), _examples(model)
-    outputs = [model.task.answer, LABEL] if threshold else [model.task.answer]
+    outputs = [model.task.answer, LABEL] if has_threshold else [model.task.answer]
     # A network of the user's own may do anything, also mix the series of a batch.
     proto = None if hasattr(model.network, "custom") else _recorded(module, inputs, outputs)
     proto = proto or _traced(module, inputs, outputs)
     proto.producer_name, proto.producer_version = "otwnet", __version__
     if fitted.takes_lengths:
         _make_lengths_optional(proto.graph, fitted.length)
-    about = model.task.state() | {"preprocessing": fitted.state()}
+    about = _about(model) | {"preprocessing": fitted.state()}
     if fitted.static_names:  # each with its categories, or null for a number
         about[STATIC] = {name: fitted.static_categories.get(name) for name in fitted.static_names}
-    about |= {"threshold": vars(threshold)} if threshold else {}
-    about |= {"alarm": vars(model.calibration.alarm)} if model.calibration.alarm else {}
-    if "interval" in model.task.offers:
-        about["residuals"] = model.calibration.intervals.residuals or None
     for key, value in about.items():
         proto.metadata_props.add(key=key, value=json.dumps(value, ensure_ascii=False))
     with atomic_path(path) as partial:
         partial.write_bytes(proto.SerializeToString())
+
+
+def _about(model: Predictor) -> dict[str, Any]:
+    """What it takes to read the answers. Several targets have them side by side, in this order."""
+    if model.targets:
+        return {"targets": {name: _about(one) for name, one in model.targets.items()}}
+    about, threshold, alarm = (
+        model.task.state(),
+        model.calibration.threshold,
+        model.calibration.alarm,
+    )
+    about |= {"threshold": vars(threshold)} if threshold else {}
+    about |= {"alarm": vars(alarm)} if alarm else {}
+    if "interval" in model.task.offers:
+        about["residuals"] = model.calibration.intervals.residuals or None
+    return about
 
 
 def _examples(model: Predictor) -> dict[str, Tensor]:

@@ -25,6 +25,7 @@ from otwnet.models._checkpoint import Parts
 from otwnet.models._static_input import with_models_static
 from otwnet.models.heads._problem import batches_of
 from otwnet.models.networks._custom import Custom
+from otwnet.models.tasks._task import about_target
 
 if TYPE_CHECKING:
     from pandas import DataFrame
@@ -40,6 +41,8 @@ FEWEST_NOVEL, VERY_NOVEL = 3, 0.999  # and either so many, or one that is so nov
 
 
 class Answers(NamedTuple):
+    """Of several targets, the `values` are side by side, and `chosen` is `(N, K)`."""
+
     values: np.ndarray  # (N, outputs): the probability of each class, or the predicted number
     chosen: np.ndarray  # (N,): the index of the class that is named, or that number
     changes: Changes  # what preprocessing did to the series
@@ -53,9 +56,13 @@ class Predictor:
     of series of any lengths. For a model of several channels, `(C, T)` is one series. A series
     gets the same answer alone as in any batch. A model that was trained with static values takes
     them as `static`: a table or a dict with their names, or an array with a row for each series.
+
+    With K targets, answers have one more axis after the first, or are lists of K, as in
+    scikit-learn. `targets` has a model for each.
     """
 
     path: object = "the given model"  # that it was loaded from, for messages
+    outputs: slice | None = None  # of the network, if this is one of its several targets
 
     def __init__(self, parts: Parts, device: torch.device | None = None) -> None:
         """The network becomes this object's own, and must not be trained any further."""
@@ -69,24 +76,48 @@ class Predictor:
         self._has_warned = False
 
     @property
-    def classes_(self) -> np.ndarray:
+    def targets(self) -> dict[str, "Predictor"]:
+        """If it has several targets: by name, the same network as a model of each alone."""
+        views, calibrations = {}, self.calibration.of_each(len(self.task.each))
+        for (name, task, outputs), own in zip(self.task.places(), calibrations, strict=True):
+            views[name] = self.replacing(task=task, calibration=own)
+            views[name].outputs = outputs
+        return views
+
+    def split(self, answers: Answers) -> dict[str, Answers]:
+        """The `answers` of a model with several targets, as those of each."""
+        return {
+            name: answers._replace(values=answers.values[:, at], chosen=chosen)
+            for (name, _, at), chosen in zip(self.task.places(), answers.chosen.T, strict=True)
+        }
+
+    @property
+    def classes_(self) -> Any:
         """The class labels, in the order of the columns of `predict_proba`."""
         self.task.require("classes_")
-        return np.array(self.task.classes)
+        return [one.classes_ for one in self.targets.values()] or np.array(self.task.classes)
 
     def predict(self, X: Any, *, static: Any = None) -> np.ndarray:
         """The label of each series, or its predicted target, `(N,)`."""
         return self.task.decode(self.answer(X, static=static).chosen)
 
-    def predict_proba(self, X: Any, *, static: Any = None) -> np.ndarray:
+    def predict_proba(self, X: Any, *, static: Any = None) -> Any:
         """The probability of each class for each series, `(N, classes)`."""
         self.task.require("predict_proba")
-        return self.answer(X, static=static).values
+        values = self.answer(X, static=static).values
+        return [values[:, at] for *_, at in self.task.places()] or values
 
     def predict_interval(self, X: Any, *, coverage: float = 0.9, static: Any = None) -> np.ndarray:
         """Bounds `(N, 2)` that hold the target of about a share `coverage` of new series."""
         self.task.require("predict_interval")
-        return self.calibration.intervals.around(self.answer(X, static=static).chosen, coverage)
+        chosen = self.answer(X, static=static).chosen
+        if not self.task.each:
+            return self.calibration.intervals.around(chosen, coverage)
+        bounds = []
+        for (name, one), own in zip(self.targets.items(), chosen.T, strict=True):
+            with about_target(name):
+                bounds.append(one.calibration.intervals.around(own, coverage))
+        return np.stack(bounds, 1)
 
     def anomaly_score(self, X: Any, *, static: Any = None) -> np.ndarray:
         """Of a model of anomalies: how strange each series is, `(N,)`. Usual ones are near 0."""
@@ -194,7 +225,9 @@ class Predictor:
                 features = self._working.features(batch.to(self._device), more).cpu()
                 parts = _batches(features, self.network.head_series)
                 outputs += [self._head(part.double()) for part in parts]
-        return self.task.answers(self.calibration.sharpness * torch.cat(outputs)).numpy()
+        joined = outputs[0] if len(outputs) == 1 else torch.cat(outputs)
+        joined = joined if self.outputs is None else joined[:, self.outputs]
+        return self.task.answers(self.task.sharpened(joined, self.calibration)).numpy()
 
     def has_seen(self, series: SeriesSet) -> np.ndarray:
         """A mask of the series that are copies of those it was trained on, as far as it knows."""
@@ -244,10 +277,16 @@ class Predictor:
     def to(self, device: str | torch.device) -> "Predictor":
         """The same model, predicting with its first layer on `device`, such as "cuda"."""
         device = usable_device(device)
-        return self.replacing() if device == self._device else Predictor(self.parts, device)
+        other = self.replacing() if device == self._device else Predictor(self.parts, device)
+        other.outputs = self.outputs
+        return other
 
     def checkpoint(self) -> _checkpoint.Checkpoint:
         """The content of a checkpoint that predicts."""
+        if self.outputs is not None:
+            raise InputError(
+                "One of several targets cannot be stored alone. Store the whole model."
+            )
         about = _checkpoint.describe(self.parts)
         return {"otwnet": about, "state_dict": self.network.state_dict(prefix=_checkpoint.PREFIX)}
 

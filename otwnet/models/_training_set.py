@@ -40,8 +40,17 @@ class TrainingSet(NamedTuple):
 
     def by_target(self) -> list[tuple[Tensor, "TrainingSet"]]:
         """For each target, the rows that have it, and those with it alone."""
-        return [(torch.arange(len(self.y)), self)]
+        if not self.task.each:
+            return [(torch.arange(len(self.y)), self)]
+        return [
+            (rows, (self if len(rows) == len(self.y) else self.take(rows))._replace(y=y, task=task))
+            for task, rows, y in self.task.columns_of(self.y)
+            if len(rows)
+        ]
 
     def link(self) -> Link:
         """These targets as a least-squares problem, and the way back to the task's outputs."""
-        return self.task.link(Problem.of(self.task.targets(self.y), self.weights, self.groups))
+        problem = Problem.of(self.task.targets(self.y), self.weights, self.groups)
+        if sizes := tuple(task.size for task in self.task.each.values()):
+            problem = problem._replace(shares=self.task.shares(self.y), sizes=sizes)
+        return self.task.link(problem)

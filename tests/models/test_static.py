@@ -24,15 +24,8 @@ from otwnet.models._config import model_config
 from otwnet.models._onnx import export_onnx
 from otwnet.models.fitting import _fit
 from otwnet.models.heads import _ridge
-from tests.models.toy import bumps, fit, spooled
+from tests.models.toy import SMALL, bumps, fit, spooled
 
-SMALL = {
-    "sliding_otwnet": {"hidden_sizes": [64]},
-    "otw_ensemble": {"hidden_sizes": [64], "trees": 10},
-    "otwnet": {"hidden_sizes": [16, 32], "steps": 100, "lr": 0.01},
-    "dtwnet": {"hidden_sizes": [8, 32], "steps": 100, "lr": 0.01},
-    "mlp": {"hidden_sizes": [32], "steps": 100, "lr": 0.01},
-}
 
 
 def patients(count, seed):

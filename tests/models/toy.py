@@ -5,6 +5,14 @@ import numpy as np
 from otwnet.data.sets._spool import Spool, SpooledSet
 from otwnet.models.fitting import _fit
 
+SMALL = {
+    "sliding_otwnet": {"hidden_sizes": [64]},
+    "otw_ensemble": {"hidden_sizes": [64], "trees": 10},
+    "otwnet": {"hidden_sizes": [16, 32], "steps": 100, "lr": 0.01},
+    "dtwnet": {"hidden_sizes": [8, 32], "steps": 100, "lr": 0.01},
+    "mlp": {"hidden_sizes": [32], "steps": 100, "lr": 0.01},
+}
+
 
 def bumps(count=16, length=24, seed=0):
     """Noisy series `(count, length)` with a bump that is "early" or "late", and those labels."""

@@ -41,7 +41,7 @@ class RecordEpochs(Callback):
     @torch.no_grad()
     def _test_cost(self, module: Any) -> float:
         dataset, task = self._history.started.dataset, module.task
-        outputs, y = module.outputs_for(dataset.test)
+        outputs, y = module._outputs_for(dataset.test)
         score = task.headline_score(Scored(y.numpy(), task.answers(outputs.double()).numpy()))
         return score if task.cost == task.headline else 1 - score
 

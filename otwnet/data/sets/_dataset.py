@@ -2,7 +2,7 @@
 
 import logging
 from collections.abc import Callable, Iterator, Sequence
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 from typing import Any, Self
 
 import numpy as np
@@ -11,9 +11,9 @@ from otwnet._errors import InputError
 from otwnet.data import _labels
 from otwnet.data._labels import UNSEEN, Label, name_some
 from otwnet.data._preprocessing import Preprocessor, check_choices, lengths_tell, resolve_unequal
-from otwnet.data._series import SeriesSet
+from otwnet.data._series import SeriesSet, label_table
 from otwnet.data._weights import ClassWeight, class_weights
-from otwnet.data.sets import _splits
+from otwnet.data.sets import _splits, _targets
 from otwnet.data.sets._likeness import overlaps
 from otwnet.data.sets._part import Part
 from otwnet.data.sets._related import Relations
@@ -68,6 +68,7 @@ class Dataset:
     val: Part | None = None
     test: Part | None = None
     test_caveat: str | None = None  # how its scores flatter, where that cannot be prevented
+    target_classes: dict[str, list[Label]] = field(default_factory=dict)  # of several, by name
 
     @classmethod
     def of(
@@ -90,16 +91,25 @@ class Dataset:
         task = task if options.task == "auto" else options.task
         unequal = resolve_unequal(options.unequal, shape_of(train), train.reading)
         options, classes = replace(options, task=task, unequal=unequal), list[Label]()
-        if task == "anomaly":
+        several = dict[str, list[Label]]()
+        if train.target_names:
+            rows, train = _with_any_target(train, "training")
+            weights = None if weights is None else weights[rows]
+            test = test and _with_any_target(test, "test")[1]
+            several = _targets.classes_of(train, task, name)
+        elif task == "anomaly":
             train, classes = _usual_series(train, options.usual, name)
         assert train.labels is not None
-        if task == "classification":
+        if task == "classification" and not several:
             _labels.check_classes(classes := _labels.sorted_classes(train.labels), name)
-        elif options.class_weight is not None:
+        elif task != "classification" and options.class_weight is not None:
             raise InputError(f"class_weight is for classification, and this task is {task}.")
 
         def part(series: SeriesSet, split: str, **more: Any) -> Part:
             assert series.labels is not None
+            if several:
+                y = _targets.encoded(series, several, f"{name}, the {NAMES[split]} set")
+                return Part.of(series, y, **more)
             labels = series.labels.tolist()
             if task == "anomaly":
                 return Part.of(series, 1 * (_labels.encode(labels, classes) == UNSEEN), **more)
@@ -108,11 +118,16 @@ class Dataset:
             return Part.of(series, _labels.as_targets(labels, _namer(name, split)), **more)
 
         labelled, tested = part(train, "train", weights=weights), test and part(test, "test")
+        if several:
+            _targets.check_known(labelled.y, list(several), name)
         if tested and not is_published:
-            labelled = _without_test_series(labelled, tested, has_classes=bool(classes))
+            labelled = _without_test_series(labelled, tested, has_classes=task != "regression")
+        for index, own in enumerate(several.values()):
+            if tested and own:
+                _warn_of_unseen_labels(tested.series.target(index)[1], own)
         if tested and classes:
             _warn_of_unseen_labels(
-                tested, classes if UNSEEN in _labels.encode(classes, known) else known
+                tested.series, classes if UNSEEN in _labels.encode(classes, known) else known
             )
         if caveat := _test_caveat(labelled.series, test) if test else None:
             logger.warning("%s", caveat)
@@ -121,6 +136,7 @@ class Dataset:
             logger.info("%s", note)
         labelled = replace(labelled, groups=relations.groups)
         whole = cls(name, options, classes, labelled, relations, labelled, test_caveat=caveat)
+        whole = replace(whole, target_classes=several)
         return whole._divided(np.ones(len(labelled), dtype=bool), tested or None)
 
     @classmethod
@@ -132,15 +148,24 @@ class Dataset:
         weights: np.ndarray | None = None,
         groups: Any = None,
         static: Any = None,
+        target_names: Sequence[str] | None = None,
         **options: Any,
     ) -> Self:
-        """From training series in memory, with any channels before the time, or a `SeriesSet`."""
+        """From training series in memory, with any channels before the time, or a `SeriesSet`.
+
+        `y` is `(N,)`, or `(N, K)` for several targets.
+        """
         from otwnet.data.reading._objects import as_series
         from otwnet.data.reading._static_objects import with_static
 
         series = with_static(X if isinstance(X, SeriesSet) else as_series(X, axes="NCT"), static, X)
         labels, groups = np.asarray(y), None if groups is None else np.asarray(groups)
-        for key, given in (("y", labels), ("groups", groups)):
+        names = None
+        if labels.ndim == 2:
+            labels = label_table(np.asarray(y, dtype=object).T)
+            names = list(target_names or (f"target_{k}" for k in range(labels.shape[1])))
+        series = replace(series, target_names=names)
+        for key, given in (("y", labels[:, 0] if names else labels), ("groups", groups)):
             if given is not None and given.shape != (len(series),):
                 raise InputError(
                     f"{key} must have shape ({len(series)},) to match X; got {given.shape}."
@@ -166,15 +191,23 @@ class Dataset:
             unequal=self.options.unequal,
             channel_names=series.channel_names,
             reading=series.reading,
-            strata=_splits.strata_of(y) if robust else None,
-            targets=None if self.classes else y,
+            strata=self._strata(y) if robust else None,
+            targets=y if self.task == "regression" else None,
         )
         distinct = self.train.distinct
         lengths = lengths_in(distinct.series)
-        is_telling = robust and lengths_tell(lengths, _splits.strata_of(distinct.y))
+        is_telling = robust and lengths_tell(lengths, self._strata(distinct.y))
         return self.checked(
             fitted.with_static(distinct.series.static, lengths if is_telling else None)
         )
+
+    def _strata(self, y: np.ndarray) -> np.ndarray:
+        """Those of each target on its own, shaped as `y`, with -1 for a gap."""
+        strata = np.full((len(y), y[0].size), -1)
+        columns = _targets.columns_of(y, are_classes=self.task != "regression")
+        for own, (rows, column) in zip(strata.T, columns, strict=True):
+            own[rows] = _splits.strata_of(column) if len(column) else -1
+        return strata.reshape(y.shape)
 
     def checked(self, fitted: Preprocessor) -> Preprocessor:
         for split, part in self.parts.items():
@@ -205,6 +238,8 @@ class Dataset:
             )
         weighted = replace(self.labelled, weights=self.weights(kept))
         train, val = (weighted.take(np.flatnonzero(rows)) for rows in (kept, held))
+        if self.target_classes:
+            _targets.check_known(train.y, list(self.target_classes), f"{self.name}, once split")
         return replace(self, train=train, val=val or None, test=test)
 
     def _hold_out(self, part: Part) -> np.ndarray:
@@ -230,6 +265,17 @@ class Dataset:
 
 def _namer(name: str, split: str) -> Callable[[int], str]:
     return lambda index: f"{name}, {NAMES[split]} series {index + 1}"
+
+
+def _with_any_target(series: SeriesSet, split: str) -> tuple[np.ndarray, SeriesSet]:
+    if series.labels is None or series.labels.ndim != 2:
+        raise InputError(f"The {split} series need a column for each of the several targets.")
+    rows, kept = _targets.with_any_target(series)
+    if not len(rows):
+        raise InputError(f"None of the {split} series has any of the targets.")
+    if len(rows) < len(series):
+        logger.info("Leaving out %d %s series without any target.", len(series) - len(rows), split)
+    return rows, kept
 
 
 def _usual_series(train: SeriesSet, usual: Any, name: str) -> tuple[SeriesSet, list[Label]]:
@@ -258,7 +304,11 @@ def _usual_series(train: SeriesSet, usual: Any, name: str) -> tuple[SeriesSet, l
 def _without_test_series(train: Part, test: Part, *, has_classes: bool) -> Part:
     """`train` less the test series, where it has many of them and can do without."""
     kept = np.flatnonzero(~np.isin(train.keys, test.keys))
-    is_enough = set(train.y[kept]) == set(train.y) if has_classes else len(kept) > 1
+    before, after = (_targets.columns_of(y, are_classes=False) for y in (train.y, train.y[kept]))
+    is_enough = all(
+        set(left) == set(y) if has_classes else len(left) > 1
+        for (_, y), (_, left) in zip(before, after, strict=True)
+    )
     if not is_enough or np.isin(np.unique(test.keys), train.keys).mean() < MISPLACED:
         return train
     logger.warning(
@@ -269,8 +319,8 @@ def _without_test_series(train: Part, test: Part, *, has_classes: bool) -> Part:
     return replace(train.take(kept), rows=np.arange(len(kept)))
 
 
-def _warn_of_unseen_labels(test: Part, classes: Sequence[Label]) -> None:
-    labels = test.series.labels
+def _warn_of_unseen_labels(test: SeriesSet, classes: Sequence[Label]) -> None:
+    labels = test.labels
     assert labels is not None
     if unseen := labels[_labels.encode(labels.tolist(), classes) == UNSEEN].tolist():
         logger.warning(

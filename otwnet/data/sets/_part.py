@@ -20,7 +20,8 @@ Tensors = tuple[torch.Tensor, ...]
 class Split(NamedTuple):
     """Series (N, C, T) float32, and their labels (N,).
 
-    Those are class indices, int64 with -1 for an unseen label, or float64 targets.
+    Those are class indices, int64 with -1 for an unseen label, or float64 targets. Several
+    targets are (N, K) float64, with NaN for a gap.
     """
 
     x: Any  # a tensor or, from disk, a `Streamed`
@@ -32,7 +33,9 @@ class Part:
     """Each array has an entry for each of the `series`."""
 
     series: SeriesSet
-    y: np.ndarray  # class indices, or targets
+    y: (
+        np.ndarray
+    )  # class indices, or targets; `(N, K)` float64 with NaN for gaps where there are several
     keys: np.ndarray  # equal for exact copies
     rows: np.ndarray  # the places in the source that they were read from
     groups: np.ndarray | None = None  # no split separates the series that have one value

@@ -8,13 +8,32 @@ import numpy as np
 from otwnet._errors import InputError
 
 TARGET_STRATA = 5
+MOST_KINDS = 20  # of values in one of several targets, which then count as classes
 
 
 def strata_of(y: np.ndarray) -> np.ndarray:
     """Class indices as they are; numeric targets in ranges that hold equally many."""
+    if y.ndim == 2:
+        return _rarest(y)
     if y.dtype.kind != "f":
         return y
     return y.argsort(kind="stable").argsort() * max(1, min(TARGET_STRATA, len(y) // 4)) // len(y)
+
+
+def _rarest(y: np.ndarray) -> np.ndarray:
+    """Of several targets with gaps: the rarest stratum that each series is in, of any target."""
+    names, sizes = np.zeros(y.shape, int), np.full(y.shape, len(y) + 1)
+    for index, column in enumerate(y.T):
+        if (rows := ~np.isnan(column)).any():
+            kinds, own = np.unique(column[rows], return_inverse=True)
+            is_few = len(kinds) <= min(MOST_KINDS, rows.sum() / 2)
+            own = own if is_few else strata_of(column[rows])
+            names[rows, index], sizes[rows, index] = index * MOST_KINDS + own, np.bincount(own)[own]
+    rarest = names[np.arange(len(y)), sizes.argmin(1)]
+    _, strata, counts = np.unique(rarest, return_inverse=True, return_counts=True)
+    # What is left of a common stratum must not pass for a rare one.
+    strata[counts[strata] < sizes.min()] = counts.argmax()
+    return np.unique(strata, return_inverse=True)[1]
 
 
 def hold_out(

@@ -1,5 +1,6 @@
 """All that a model keeps of its held-out answers, and of the order of its labels."""
 
+from collections.abc import Sequence
 from dataclasses import asdict, dataclass, field
 from typing import Any, Self
 
@@ -18,6 +19,15 @@ class Calibration:
     intervals: Intervals = field(default_factory=Intervals)
     alarm: Alarm | None = None
     succession: Succession | None = None
+    each: tuple["Calibration", ...] = ()  # of several targets, which then have all the above
+
+    def of_each(self, targets: int) -> tuple["Calibration", ...]:
+        """`each`, also before there has been anything to calibrate on."""
+        return self.each or (Calibration(),) * targets
+
+    def only_sharpness(self) -> "Calibration":
+        """What fine-tuning starts from."""
+        return Calibration(self.sharpness, each=tuple(one.only_sharpness() for one in self.each))
 
     def state(self) -> dict[str, Any]:
         """Plain values, for a checkpoint."""
@@ -31,6 +41,7 @@ class Calibration:
         intervals: dict[str, Any] | None = None,
         alarm: dict[str, Any] | None = None,
         succession: dict[str, Any] | None = None,
+        each: Sequence[dict[str, Any]] = (),
     ) -> Self:
         return cls(
             sharpness,
@@ -38,4 +49,5 @@ class Calibration:
             Intervals(**intervals or {}),
             Alarm(**alarm) if alarm else None,
             Succession(**succession) if succession else None,
+            tuple(cls.from_state(**one) for one in each),
         )

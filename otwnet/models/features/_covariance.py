@@ -100,11 +100,8 @@ class NarrowCovariances(Covariances):
     def _bands(self, transform: Tensor, train: TrainingSet) -> list[tuple[int, int]]:
         power = (squared(transform) + 1e-20).log()
         power = power - power.mean(2, keepdim=True)
-        power = power - power.mean(0)
-        targets = train.task.targets(train.y).to(power.dtype)
-        basis = torch.linalg.qr(targets - targets.mean(0))[0][:, : max(1, targets.shape[1] - 1)]
-        explained = torch.einsum("nk,ncf->kcf", basis, power).square().sum(0)
-        strength = (explained / power.square().sum(0).clamp(min=1e-12)).mean(0)
+        each = [_explained(power[rows], own) for rows, own in train.by_target()]
+        strength = torch.stack(each).mean(0)
         usual, bands = strength.median(), list[tuple[int, int]]()
         strength[:2] = 0
         while len(bands) < MOST_NARROW and (not bands or strength.max() > STANDS_OUT * usual):
@@ -127,3 +124,11 @@ def _root(matrices: Tensor, eye: Tensor) -> Tensor:
         step = 1.5 * eye - 0.5 * inverse @ root
         root, inverse = root @ step, step @ inverse
     return root * trace.sqrt()
+
+
+def _explained(power: Tensor, train: TrainingSet) -> Tensor:
+    """The share of the variance of `power`, `(N, C, F)`, that the target explains, `(F,)`."""
+    power, targets = power - power.mean(0), train.task.targets(train.y).to(power.dtype)
+    basis = torch.linalg.qr(targets - targets.mean(0))[0][:, : max(1, targets.shape[1] - 1)]
+    explained = torch.einsum("nk,ncf->kcf", basis, power).square().sum(0)
+    return (explained / power.square().sum(0).clamp(min=1e-12)).mean(0)

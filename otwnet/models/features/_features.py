@@ -35,7 +35,7 @@ class Features(Fitted):
     @classmethod
     def apply_to(cls, channels: int, length: int, task: Task) -> bool:
         is_large = channels >= cls.least_channels and length >= cls.least_length
-        return is_large and (cls.for_classes or not task.classes)
+        return is_large and (cls.for_classes or task.extrapolates)
 
     def fit(self, train: TrainingSet, generator: torch.Generator) -> None:
         """Learn whatever they need from standardised training series."""

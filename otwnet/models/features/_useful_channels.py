@@ -30,14 +30,22 @@ def channel_weights(train: TrainingSet, generator: torch.Generator) -> Tensor | 
     layer.initialize(x.flatten(0, 1), generator=generator)
 
     targets = train.task.targets(train.y)
-    targets = targets - targets.mean(0)
+    targets = targets - targets.mean(0)  # a gap is then 0
     groups = torch.arange(len(x)) if train.groups is None else train.groups
     apart = groups[:, None] != groups
-    agreement = targets @ targets.T * apart
-    evidence = [alignment(_likeness(layer(one)), agreement, apart, groups) for one in x.unbind(1)]
-    scores = torch.stack(evidence)
+    each = targets.split([task.size for task in train.task.each.values()] or train.task.size, 1)
+    agreements = [one @ one.T * apart for one in each]
+    likenesses = (_likeness(layer(channel)) for channel in x.unbind(1))
+    scores = torch.stack(
+        [
+            torch.stack([alignment(one, of, apart, groups) for of in agreements])
+            for one in likenesses
+        ]
+    )
     # Where most channels are of use, an even share does better than favourites.
-    return (scores - CHANCE - 2 * scores.median().clamp(min=0)).clamp(min=0)
+    leads = (scores - CHANCE - 2 * scores.median(0).values.clamp(min=0)).clamp(min=0)
+    # Every target gets as much as the one with the clearest favourites.
+    return (leads * (leads.sum(0).max() / leads.sum(0).clamp(min=1e-12))).mean(1)
 
 
 def _likeness(features: Tensor) -> Tensor:
@@ -48,7 +56,7 @@ def _likeness(features: Tensor) -> Tensor:
 
 def alignment(likeness: Tensor, agreement: Tensor, apart: Tensor, groups: Tensor) -> Tensor:
     """How far series whose targets agree are alike, as a z-score over pairs of groups."""
-    likeness -= (likeness * apart).sum() / apart.sum().clamp(min=1)
+    likeness = likeness - (likeness * apart).sum() / apart.sum().clamp(min=1)
     terms = likeness * agreement.to(likeness.dtype)
     if len(names := groups.unique()) < len(groups):
         member = (names[:, None] == groups).to(likeness.dtype)

@@ -43,13 +43,14 @@ def network(
 ) -> Network:
     """The network to train: all of `source`, or its first layer under a new head."""
     old, path = source.network, source.path
-    if source.calibration.threshold:
+    if any(one.threshold for one in (source.calibration, *source.calibration.each)):
         logger.info("The threshold of %s is not kept. For a new one, set positive again.", path)
     if train.task is source.task:
         members = {key: old.config[key] for key in ("members",) if key in old.config}
         new = old.blank(config | members, train, generator)
         new.load_state_dict(old.state_dict())
-        new.adapt(train, source.calibration.sharpness, generator)
+        ones = torch.ones(train.task.size).float()
+        new.adapt(train, train.task.sharpened(ones, source.calibration), generator)
         logger.info("Going on from all the weights of %s, with its preprocessing.", path)
         return new
 

@@ -121,7 +121,8 @@ class OTWNetModule(LightningModule):
         distinct = started.dataset.train.distinct
         self._prepared = {distinct: distinct.tensors(Split(train.x, train.y), self.preprocessor)}
         present = self.task.targets(train.y).any(0).nonzero()[:, 0]
-        self._present = present if started.source and 1 < len(present) < self.task.size else None
+        is_partial = started.source and not self.task.each and 1 < len(present) < self.task.size
+        self._present = present if is_partial else None
         self._model: Predictor | None = None  # while testing or predicting
 
     def forward(self, x: Tensor, static: Tensor | None = None) -> Tensor:
@@ -142,7 +143,7 @@ class OTWNetModule(LightningModule):
             self._prepared[part] = part.tensors(split, self.preprocessor)
         return self._prepared[part]
 
-    def outputs_for(self, part: Part) -> tuple[Tensor, Tensor]:
+    def _outputs_for(self, part: Part) -> tuple[Tensor, Tensor]:
         """The network's outputs as it is now, on the CPU, and the encoded labels."""
         x, y, _, static = _unpacked(self._tensors_of(part))
         static = None if static is None else static.to(self.device)

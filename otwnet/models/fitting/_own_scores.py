@@ -15,12 +15,16 @@ class OwnScores:
     """Each metric gets float32 probabilities `(N, classes)` and class indices, or two `(N,)`.
 
     One for a single probability, as TorchMetrics' binary ones are, gets that of the second class.
-    The series are those of all processes, so no metric has to gather anything.
+    The series are those of all processes, so no metric has to gather anything. Each of several
+    targets has its own scores, as `<target>_<name>`, and `<name>` is their mean.
     """
 
     def __init__(self, metrics: Mapping[str, Any] | None, task: Task) -> None:
         self.metrics = {name: deepcopy(metric) for name, metric in (metrics or {}).items()}
         if not self.metrics:
+            return
+        self._task, self._each = task, {k: OwnScores(metrics, one) for k, one in task.each.items()}
+        if task.each:
             return
         from torchmetrics import Metric
 
@@ -40,6 +44,11 @@ class OwnScores:
         """Series with a label that training did not have are left out, as metrics refuse them."""
         if not self.metrics:
             return {}
+        if self._each:
+            found = {k: self._each[k](own) for k, (_, own) in self._task.split(scored).items()}
+            flat = {f"{k}_{name}": own[name] for k, own in found.items() for name in own}
+            each = {name: [own[name] for own in found.values() if own] for name in self.metrics}
+            return {name: float(np.mean(values)) for name, values in each.items() if values} | flat
         is_class = scored.y.dtype.kind != "f"
         known = scored.y >= 0 if is_class else np.ones(len(scored.y), dtype=bool)
         answers, y = torch.from_numpy(scored.answers[known]).float(), torch.tensor(scored.y[known])

@@ -15,6 +15,7 @@ from otwnet.data._fingerprints import Fingerprints
 from otwnet.data._novelty import NoveltyScale
 from otwnet.data._preprocessing import Preprocessor
 from otwnet.data._room import free_memory
+from otwnet.data._series import SeriesSet
 from otwnet.data.sets._dataset import NAMES, Dataset
 from otwnet.data.sets._part import Part
 from otwnet.distances._arguments import count, flag, number
@@ -32,9 +33,11 @@ from otwnet.models.heads._ridge import TUNED_SERIES
 from otwnet.models.networks._custom import Custom
 from otwnet.models.networks._network import hidden_sizes
 from otwnet.models.networks._table import network_class
+from otwnet.models.tasks._several import Several
 from otwnet.models.tasks._table import task_of
-from otwnet.models.tasks._task import Scored, Task
+from otwnet.models.tasks._task import Scored, Task, about_target
 
+SURELY_FREE = 1e8  # bytes, for which the system is not asked
 DERIVED_KEYS = ("length_channel", "members", "static")  # of a config; they follow from the data
 
 
@@ -94,6 +97,13 @@ class Started:
             config = _fine_tuning.merged(config, source)
             fitted = _fine_tuning.preprocessor(source, dataset)
             task = _fine_tuning.task(source, config, task)
+        goes_on = source is not None and source.task is task
+        if isinstance(task, Several):  # its classes have weights for each target, not each series
+            given = dataset.train
+            task = task.weighted(
+                dataset.options.class_weight, encoded(given, task).numpy(), given.weights
+            )
+            source = source.replacing(task=task) if source and goes_on else source
         check_wanted(wanted, task)
         for name, part in dataset.parts.items():
             values = part.at_hand(seed)[0]
@@ -116,8 +126,8 @@ class Started:
         count("steps", network.config["steps"], least=0)
         groups = None if train.groups is None else train.groups.numpy()
         scale = NoveltyScale.fit(train.x.numpy(), groups, seed)
-        sharpness = source.calibration.sharpness if source and source.task is task else 1.0
-        parts = Parts(network.cpu(), fitted, task, Calibration(sharpness), scale, prints)
+        calibration = source.calibration.only_sharpness() if source and goes_on else Calibration()
+        parts = Parts(network.cpu(), fitted, task, calibration, scale, prints)
         return cls(parts, dataset, train, seed, work, wanted, source)
 
     @property
@@ -152,18 +162,28 @@ class Started:
             scored = best.scored(task)
             calibration = task.calibration(scored, best.part.weights)
             if self.wanted:
-                outputs = calibration.sharpness * torch.from_numpy(task.outputs(scored.answers))
-                chosen = self.wanted.threshold(
-                    task.classes, scored.y, task.answers(outputs).numpy()
-                )
-                calibration = replace(calibration, threshold=chosen)
+                calibration = self._with_threshold(task, scored._replace(calibration=calibration))
             if "false_alarm_rate" in task.offers:
                 alarm = Alarm.of(scored.answers[:, 0], self.wanted.false_alarm_rate)
                 calibration = replace(calibration, alarm=alarm)
-        if "bouts" in task.offers and (train := self.dataset.train).series.spans is not None:
-            succession = Succession.of(train.series, encoded(train, task).numpy(), task.size)
-            calibration = replace(calibration, succession=succession)
+        if (train := self.dataset.train).series.spans is not None:
+            calibration = _with_succession(calibration, task, train.series, encoded(train, task))
         return Result(model.replacing(calibration=calibration), held_out)
+
+    def _with_threshold(self, task: Task, scored: Scored) -> Calibration:
+        if not task.each:
+            outputs = task.sharpened(
+                torch.from_numpy(task.outputs(scored.answers)), scored.calibration
+            )
+            chosen = self.wanted.threshold(task.classes, scored.y, task.answers(outputs).numpy())
+            return replace(scored.calibration, threshold=chosen)
+        found, each = task.split(scored), []
+        for name, own in task.each.items():
+            with about_target(name):
+                if name not in found:
+                    raise InputError("It has no held-out answers to choose a threshold on.")
+                each.append(self._with_threshold(own, found[name][1]))
+        return Calibration(each=tuple(each))
 
     def answered(self, model: Predictor, part: Part, *, watch: bool = False) -> Answered:
         """The answers of `model` for `part`, of which each process makes a share."""
@@ -185,7 +205,27 @@ class Started:
         return Answered(part, answers) if len(part) else None
 
 
+def _with_succession(
+    calibration: Calibration, task: Task, series: SeriesSet, y: torch.Tensor
+) -> Calibration:
+    if task.each:
+        each = zip(calibration.of_each(len(task.each)), task.columns_of(y), strict=True)
+        found = (
+            _with_succession(one, own, series.take(rows.numpy()), labels)
+            for one, (own, rows, labels) in each
+        )
+        return Calibration(each=tuple(found))
+    if "bouts" not in task.offers:
+        return calibration
+    return replace(calibration, succession=Succession.of(series, y.numpy(), task.size))
+
+
 def check_wanted(wanted: Wanted, task: Task) -> None:
+    for name, own in task.each.items():
+        with about_target(name):
+            check_wanted(wanted, own)
+    if task.each:
+        return
     if wanted.false_alarm_rate is not None:
         task.require("false_alarm_rate")
     if wanted and task.classes:
@@ -220,7 +260,7 @@ def _check_room(config: Config, series: int, fitted: Preprocessor) -> None:
     # A sliding prototype has four features for each series; a weight, a gradient and two moments.
     first = min(series, TUNED_SERIES) if "taps" in config else fitted.channels * fitted.length
     needed = 16 * sum(a * b for a, b in pairwise([first, *sizes]))
-    if needed > (free := free_memory()):
+    if needed > SURELY_FREE and needed > (free := free_memory()):
         raise InputError(
             f"model.hidden_sizes={sizes} needs at least {needed / 1e9:,.1f} GB of memory, and "
             f"{free / 1e9:,.1f} GB are free. Use smaller sizes."

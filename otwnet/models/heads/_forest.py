@@ -15,6 +15,7 @@ FOLDS = 5  # each tree does without one of this many parts of the series
 MOST_DEPTH = 32
 MOST_LEAVES = 2048  # about; beyond that many series, leaves grow instead
 NUMERIC_LEAF = 3  # series in a leaf, at least, so that trees average out noise in a number
+FEWEST_TREES = 20
 CANDIDATES = 2.0  # features tried at a split, in roots of their number
 
 
@@ -24,6 +25,9 @@ class Forest(MemberHead):
     The nodes of all trees lie end to end. A leaf is its own child, so every walk can take as many
     steps as the deepest. A leaf votes with its `value` for one `output`: the share of its commonest
     class, or its mean target.
+
+    Each of several `targets` has trees of its own, but fewer: together they have twice as many as
+    one alone, and at least `FEWEST_TREES` each.
     """
 
     roots: Tensor
@@ -34,22 +38,42 @@ class Forest(MemberHead):
     output: Tensor
     value: Tensor
 
-    def __init__(self, trees: int, outputs: int) -> None:
+    def __init__(self, trees: int, outputs: int, targets: int = 1) -> None:
         whole = dict.fromkeys(("roots", "steps", "feature", "branches", "output"), torch.int32)
         super().__init__(**whole, threshold=torch.float32, value=torch.float32)
-        self.trees, self.outputs, self.classify = trees, outputs, outputs > 1  # one-hot targets
+        self.trees = min(trees, max(FEWEST_TREES, 2 * trees // targets // FOLDS * FOLDS))
+        self.outputs, self.classify = outputs, outputs > targets  # one-hot targets
 
     def fit(self, features: Tensor, problem: Problem, generator: torch.Generator) -> Tensor:
         """Grow the trees, and return each series' scores from those that did without its group."""
-        from sklearn import config_context
-        from sklearn.tree import ExtraTreeClassifier, ExtraTreeRegressor
-
         # Without rounding, splits could fall between values that differ only by rounding.
         features = features.half().float()
         columns = np.asfortranarray(features.numpy())
-        y = (problem.targets.argmax(1) if self.classify else problem.targets[:, 0].double()).numpy()
+        trees, outputs, masks, counts = [], [], [], torch.ones(len(features), self.outputs).float()
+        for rows, place, own in problem.each():
+            left_out = torch.zeros(self.trees, len(features), dtype=torch.bool)
+            left_out[:, rows] = _left_out(own.groups, self.trees, generator)
+            weights = torch.zeros_like(problem.weights).index_put_((rows,), own.weights)
+            targets = problem.targets[:, place]
+            y = (targets.argmax(1) if self.classify else targets[:, 0].double()).numpy()
+            grown = self._grown(columns, y, weights * ~left_out, generator)
+            named = place.start + (np.unique(y) if self.classify else np.zeros(1, int))
+            outputs += [named[tree.value[:, 0].argmax(1)] for tree in grown]
+            trees += grown
+            masks.append(left_out)
+            counts[:, place] = left_out.sum(0).clamp(min=1)[:, None]
+        self._store(trees, np.concatenate(outputs))
+        return (self._votes(features, torch.cat(masks).T.float()) / counts)[..., None]
+
+    def _grown(
+        self, columns: np.ndarray, y: np.ndarray, weights: Tensor, generator: torch.Generator
+    ) -> list[Any]:
+        """A tree for each row of `weights`."""
+        from sklearn import config_context
+        from sklearn.tree import ExtraTreeClassifier, ExtraTreeRegressor
+
         options: dict[str, Any] = {
-            "max_features": min(features.shape[1], int(CANDIDATES * features.shape[1] ** 0.5)),
+            "max_features": min(columns.shape[1], int(CANDIDATES * columns.shape[1] ** 0.5)),
             "min_samples_leaf": max(1 if self.classify else NUMERIC_LEAF, len(y) // MOST_LEAVES),
             "max_depth": MOST_DEPTH,
             **({"criterion": "entropy"} if self.classify else {}),
@@ -61,15 +85,12 @@ class Forest(MemberHead):
                 tree = kind(**options, random_state=seed)
                 return tree.fit(columns, y, weights.double().numpy(), check_input=False).tree_
 
-        left_out = _left_out(problem.groups, self.trees, generator)
         seeds = torch.randint(1 << 31, (self.trees,), generator=generator).tolist()
         with warnings.catch_warnings(), ThreadPoolExecutor(torch.get_num_threads()) as pool:
             warnings.filterwarnings("ignore", "The number of unique classes")  # from every tree
-            self._store(list(pool.map(grow, problem.weights * ~left_out, seeds)), np.unique(y))
-        votes = self._votes(features, left_out.T.float())
-        return (votes / left_out.sum(0).clamp(min=1)[:, None])[..., None]
+            return list(pool.map(grow, weights, seeds))
 
-    def _store(self, trees: list[Any], classes: np.ndarray) -> None:
+    def _store(self, trees: list[Any], outputs: np.ndarray) -> None:
         def joined(name: str) -> np.ndarray:
             return np.concatenate([getattr(tree, name) for tree in trees])
 
@@ -77,30 +98,30 @@ class Forest(MemberHead):
         roots = sizes.cumsum() - sizes
         children = np.stack([joined("children_left"), joined("children_right")])
         own = np.arange(sizes.sum())
-        values = joined("value")[:, 0]
+        values = np.concatenate([tree.value[:, 0].max(1) for tree in trees])
         whole = {
             "roots": roots,
             "steps": np.arange(max(tree.max_depth for tree in trees) + 1),
             "feature": joined("feature").clip(min=0),
             "branches": np.where(children < 0, own, children + roots.repeat(sizes)),
-            "output": classes[values.argmax(1)] if self.classify else np.zeros(len(values)),
+            "output": outputs,
         }
         for name, array in whole.items():
             setattr(self, name, torch.from_numpy(array).int())
         self.threshold = torch.from_numpy(joined("threshold")).float()
-        self.value = torch.from_numpy(values.max(1)).float()
+        self.value = torch.from_numpy(values).float()
 
     def _votes(self, features: Tensor, weights: Tensor | float) -> Tensor:
-        count, width = features.shape
+        (count, width), trees = features.shape, len(self.roots)
         nodes, flat = self.roots.repeat(count), features.flatten()
-        rows = torch.arange(count, device=flat.device)[:, None].repeat(1, self.trees).flatten()
+        rows = torch.arange(count, device=flat.device)[:, None].repeat(1, trees).flatten()
         firsts, (left, right) = width * rows, self.branches
         for _ in range(len(self.steps) - 1):
             values = flat.index_select(0, firsts + self.feature.index_select(0, nodes))
             above = values > self.threshold.index_select(0, nodes)
             nodes = torch.where(above, right.index_select(0, nodes), left.index_select(0, nodes))
         output, value = (
-            part.index_select(0, nodes).view(-1, self.trees) for part in (self.output, self.value)
+            part.index_select(0, nodes).view(-1, trees) for part in (self.output, self.value)
         )
         return flat.new_zeros(count, self.outputs).scatter_add(1, output.long(), value * weights)
 

@@ -8,7 +8,8 @@ from torch import Tensor
 from otwnet.models.heads._block import MemberHead
 from otwnet.models.heads._problem import Problem
 from otwnet.models.heads._products import product
-from otwnet.models.heads._ridge import BLOCK, lower_gram, walk_penalty
+from otwnet.models.heads._ridge import BLOCK, lower_gram
+from otwnet.models.heads._together import by_penalty, walk_penalty
 
 PENALTIES = (9e-5, 110.0)  # the least and the most
 JITTER = 1e-9  # of the mean diagonal; landmarks that are alike make a system singular
@@ -53,25 +54,32 @@ class KernelRidges(MemberHead):
         This is Nyström's method: time is linear in the series, and memory does not grow with them.
         """
         size, outputs = self.duals.shape[1:]
-        left = torch.zeros(len(which), size + 1, size + 1, dtype=torch.float64)
-        right, done = left.new_zeros(len(which), size + 1, outputs), 0
+        systems = [(index, *alike) for alike in problem.by_weights() for index in which]
+        left = torch.zeros(len(systems), size + 1, size + 1, dtype=torch.float64)
+        right, done = left.new_zeros(len(systems), size + 1, outputs), 0
         landmarks = self.landmarks.float()
         for batch in batches:
             rows, done = slice(done, done + len(batch)), done + len(batch)
             kernels = self._kernels(batch, product(batch, landmarks.T))
-            root = problem.weights[rows, None].double().sqrt()
-            for place, index in enumerate(which):
+            for place, (index, _, weights) in enumerate(systems):
+                root = weights[rows, None].double().sqrt()
                 design = root * torch.cat([kernels[index].double(), torch.ones_like(root)], 1)
                 for first in range(0, size + 1, BLOCK):  # only the lower triangle
                     end = first + BLOCK
                     left[place, first:end, :end].addmm_(design[:, first:end].T, design[:, :end])
                 right[place].addmm_(design.T, root * problem.targets[rows])
         own = self._own_kernels(landmarks.to(_precision(problem)))
-        for index, system, target in zip(which, left, right, strict=True):
-            system[:size, :size].add_(own[index], alpha=self._penalties[index])
-            system.diagonal().add_(JITTER * system.diagonal().mean())
-            solution = torch.linalg.solve(system.tril_().add_(system.tril(-1).T), target)
-            self.duals[index], self.biases[index] = solution[:size], solution[size]
+        for (index, columns, _), sums, target in zip(systems, left, right, strict=True):
+            for penalty, some in by_penalty(self._penalties[index], columns):
+                system = sums.clone()
+                system[:size, :size].add_(own[index], alpha=penalty)
+                system.diagonal().add_(JITTER * system.diagonal().mean())
+                system.tril_().add_(system.tril(-1).T)
+                solution = torch.linalg.solve(system, target[:, some]).float()
+                self.duals[index, :, some], self.biases[index, some] = (
+                    solution[:size],
+                    solution[size],
+                )
 
     def _kernels(self, features: Tensor, products: Tensor) -> tuple[Tensor, Tensor]:
         """From the `products` of `features` with the landmarks."""
@@ -90,4 +98,4 @@ class KernelRidges(MemberHead):
 
 def _precision(problem: Problem) -> torch.dtype:
     """A number can be so nearly exact that float32's rounding would pass for the error."""
-    return torch.float64 if problem.targets.shape[1] == 1 else torch.float32
+    return torch.float64 if problem.widest == 1 else torch.float32

@@ -7,7 +7,7 @@ from torch import Tensor
 
 from otwnet.models.heads._block import MemberHead
 from otwnet.models.heads._problem import Problem
-from otwnet.models.heads._ridge import walk_penalty
+from otwnet.models.heads._together import by_penalty, walk_penalty
 
 PENALTIES = (1e-10, 110.0)  # the least and the most
 TUNED_ROWS = 384  # that choose each penalty
@@ -46,19 +46,26 @@ class LinearRidges(MemberHead):
     ) -> None:
         """By the normal equations, which do not grow with the rows."""
         size, outputs = self.weight.shape[1:]
-        sums, done = torch.zeros(len(which), size + 1, size + 1 + outputs, dtype=torch.float64), 0
+        systems = [(index, *alike) for alike in problem.by_weights() for index in which]
+        sums, done = torch.zeros(len(systems), size + 1, size + 1 + outputs, dtype=torch.float64), 0
         for batch in batches:
             rows, done = slice(done, done + len(batch)), done + len(batch)
-            root, parts = problem.weights[rows, None].double().sqrt(), batch.chunk(self.voters, 1)
-            for total, index in zip(sums, which, strict=True):
+            parts = batch.chunk(self.voters, 1)
+            for total, (index, _, weights) in zip(sums, systems, strict=True):
+                root = weights[rows, None].double().sqrt()
                 both = root * torch.cat(
                     [parts[index], torch.ones_like(root), problem.targets[rows]], 1
                 )
                 total.addmm_(both[:, : size + 1].T, both)
-        for total, index in zip(sums, which, strict=True):
-            total.diagonal()[:size] += self._penalties[index]
-            solution = torch.linalg.solve(total[:, : size + 1], total[:, size + 1 :])
-            self.weight[index], self.bias[:, index] = solution[:size], solution[size]
+        for total, (index, columns, _) in zip(sums, systems, strict=True):
+            for penalty, some in by_penalty(self._penalties[index], columns):
+                system = total[:, : size + 1].clone()
+                system.diagonal()[:size] += penalty
+                solution = torch.linalg.solve(system, total[:, size + 1 + some]).float()
+                self.weight[index, :, some], self.bias[some, index] = (
+                    solution[:size],
+                    solution[size],
+                )
 
     def forward(self, features: Tensor) -> Tensor:
         parts = features.unflatten(1, (self.voters, -1)).transpose(0, 1)

@@ -56,7 +56,7 @@ class LogitLink(Link):
     weigh = staticmethod(_weighing.for_classes)
 
     def calibration(self, rows: Tensor, scores: Tensor) -> Map:
-        targets, weights, _, judged = self.problem
+        targets, weights, _, judged, *_ = self.problem
         scores = scores + self._lost_shares(rows) * judged[rows, None]
         shares = (weights @ targets / weights.sum()).clamp(min=TINY)
         is_weighted, known = bool(weights.min() < weights.max()), rows[judged[rows]]
@@ -97,7 +97,7 @@ class LogitLink(Link):
         That alone turns a classifier against the group, so labels that mean nothing would score
         far below chance. Stratified folds avoid it; leaving out has to give the shares back.
         """
-        targets, weights, groups, _ = self.problem.take(rows)
+        targets, weights, groups, *_ = self.problem.take(rows)
         mass = weights[:, None] * targets
         own = mass.new_zeros(int(groups.max()) + 1, mass.shape[1]).index_add_(0, groups, mass)
         rest = mass.sum(0) - own[groups]

@@ -4,8 +4,9 @@ Features `(N, F)` are standardised, and come in consecutive kinds. The kernel be
 the mean product of their features within each kind, summed with a weight for each kind.
 """
 
-from collections.abc import Sequence
-from typing import NamedTuple
+from collections.abc import Callable, Sequence
+from functools import partial
+from typing import Any, NamedTuple
 
 import torch
 from torch import Tensor
@@ -34,14 +35,14 @@ class Solution(NamedTuple):
     rows: Tensor
     held_out: Tensor
     metric: Tensor  # (F,): the weight of each feature in the kernel
-    penalty: float
+    penalty: Any  # a number or, with several targets, a tensor with one for each output
 
 
 class Trial(NamedTuple):
     """A ridge with one penalty: `outputs = kernel @ dual + intercept`."""
 
     error: float  # mean square, held out
-    penalty: float
+    penalty: Any  # as in a `Solution`
     dual: Tensor  # (N, outputs)
     intercept: Tensor  # (outputs,)
     residuals: Tensor  # (N, outputs), held out
@@ -61,11 +62,15 @@ def tune_ridge(
 
     A kind is a size and a first weight.
     """
-    some, sample = _tried(problem.take(rows), TRIED_ROWS)
+    some, sample = tried_rows(problem.take(rows), TRIED_ROWS)
     sizes, prior = [size for size, _ in kinds], features.new_tensor([share for _, share in kinds])
     parts = (kind.index_select(0, some) for kind in features.split(sizes, 1))
     grams = torch.stack([lower_gram(kind).div_(kind.shape[1]) for kind in parts])
-    best, shares = _tune(grams, sample, prior)
+
+    def solve(penalty: float, shares: Tensor) -> Trial:
+        return solve_kernel(torch.tensordot(shares, grams, 1), sample, penalty)
+
+    best, shares = tune(solve, prior)
     counts = torch.tensor(sizes)
     metric = (shares / counts).repeat_interleave(counts)
     if len(some) < len(rows):
@@ -170,16 +175,16 @@ def walk_penalty(
     kernel: Tensor, problem: Problem, least: float, most: float, *, tried: int = MEMBERS_ROWS
 ) -> Trial:
     """The ridge for all rows, with the penalty that is best for about `tried` of them."""
-    some, sample = _tried(problem, tried)
+    some, sample = tried_rows(problem, tried)
     if len(some) == len(kernel):
-        return _walk(kernel, problem, least, most)
-    return solve_kernel(kernel, problem, _walk(kernel[some][:, some], sample, least, most).penalty)
+        return walk(partial(solve_kernel, kernel, problem), least, most)
+    best = walk(partial(solve_kernel, kernel[some][:, some], sample), least, most)
+    return solve_kernel(kernel, problem, best.penalty)
 
 
-def _tried(problem: Problem, most: int) -> tuple[Tensor, Problem]:
+def tried_rows(problem: Problem, most: int) -> tuple[Tensor, Problem]:
     """The rows on which settings are tried, in order, and their problem."""
-    count, outputs = problem.targets.shape
-    most = max(most, TRIED_A_CLASS * outputs)
+    count, most = len(problem.targets), max(most, TRIED_A_CLASS * problem.widest)
     if count <= most + SPARE_ROWS:
         return torch.arange(count), problem
     rows = torch.randperm(count, generator=torch.Generator().manual_seed(0))[:most].sort().values
@@ -189,13 +194,13 @@ def _tried(problem: Problem, most: int) -> tuple[Tensor, Problem]:
     return rows, sample._replace(judged=judged)
 
 
-def _walk(kernel: Tensor, problem: Problem, least: float, most: float) -> Trial:
+def walk(solve: Callable[[float], Trial], least: float, most: float) -> Trial:
     """Walk the penalty downhill, by the error on rows or groups that are left out."""
-    best = first = solve_kernel(kernel, problem, FIRST_PENALTY)
+    best = first = solve(FIRST_PENALTY)
     for step in (1 / STEP, STEP):
         penalty = FIRST_PENALTY
         while least <= (penalty := penalty * step) <= most:
-            other = solve_kernel(kernel, problem, penalty)
+            other = solve(penalty)
             if not other.error < (1 - LEAST_GAIN) * best.error:
                 break
             best = other
@@ -204,13 +209,13 @@ def _walk(kernel: Tensor, problem: Problem, least: float, most: float) -> Trial:
     return best
 
 
-def _tune(grams: Tensor, problem: Problem, prior: Tensor) -> tuple[Trial, Tensor]:
+def tune(solve: Callable[[float, Tensor], Trial], prior: Tensor) -> tuple[Trial, Tensor]:
     """Choose the penalty, then let each kind gain weight on clear evidence."""
     shares = prior / prior.sum()
-    best = _walk(torch.tensordot(shares, grams, 1), problem, *PENALTIES)
+    best = walk(lambda penalty: solve(penalty, shares), *PENALTIES)
     for kind in torch.eye(len(prior), dtype=prior.dtype):
         promoted = (shares + PROMOTION * kind) / (1 + PROMOTION)
-        other = solve_kernel(torch.tensordot(promoted, grams, 1), problem, best.penalty)
+        other = solve(best.penalty, promoted)
         if other.error < CLEARLY_LESS * best.error:
             best, shares = other, promoted
     return best, shares

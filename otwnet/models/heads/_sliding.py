@@ -13,7 +13,8 @@ from otwnet.models.heads._link import Link
 from otwnet.models.heads._matrix import Matrix
 from otwnet.models.heads._perceptron import perceptron
 from otwnet.models.heads._problem import HeldOut, Problem
-from otwnet.models.heads._ridge import FIRST_PENALTY, Solution, solve_ridge, tune_ridge
+from otwnet.models.heads._ridge import FIRST_PENALTY, Solution
+from otwnet.models.heads._together import solve_ridge, tune_ridge
 from otwnet.models.heads.large._extremes import SIGNS
 
 DAMPING = 5.0  # times a feature's mean squared change under faults is added to its variance
@@ -74,7 +75,7 @@ class Head(Fitted):
         return outputs + clipped @ self.mending[:-1] + self.mending[-1]
 
     def mend(
-        self, features: Tensor, kinds: Kinds, outputs: Tensor, sharpness: float, link: Link
+        self, features: Tensor, kinds: Kinds, outputs: Tensor, sharpness: Tensor, link: Link
     ) -> Tensor:
         """Learn what the model's `outputs` for new series lack. Returns them mended, held out."""
         clipped, sizes = self.screened(features)[0], torch.tensor([size for size, _ in kinds])
@@ -124,7 +125,8 @@ class RobustHead(Head):
         both = link.problem.take(torch.cat([torch.arange(count), matrix.rows[matrix.copied]]))
         both = both._replace(weights=both.weights / both.weights.mean())
         features, rows = matrix.mixed(count, random)
-        penalty = max(sharp.penalty, FIRST_PENALTY)
+        penalty = sharp.penalty
+        penalty = penalty.clamp(min=FIRST_PENALTY) if both.sizes else max(penalty, FIRST_PENALTY)
         solution = solve_ridge(features, both, rows, metric / metric.sum(), penalty)
         _load(self.sturdy, matrix.completed(solution, with_copies=True), type(link)(both))
 

@@ -27,7 +27,7 @@ class Vote(Fitted):
     dirty. It does not where the blocks that are `unlike` it lead: it could not stand in for them.
     """
 
-    weights: Tensor  # (voters,)
+    weights: Tensor  # (voters,), or (outputs, voters) where each of several targets has its own
     factors: Tensor  # from each voter's scores to the task's outputs, with `offsets`
     offsets: Tensor
     matrix: Tensor  # with `bias`, a last linear map: the identity, or a discriminant
@@ -65,7 +65,7 @@ class Vote(Fitted):
         """The part of `values`, one for each voter, that belongs to each block."""
         blocks = self.named_blocks()
         sizes = [block.voters for block in blocks.values()]
-        return dict(zip(blocks, values[1:].split(sizes) if sizes else (), strict=True))
+        return dict(zip(blocks, values[..., 1:].split(sizes, -1) if sizes else (), strict=True))
 
     def fit(
         self,
@@ -84,25 +84,38 @@ class Vote(Fitted):
         self.weights, self.factors = torch.eye(len(prior)).float()[0], torch.ones_like(prior)
         self.offsets, self.matrix = prior.new_zeros(size, len(prior)), torch.eye(size).float()
         self.bias, held_out = prior.new_zeros(size), None
+        if link.problem.sizes:
+            self.weights, self.factors = (
+                one.repeat(size, 1) for one in (self.weights, self.factors)
+            )
         if first is not None:
             rows, outputs = first.rows, [first.outputs]
             voters = (voter for block in scores for voter in block.unbind(2))
             for index, voter in enumerate(voters, start=1):
                 factor, self.offsets[:, index], held = link.calibration(rows, voter)
                 assert held is not None
-                self.factors[index] = factor[0, 0]
+                self.factors[..., index] = factor.diagonal() if link.problem.sizes else factor[0, 0]
                 outputs.append(held.outputs)
-            sample = link.problem.take(rows)
-            self.weights, joint = weigh(torch.stack(outputs, 2), sample, prior, link.weigh, random)
+            joint, stacked = first.outputs.clone(), torch.stack(outputs, 2)
+            for some, columns, own in link.problem.take(rows).each():
+                if not (theirs := stacked[some, columns]).isnan().any():
+                    place = columns if link.problem.sizes else slice(None)
+                    found = weigh(theirs, own, prior, link.weigh, random)
+                    self.weights[place], joint[some, columns] = found
             held_out = HeldOut(rows, joint)
             if better := link.discriminant(rows, joint, are_outputs=True):
                 self.matrix, self.bias, held_out = better
         self._prune()
         return held_out
 
+    def shares(self) -> Tensor:
+        """Of each voter in the vote, `(voters,)`. With several targets, it is the mean."""
+        weights = torch.atleast_2d(self.weights)
+        return (weights / weights.sum(1, keepdim=True).clamp(min=1e-30)).mean(0)
+
     def _prune(self) -> None:
         blocks, kept = self.named_blocks(), [torch.tensor([True])]
-        for name, weights in self.by_block(self.weights).items():
+        for name, weights in self.by_block(self.shares()).items():
             kept.append(blocks[name].prune(weights))
             if not blocks[name].heads:
                 del self.blocks[name]
@@ -112,8 +125,8 @@ class Vote(Fitted):
     def voters(self, features: Tensor) -> tuple[Tensor, Tensor]:
         """The outputs of every voter, `(N, outputs, voters)`, and the sliding head's gate."""
         start = self.sliding.linear.in_features
-        clipped, gate = self.sliding.screened(features[:, :start])
-        scores = [self.sliding.outputs(clipped, gate)[..., None]]
+        outputs, gate = self.sliding.gated(features[:, :start])
+        scores = [outputs[..., None]]
         static = self.static_in(features)
         for name, block in self.named_blocks().items():
             first, width = 0 if name in self.on_sliding else start, len(block.scaling.shift)
@@ -136,6 +149,6 @@ class Vote(Fitted):
         if theirs := [
             own for name, own in self.by_block(self.weights).items() if name in self.unlike
         ]:
-            share = torch.cat(theirs).sum() / self.weights.sum()
+            share = torch.cat(theirs, -1).sum(-1) / self.weights.sum(-1).clamp(min=1e-30)
             gate = gate * ((LEADING - share) / (LEADING - MINOR)).clamp(0, 1)
         return (1 - gate) * joint + gate * voters[..., 0]

@@ -55,7 +55,7 @@ class EnsembleNetwork(Network):
                 if kind
             }
         )
-        blocks = {name: MEMBERS[name].block(heads[name], self.config, task.size) for name in heads}
+        blocks = {name: MEMBERS[name].block(heads[name], self.config, task) for name in heads}
         on_sliding = heads.keys() - self.members.keys()
         # Series that look dirty are mostly those with extreme numbers, where one member errs most.
         unlike = None if task.extrapolates else heads.keys() - SEE_SHAPES
@@ -121,7 +121,7 @@ class EnsembleNetwork(Network):
             del self.members[name]
         if len(rows) < len(train.y):
             x = self._widened(train.x)
-            for name, weights in self.head.by_block(self.head.weights).items():
+            for name, weights in self.head.by_block(self.head.shares()).items():
                 if name == STATIC and static is not None:
                     blocks[name].extend(static, link.problem, weights, generator)
                     continue
@@ -133,7 +133,7 @@ class EnsembleNetwork(Network):
                 )
                 blocks[name].extend(matrix, link.problem, weights, generator, static)
 
-    def adapt(self, train: TrainingSet, sharpness: float, generator: torch.Generator) -> None:
+    def adapt(self, train: TrainingSet, sharpness: Tensor, generator: torch.Generator) -> None:
         self.sliding.adapt(train, sharpness, generator, of=self)
 
     def _member(self, name: str) -> Features | None:
@@ -162,7 +162,7 @@ class EnsembleNetwork(Network):
         return self.members[name](self._input_of(self.members[name], self._widened(x))).to(x.dtype)
 
     def member_weights(self) -> dict[str, float]:
-        weights = self.head.weights / self.head.weights.sum().clamp(min=1e-30)
+        weights = self.head.shares()
         parts = {SLIDING: weights[:1], **self.head.by_block(weights)}
         return {name: float(part.sum()) for name, part in parts.items() if part.any()}
 

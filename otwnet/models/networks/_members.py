@@ -18,6 +18,7 @@ from otwnet.models.heads._kernel_ridge import KernelRidges
 from otwnet.models.heads._linear_ridges import LinearRidges
 from otwnet.models.heads._scaling import Scaling
 from otwnet.models.heads._vote import STATIC
+from otwnet.models.tasks._task import Task
 
 SLIDING, SLIDING_WORDS, SLIDING_PRIOR = "sliding", "short shapes", 1.0
 MOSTLY, ALSO = 0.5, 0.15  # shares of the vote from which a member is named
@@ -31,10 +32,10 @@ class Member(NamedTuple):
     scaling: str = "common"
     decay: float = 0.5  # of the Gaussian kernel
 
-    def block(self, heads: list[str], config: Config, outputs: int) -> Block:
+    def block(self, heads: list[str], config: Config, task: Task) -> Block:
         kinds: dict[str, Callable[[], MemberHead]] = {
             "ridges": partial(KernelRidges, self.decay),
-            "forest": partial(Forest, config["trees"], outputs),
+            "forest": partial(Forest, config["trees"], task.size, max(1, len(task.each))),
             "linear": lambda: LinearRidges(len(self.priors["linear"])),
         }
         return Block(Scaling(self.scaling), {name: kinds[name]() for name in heads})

@@ -54,7 +54,7 @@ class Network(nn.Module):
     def start_head(self, train: TrainingSet, generator: torch.Generator, work: Work) -> None:
         """Fit to `train` whatever follows the first layer, which stays as it is."""
 
-    def adapt(self, train: TrainingSet, sharpness: float, generator: torch.Generator) -> None:
+    def adapt(self, train: TrainingSet, sharpness: Tensor, generator: torch.Generator) -> None:
         """When fine-tuning: move towards `train` in closed form, if the network has such a way."""
 
     def features(self, x: Tensor, static: Tensor | None = None) -> Tensor:

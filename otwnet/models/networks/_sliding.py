@@ -19,6 +19,7 @@ from otwnet.models.heads._matrix import Matrix, SummedMatrix
 from otwnet.models.heads._problem import HeldOut, Problem
 from otwnet.models.heads._ridge import tuning_rows
 from otwnet.models.heads._sliding import Head, RobustHead
+from otwnet.models.heads._summed_together import SeveralSummedMatrix, SeveralSums
 from otwnet.models.heads.large._gathering import gather
 from otwnet.models.heads.large._sums import Sums
 from otwnet.models.networks._network import Network, hidden_sizes
@@ -92,7 +93,7 @@ class SlidingNetwork(Network):
 
     @torch.no_grad()
     def _solve(self, train: TrainingSet, generator: torch.Generator, work: Work) -> Matrix:
-        whole, tuned = train.whole or train, tuning_rows(len(train.y), generator)
+        whole, tuned = train.whole or train, _tuning_rows(train, generator)
         link, rows = whole.link(), tuned if train.places is None else train.places[tuned]
         self.layer.to(work.device)
         sample = train if len(tuned) == len(train.y) else train.take(tuned)
@@ -137,25 +138,27 @@ class SlidingNetwork(Network):
 
         weights = problem.weights[sample.rows]
         centre = weights @ sample.clean / weights.sum()
-        sums = Sums(centre, problem, work, random, lean=not isinstance(x, Tensor))
+        kinds: Any = (SeveralSums, SeveralSummedMatrix) if problem.sizes else (Sums, SummedMatrix)
+        sums = kinds[0](centre, problem, work, random, lean=not isinstance(x, Tensor))
         gather(sums, features_of)
-        return SummedMatrix(sample, sums)
+        return kinds[1](sample, sums)
 
     @torch.no_grad()
     def adapt(
         self,
         train: TrainingSet,
-        sharpness: float,
+        sharpness: Tensor,
         generator: torch.Generator,
         of: Network | None = None,
     ) -> None:
         """Mend the outputs of this network or, `of` an ensemble around it, of that."""
-        whole, rows = of or self, tuning_rows(len(train.y), generator)
+        whole, rows = of or self, _tuning_rows(train, generator)
         some = train.take(rows)
         features = whole.all_features(some)
         link, own = some.link(), features[:, : self.extractor.width]
         outputs = self.head.mend(own, self.extractor.kinds, whole.head(features), sharpness, link)
-        whole.held_out = HeldOut(rows, outputs) if link.problem.judged.any() else None
+        is_judged = all(one.problem.judged.any() for one in link.problem.each())
+        whole.held_out = HeldOut(rows, outputs) if is_judged else None
 
     def features(self, x: Tensor, static: Tensor | None = None) -> Tensor:
         return self.extractor(x, static)
@@ -203,3 +206,14 @@ class SlidingNetwork(Network):
             (slopes,) = torch.autograd.grad(outputs[0] @ direction, clipped)
         parts = (slopes * clipped.detach())[0, : self.layer.out_features]
         return parts.view(len(KINDS), -1).sum(0)
+
+
+def _tuning_rows(train: TrainingSet, generator: torch.Generator) -> Tensor:
+    """All series or a sample, in which a target that few of them have gets its part."""
+    rows = tuning_rows(len(train.y), generator)
+    if len(rows) == len(train.y) or not train.task.each:
+        return rows
+    order = torch.randperm(len(train.y), generator=generator)
+    is_known = train.task.shares(train.y)[order] > 0
+    is_needed = (is_known & (is_known.cumsum(0) <= len(rows) // is_known.shape[1])).any(1)
+    return order[(~is_needed).int().argsort(stable=True)[: len(rows)]].sort().values

@@ -22,7 +22,7 @@ class Segment(NamedTuple):
     start: int
     end: int
     label: Any  # what the model's `predict` gives
-    probabilities: np.ndarray | None = None  # of a classifier, in the order of `classes_`
+    probabilities: Any = None  # of a classifier, in the order of `classes_`; a list if that is one
     score: float | None = None  # of a model of anomalies
 
 
@@ -49,7 +49,8 @@ class Live:
         for spans, answers in self._answers(samples, after_gap):
             labels = task.decode(answers.chosen).tolist()
             for span, label, values in zip(spans.tolist(), labels, answers.values, strict=True):
-                more = {task.answer: values if task.size > 1 else values.item()}
+                each = [values[at] for *_, at in task.places()]
+                more: Any = {task.answer: each or (values if task.size > 1 else values.item())}
                 more = {name: more[name] for name in more.keys() & Segment._fields}
                 segments.append(Segment(span[0], span[1], label, **more))
         return segments

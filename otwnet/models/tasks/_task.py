@@ -1,7 +1,8 @@
 """What every task provides."""
 
 from abc import ABC, abstractmethod
-from collections.abc import Mapping, Sequence
+from collections.abc import Iterator, Mapping, Sequence
+from contextlib import contextmanager
 from dataclasses import asdict
 from pathlib import Path
 from typing import Any, ClassVar, NamedTuple, Self
@@ -45,7 +46,7 @@ class Task(ABC):
     link: ClassVar[type[Link]]  # from least-squares scores to outputs
     extrapolates: ClassVar[bool]  # whether answers follow a series' level beyond that in training
     classes: Sequence[Label]  # none where targets are numbers
-    each: Mapping[str, "Task"] = {}  # of a task of several targets, that of each
+    each: Mapping[str, "Task"] = {}  # the tasks of several targets, by name
 
     @classmethod
     @abstractmethod
@@ -97,7 +98,29 @@ class Task(ABC):
     def continues(self, new: "Task") -> bool:
         """Whether a head for this task is still of use for data that has the `new` one."""
 
+    def shares(self, y: Tensor) -> Tensor:
+        """Of several targets: how much each series counts for each, `(N, targets)`."""
+        raise NotImplementedError
+
+    def columns_of(self, y: Tensor) -> Iterator[tuple["Task", Tensor, Tensor]]:
+        """Of several targets: each one's task, the rows that have it, and its `y` for those."""
+        raise NotImplementedError
+
+    def places(self) -> Iterator[tuple[str, "Task", slice]]:
+        """Of several targets: each one's name and task, and where its outputs are."""
+        first = 0
+        for name, task in self.each.items():
+            yield name, task, slice(first, first := first + task.size)
+
+    def split(self, scored: Scored) -> dict[str, tuple[np.ndarray, Scored]]:
+        """Of several targets: for each that any row has, with an answer, those rows."""
+        return {}
+
     # Answering.
+
+    def sharpened(self, outputs: Tensor, calibration: Calibration) -> Tensor:
+        """A network's `outputs`, as sure as they deserve to be."""
+        return calibration.sharpness * outputs
 
     @abstractmethod
     def answers(self, outputs: Tensor) -> Tensor:
@@ -174,6 +197,15 @@ class Task(ABC):
     @abstractmethod
     def kinds(self, answers: np.ndarray) -> dict[str, np.ndarray]:
         """The rows of `answers` sorted into named kinds, none of them empty."""
+
+
+@contextmanager
+def about_target(name: str) -> Iterator[None]:
+    """Names the one of several targets that a mistake in this block concerns."""
+    try:
+        yield
+    except InputError as error:
+        raise InputError(f"The target {name!r}: {error}") from None
 
 
 def rounded(value: float, decimals: int) -> str:

@@ -94,7 +94,7 @@ def test_kernel_ridges_learn_from_series_beyond_their_landmarks():
     x = noise(1000, 3) / 2
     truth = x[:, :1] - x[:, 1:2]
     whole, ridges = problem(truth + 0.5 * noise(1000, 1, seed=1)), KernelRidges(0.5)
-    ridges.fit(x[:30], Problem(*(part[:30] for part in whole)), seeded())
+    ridges.fit(x[:30], whole.take(torch.arange(30)), seeded())
     before = (ridges(x)[:, 0] - truth).square().mean(0)
     ridges.extend(x.split(300), whole, [0, 1], seeded())
     assert ((ridges(x)[:, 0] - truth).square().mean(0) < 0.3 * before).all()
@@ -107,7 +107,8 @@ def test_stored_trees_answer_as_scikit_learn_does(kind):
     y = np.array([0, 2, 3])[x[:, :3].argmax(1)] if classify else x[:, 0].numpy()
     trees = [kind(random_state=seed).fit(x, y) for seed in range(6)]
     forest = Forest(6, 4 if classify else 1)
-    forest._store([tree.tree_ for tree in trees], np.unique(y))
+    outputs = [np.array([0, 2, 3])[tree.tree_.value[:, 0].argmax(1)] for tree in trees]
+    forest._store([tree.tree_ for tree in trees], np.concatenate(outputs))
     answers = np.array([tree.predict(new) for tree in trees])
     expected = np.eye(4)[answers].mean(0) if classify else answers.mean(0)[:, None]
     np.testing.assert_allclose(forest(new)[..., 0], expected, atol=1e-6)

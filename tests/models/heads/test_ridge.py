@@ -44,7 +44,7 @@ def probabilities(features, train, new):
 
 def reference(features, link, solution, rows):
     """The outputs for all series, of scikit-learn's ridge on `rows`."""
-    targets, weights, *_ = (part.numpy() for part in link.problem)
+    targets, weights = (part.numpy() for part in link.problem[:2])
     design = (features * solution.metric.sqrt()).double().numpy()
     return Ridge(solution.penalty).fit(design[rows], targets[rows], weights[rows]).predict(design)
 

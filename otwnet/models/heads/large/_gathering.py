@@ -56,7 +56,8 @@ class _Saved:
         self._due = time.monotonic() + sums.work.seconds
         digest = hashlib.sha256(f"{sums.work.digest} {sums.work.size}".encode())
         for tensor in (sums.centre, *sums.problem):  # the centre stands for the prototypes
-            digest.update(tensor.contiguous().numpy().data)
+            if isinstance(tensor, Tensor):
+                digest.update(tensor.contiguous().numpy().data)
         self._key = digest.hexdigest()
 
     def restore(self) -> None:

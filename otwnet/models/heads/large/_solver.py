@@ -33,7 +33,7 @@ def extended(solution: Solution, sums: Sums, *more: Rows) -> Solution:
     # Machines may round differently, so the first process makes every choice.
     first = sums.work.first
     root = first(solution.metric).sqrt()
-    penalty = float(first(torch.tensor(solution.penalty)))
+    penalty = first(torch.as_tensor(solution.penalty).float())  # one for all outputs, or a column
     # The sums are about their own mean, which then counts as one heavy series.
     parts = Rows(sums.mean[None], sums.target[None], sums.mass[None]), *more
     mass = torch.cat([part.weights for part in parts]).sum()
@@ -59,7 +59,7 @@ def extended(solution: Solution, sums: Sums, *more: Rows) -> Solution:
         roots = part.weights.sqrt()[:, None].split(len(sketch))
         for rows, factors in zip(part.features.split(len(sketch)), roots, strict=True):
             sketch[: len(rows)].addcmul_(rows, factors).addr_(factors[:, 0], mean, alpha=-1)
-    inverse = _inverse(sketch.mul_(root), penalty)
+    inverse = _inverse(sketch.mul_(root), float(penalty.log().mean().exp()))
     weight = first(_conjugate_gradients(system, inverse, goal * root, first)) * root
     return solution._replace(weight=weight, bias=target - weight @ mean)
 
