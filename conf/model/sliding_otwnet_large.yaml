@@ -1,4 +1,4 @@
-# Sliding OTW-Net for the best accuracy: four times the prototypes.
+# Sliding OTW-Net for the best accuracy: six times the prototypes.
 name: sliding_otwnet_large
 layer: SlidingOTWLayer
 hidden_sizes: [9216]  # prototypes (rounded up to a multiple of 32), then any hidden layers
