@@ -47,4 +47,5 @@ def spoil(x: Tensor, random: torch.Generator, *, keep_level: bool = False) -> Te
     stuck = (steps >= start) & (steps < start + chosen(0.5) * uniform(0, STUCK * len(steps)))
     x = torch.where(stuck, x.gather(2, start.long()), x)
     step = std * uniform(0.1, 1) * ROUNDING
-    return torch.where(chosen(0.25) & (step > 0), (x / step).round() * step, x)
+    rounded = mean + ((x - mean) / step).round() * step
+    return torch.where(chosen(0.25) & (step > 0), rounded, x)

@@ -63,7 +63,7 @@ def test_very_short_series(length):
 def test_units_do_not_matter():
     x, y = bumps(60)
     plain, scaled = (trained(z[:20], y[:20]).predict_proba(z[20:]) for z in (x, 1e-6 * (x + 3)))
-    np.testing.assert_allclose(plain, scaled, atol=1e-3)
+    np.testing.assert_allclose(plain, scaled, atol=1e-4)
 
 
 def test_identical_series_give_the_shares_of_the_classes():
