@@ -50,7 +50,8 @@ def overlaps(values: np.ndarray) -> tuple[np.ndarray, np.ndarray] | tuple[None, 
     """If many series `(N, C, T)` begin inside others: the recording of each, and its span there."""
     count, _, length = values.shape
     parent, shift = np.arange(count), np.zeros(count, int)
-    for row, other, step in _beginnings(values[:, 0])[: MOST_TRIALS * count].tolist():
+    trials = _beginnings(values[:, 0])[: MOST_TRIALS * count]
+    for row, other, step in zip(*trials.T.tolist(), strict=True):
         if parent[row] != row:
             continue
         shared = values[row, :, : length - step]
