@@ -230,9 +230,15 @@ class Columns:
         fitting = [column for column in candidates if self.has_classes(column)] or candidates
         if len(fitting) > 1:
             doubt = f"the labels could be in any of {self.describe(fitting)}"
-            raise self.ask_for_label(doubt, [*map(self.key, fitting[:4]), "none"])
+            are_targets = self.source.numeric_targets and not self.source.preprocessor
+            together = [self.key(*fitting)] * (are_targets and len(fitting) <= 8)
+            raise self.ask_for_label(doubt, [*map(self.key, fitting[:4]), *together, "none"])
         self.assign("label", fitting[0])
 
-    def ask_for_label(self, doubt: str, keys: Sequence[Column]) -> Exception:
-        meanings = {key: "no labels" if key == "none" else "labels there" for key in keys}
-        return self.source.ask(doubt, [Reading(meanings[x], {"label_column": x}) for x in keys])
+    def ask_for_label(self, doubt: str, keys: Sequence[Any]) -> Exception:
+        def meaning(key: Any) -> str:
+            if isinstance(key, list):
+                return "a target in each"
+            return "no labels" if key == "none" else "labels there"
+
+        return self.source.ask(doubt, [Reading(meaning(x), {"label_column": x}) for x in keys])
