@@ -100,10 +100,11 @@ def _checked(model: Predictor, cfg: DictConfig) -> Predictor:
     """The model on its device, if it offers all that is asked for."""
     if not isinstance(cfg.novelty, bool):
         raise InputError(f"novelty must be true or false, not {cfg.novelty!r}.")
+    task = next(iter(models_of(model).values())).task  # all targets are of one kind
     if cfg.interval is not None:
-        model.task.require("interval")
+        task.require("interval")
     if (least := cfg.min_confidence) is not None:
-        model.task.require("min_confidence")
+        task.require("min_confidence")
         if type(least) not in (int, float) or not 0 <= least <= 1:
             raise InputError(f"min_confidence must be a probability such as 0.8, not {least!r}.")
     if cfg.bout_cost is not None and cfg.bouts is None:

@@ -11,7 +11,6 @@ from otwnet._atomic import write_text
 from otwnet._errors import InputError
 from otwnet.commands.config._data_section import data_origin
 from otwnet.commands.predicting._assessment import SPLITS, Assessment
-from otwnet.commands.predicting._each_target import models_of
 from otwnet.commands.runs._folder import save_metrics
 from otwnet.commands.runs._loggers import RunLogger, run_logger
 from otwnet.commands.runs._ranks import cpu_group, is_follower
@@ -55,7 +54,7 @@ def train(cfg: DictConfig) -> Metrics:
         return {}
 
     log.info("Training %s on %s.", cfg.model.name, data.name)
-    if cfg.class_weight is None and data.classes:
+    if cfg.class_weight is None and data.task == "classification":
         _suggest_weights(data)
     with run_logger(cfg) as logger:
         run = Run(setup, data, logger, folder)
@@ -127,14 +126,20 @@ def _read(setup: Setup) -> Dataset:
 
 
 def _suggest_weights(data: Dataset) -> None:
-    sizes = np.bincount(data.train.y)
-    if sizes.max() >= UNEVEN * sizes.min():
-        log.info(
-            "The classes are uneven: %r has %d training series and %r has %d. If the rare ones "
-            "matter as much, add class_weight=balanced.",
-            *(label_text(data.classes[sizes.argmax()]), sizes.max()),
-            *(label_text(data.classes[sizes.argmin()]), sizes.min()),
-        )
+    """Of several targets, the first that is uneven is named."""
+    columns = data.train.y.reshape(len(data.train), -1).T
+    targets = data.target_classes or {"": data.classes}
+    for (name, classes), y in zip(targets.items(), columns, strict=True):
+        sizes = np.bincount(y[~np.isnan(y)].astype(int), minlength=1)
+        if sizes.max() >= UNEVEN * max(1, sizes.min()):
+            log.info(
+                "The classes%s are uneven: %r has %d training series and %r has %d. If the rare "
+                "ones matter as much, add class_weight=balanced.",
+                f" of {name}" if name else "",
+                *(label_text(classes[sizes.argmax()]), sizes.max()),
+                *(label_text(classes[sizes.argmin()]), sizes.min()),
+            )
+            return
 
 
 def _plot(run: Run, assessments: list[Assessment]) -> None:
@@ -163,10 +168,8 @@ def _summarise(
         details.append(f"the weights of epoch {metrics['best_epoch']}")
     using = f", with {' and '.join(details)}" if details else ""
     log.info("%s in %.1f s%s.", fitted, metrics["fit_seconds"], using)
-    for target, model in models_of(run.model).items():
-        if weights := model.network.member_weights():
-            start = f"For {target}, the" if target else "The"
-            log.info("%s ensemble goes by %s.", start, in_words(weights))
+    if "members" in metrics:
+        log.info("The ensemble goes by %s.", in_words(metrics["members"]))
     if alarm := run.model.calibration.alarm:
         caveat = run.dataset.relations.caveat
         log.info(

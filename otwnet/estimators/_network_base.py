@@ -54,7 +54,7 @@ class NetworkEstimator(ModelEstimator):
 
     def __sklearn_tags__(self) -> Tags:
         tags = super().__sklearn_tags__()
-        tags.target_tags.multi_output = False
+        tags.target_tags.multi_output = True
         return tags
 
     def novelty(self, X: Any) -> np.ndarray:

@@ -1,5 +1,6 @@
 """The course of one training run."""
 
+import textwrap
 from collections.abc import Mapping, Sequence
 from pathlib import Path
 
@@ -60,6 +61,7 @@ def plot_misses(path: Path, misses: Mapping[str, np.ndarray], *, title: str, mea
             shares = np.linspace(0, 100, len(values) + 1)
             label = f"{name} ({len(values):,} series)"
             axes.step(shares, np.r_[values.min(), np.sort(values)], label=label)
-        axes.set(xlabel="% of the series, the best answered first", ylabel=meaning, xlim=(0, 101))
+        axes.set(xlabel="% of the series, the best answered first", xlim=(0, 101))
+        axes.set_ylabel(textwrap.fill(meaning, 42))
         axes.legend(loc="upper left")
         drawing.suptitle(shorten(title, 70))

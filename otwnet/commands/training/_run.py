@@ -125,13 +125,13 @@ class Run:
             "threads": torch.get_num_threads(),
             "devices": self.started.work.size,
             "chosen": {key: value for key, value in chosen.items() if value != "auto"} or None,
+            "members": network.member_weights() or None,
             "static": self.model.preprocessor.static_names or None,
             "targets": list(self.model.task.each) or None,
         }
         for target, model in models_of(self.model).items():
-            threshold = model.calibration.threshold
-            own = {"members": model.network.member_weights() or None}
-            facts |= prefixed(target, own | {"threshold": threshold and threshold.probability})
+            if threshold := model.calibration.threshold:
+                facts |= prefixed(target, {"threshold": threshold.probability})
         if alarm := self.model.calibration.alarm:
             facts |= {"threshold": alarm.score, "false_alarm_rate": alarm.rate}
         return {key: value for key, value in facts.items() if value is not None}

@@ -122,7 +122,7 @@ class LabelFile:
         if isinstance(column, list):
             return any(map(self.has, column))
         if isinstance(column, str) and is_name(column):
-            return bool(places_of(column, names))
+            return bool(places_of(column, names, matrices=self.names is not None))
         return column is not None and len(names) > 1
 
     @cached_property
@@ -140,7 +140,9 @@ class LabelFile:
         if options.label_column is not None or options.label_pattern:
             return False
         known = [*self._static, *map(str, filter(is_name, listed(options.group_column)))]
-        rest = set(range(len(names))) - {i for x in known for i in places_of(x, names)}
+        rest = set(range(len(names))) - {
+            i for x in known for i in places_of(x, names, matrices=True)
+        }
         if any(words.plain(names[i]) in words.LABELS for i in rest):
             return True
         recur = (len({row.cell(i) for row in self.rows}) < len(self.rows) for i in rest)
@@ -157,7 +159,7 @@ class LabelFile:
             columns.assign("label", columns.find(listed(options.label_column)[0], "label_column"))
         targets = options.label_column if has_targets and self.has(options.label_column) else None
         own = self.input.with_keys(label_column=targets, static_columns=self._static)
-        assign_described(columns, own, optional=True)
+        assign_described(columns, own, is_beside=True)
         ids = self._id_columns(columns, series, spare=labels and "label" not in columns.settled)
         columns.drop(ids + columns.called(words.ROW_NUMBERS if ids else ()), quietly=True)
         if labels and len(columns.names) == 1:  # a list of ids alone is no list of labels

@@ -73,7 +73,7 @@ def _named(found: Described, role: str, source: Source) -> Described:
     key, known = DESCRIBED[role], source.known_names(role)
     wanted = source.options.described.get(role, [])
     is_given, names = key not in source.optional, list(found)
-    places = {x: places_of(x, names) for x in wanted if isinstance(x, str)}
+    places = {x: places_of(x, names, matrices=True) for x in wanted if isinstance(x, str)}
     if is_given and (lacking := [x for x in places if is_name(x) and not places[x]]):
         raise source.error(
             f"data.{key} has {name_some(lacking)}, which is not a column or an array of the "

@@ -14,14 +14,14 @@ from otwnet.data.reading.tables._rows import Row
 from otwnet.data.reading.tables._vocabulary import places_of
 
 
-def assign_described(columns: Columns, source: Source, *, optional: bool = False) -> None:
-    """As the settings of `source` say. If `optional`, a name need not be in this table."""
+def assign_described(columns: Columns, source: Source, *, is_beside: bool = False) -> None:
+    """As the settings of `source` say. A table that `is_beside` the series need not have all."""
     keys = columns.roles.keys
     for role, wanted in source.options.described.items():
         key = DESCRIBED[role]
         for place, one in enumerate(wanted):
-            found = places_of(str(one), columns.names) if is_name(one) else []
-            if not found and not (is_name(one) and (optional or key in source.optional)):
+            found = places_of(str(one), columns.names, matrices=is_beside) if is_name(one) else []
+            if not found and not (is_name(one) and (is_beside or key in source.optional)):
                 found = [columns.find(one, key)]
             for column in found:
                 own = f"{role} {columns.names[column] or f'{role}_{place}'}"
@@ -41,7 +41,7 @@ def described_in(
         return {}, []
     columns = Columns([Row(0, names)], names, file)
     by_name = {DESCRIBED[k]: list(filter(is_name, x)) for k, x in source.options.described.items()}
-    assign_described(columns, source.with_keys(**by_name), optional=True)
+    assign_described(columns, source.with_keys(**by_name), is_beside=True)
     return read_described(rows, columns, source), list(columns.roles.keys.values())
 
 

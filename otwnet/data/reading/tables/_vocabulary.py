@@ -76,13 +76,16 @@ def has_digit(name: str) -> bool:
     return any(map(str.isdigit, name))
 
 
-def places_of(wanted: str, names: Sequence[str]) -> list[int]:
-    """Those of the `names` that an item of a setting means."""
+def places_of(wanted: str, names: Sequence[str], *, matrices: bool = False) -> list[int]:
+    """Those of the `names` that an item of a setting means.
+
+    The columns of `matrices` are called after them, as `static_0` is after `static`.
+    """
     if wanted in names:
         return [list(names).index(wanted)]
     if is_wildcard(wanted):
         return list(matching(wanted, names))
     if found := [index for index, name in enumerate(names) if plain(name) == plain(wanted)]:
         return found[:1]
-    # The columns of an array of two axes are called after it.
-    return [i for i, name in enumerate(names) if re.fullmatch(rf"{re.escape(wanted)}_\d+", name)]
+    column = re.compile(rf"{re.escape(wanted)}_\d+")
+    return [index for index, name in enumerate(names) if matrices and column.fullmatch(name)]
