@@ -4,6 +4,7 @@ import logging
 from pathlib import Path
 from typing import Any
 
+import numpy as np
 from omegaconf import DictConfig, OmegaConf
 
 from otwnet._atomic import write_text
@@ -16,6 +17,7 @@ from otwnet.commands.predicting._bout_scoring import announce_bouts, score_bouts
 from otwnet.commands.predicting._each_target import models_of, prefixed
 from otwnet.commands.runs._folder import choose_folder, holds_results, locked, write_metrics
 from otwnet.data._series import join
+from otwnet.data.reading._checks import missing_labels
 from otwnet.distances._arguments import count
 from otwnet.models._predictor import load
 from otwnet.models.recordings._bouts import checked_cost, without_values
@@ -39,7 +41,10 @@ def evaluate(cfg: DictConfig) -> None:
         # Only what is known of each series is kept, and not its values.
         known = [without_values(part) for part, _ in answered]
     series, result = join(known, source.name), answering.assessment()
-    assert result is not None
+    if result is None:
+        raise source.error("no series has any of the model's targets. Fill some in.")
+    places = np.flatnonzero(~missing_labels(series))  # a series may lack all of several targets
+    series = series.take(places)
     of_bouts = score_bouts(model, source, series, result.scored, cfg.bout_cost)
 
     folder = choose_folder("evaluate", {**config, "resume": False}, [])
@@ -49,7 +54,7 @@ def evaluate(cfg: DictConfig) -> None:
     with locked(folder):
         result.plot(folder, subject, in_detail=True)
         worst = model.task.mistakes(result.scored)[:most]
-        write_text(folder / "mistakes.csv", result.table(series, worst).as_csv())
+        write_text(folder / "mistakes.csv", result.table(series, worst, series=places).as_csv())
         metrics = about | result.metrics
         for target, scores in of_bouts.items():
             metrics |= prefixed("test", prefixed(target, scores))

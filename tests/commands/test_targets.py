@@ -77,6 +77,9 @@ def test_predict_and_evaluate_agree_with_python(otwnet, numbers):
     outcome = otwnet("evaluate", checkpoint, "input=half.csv", "output_dir=scores").succeeded()
     rmse = ((table.swing_prediction - new.swing) ** 2).mean() ** 0.5
     assert metrics("scores")["test_swing_rmse"] == pytest.approx(rmse)
+    worst = pd.read_csv("scores/mistakes.csv")  # which must count the series without a target
+    np.testing.assert_allclose(worst.swing_truth, new.swing[worst.series])
+    np.testing.assert_allclose(worst.swing_prediction, table.swing_prediction[worst.series])
     assert "test_level_rmse" not in metrics("scores") and "lacks 'level'" in outcome.err
     otwnet("evaluate", checkpoint, "input=bare.csv").refused("'level', 'swing'")
 
