@@ -34,7 +34,7 @@ def methods(kind):
 
 def python_names():
     yield f"otwnet.data.*DataModule(**options){signature(SeriesDataModule)}"
-    for name in ("classes_", "predict", "predict_proba"):
+    for name in ("classes_", "predict", "predict_interval", "predict_proba", "targets"):
         (member,) = (method for method in methods(Predictor) if method.split("(")[0] == name)
         yield f"otwnet.load(path).{member}"
     for package in PACKAGES:

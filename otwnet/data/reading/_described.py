@@ -1,8 +1,8 @@
 """Columns with one entry for a whole series: static values, and the targets if there are several.
 
 Both can stand beside the series, in a file of labels or in a table of events, and both can have
-gaps, so they are read in one way. Until `sorted_out` parts them, `SeriesSet.static` holds all of
-them, and `target_names` says which are targets.
+gaps, so they are read in one way. Until `_sorting_out.py` parts them, `SeriesSet.static` holds
+them all, and `target_names` says which are targets.
 """
 
 import re

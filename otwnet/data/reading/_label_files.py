@@ -60,11 +60,12 @@ def rows_of(
     vectors = {name: texts_of(x) for name, x in arrays.items() if np.squeeze(x).ndim < 2}
     for name, x in arrays.items() if matrices else ():
         if name not in vectors and x.ndim == 2 and x.shape[1] <= MOST_COLUMNS:
-            vectors |= {f"{name}_{index}": texts_of(column) for index, column in enumerate(x.T)}
+            stem = "y" if file.path.suffix.lower() == ".npy" else name  # which names no array
+            vectors |= {f"{stem}_{index}": texts_of(column) for index, column in enumerate(x.T)}
     if not vectors:
         raise file.error(
             "it must hold arrays of one axis, (N,). If each column of a matrix is a target, set "
-            "data.label_column=['*']."
+            "data.label_column=[*]."
         )
     count = max(map(len, vectors.values()))
     vectors = {name: cells for name, cells in vectors.items() if len(cells) == count}
@@ -133,20 +134,13 @@ class LabelFile:
 
     @property
     def offers_labels(self) -> bool:
-        """A file of static values need not."""
+        """A file of static values does so only by name, as its other columns are likely more."""
         options, names = self.input.options, self.names or self.rows[0].cells
         if not self._static or self.has(options.label_column):
             return True
-        if options.label_column is not None or options.label_pattern:
-            return False
-        known = [*self._static, *map(str, filter(is_name, listed(options.group_column)))]
-        rest = set(range(len(names))) - {
-            i for x in known for i in places_of(x, names, matrices=True)
-        }
-        if any(words.plain(names[i]) in words.LABELS for i in rest):
-            return True
-        recur = (len({row.cell(i) for row in self.rows}) < len(self.rows) for i in rest)
-        return any(recur) and (self.input.needs_labels or not self.input.preprocessor)
+        is_open = options.label_column is None and not options.label_pattern
+        others = [name for name in names if name not in self._static]
+        return is_open and any(words.plain(name) in words.LABELS for name in others)
 
     def attach(self, series: SeriesSet, source: Source, *, labels: bool) -> SeriesSet:
         """`series` with the groups, if this file has them, and with the `labels` if asked."""

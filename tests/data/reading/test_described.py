@@ -195,7 +195,7 @@ def test_a_file_of_static_values_leaves_the_labels_to_the_folders(tmp_path):
             parents=True, exist_ok=True
         )
         np.savetxt(folder / f"{name}.csv", values[0])
-    ABOUT[["age"]].assign(file=IDS)[::-1].to_csv(tmp_path / "y.csv", index=False)
+    ABOUT[["age", "site"]].assign(file=IDS)[::-1].to_csv(tmp_path / "y.csv", index=False)
     _, y, static = read_series(tmp_path / "x", labels=tmp_path / "y.csv", static_columns=["age"])
     assert (y.tolist(), plain(static)) == (["early"] * 3 + ["late"] * 3, plain(ABOUT[["age"]]))
 
