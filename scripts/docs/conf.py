@@ -20,7 +20,16 @@ NAVIGATION = {
         "tutorials/gallery",
         "tutorials/migration",
     ],
-    "Your data": ["data", "tables", "recordings", "arrays", "labels", "datasets"],
+    "Your data": [
+        "data",
+        "tables",
+        "recordings",
+        "arrays",
+        "labels",
+        "static",
+        "targets",
+        "datasets",
+    ],
     "Using a model": [
         "models",
         "scores",
