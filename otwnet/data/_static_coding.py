@@ -3,13 +3,16 @@
 A number becomes itself and a ramp between each two of some quantiles, so that even a linear head
 can follow a curve, and a wild value does not flatten the rest. A category becomes a mark for each
 of its kinds. A gap counts as the average, and has a mark of its own if training had any.
+
+What counts is often how two numbers compare, as do the intervals before and after a heartbeat. So
+the sum and the difference of two that tell of the targets are coded as numbers too.
 """
 
 from collections import Counter
 from collections.abc import Callable, Mapping, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
-from itertools import pairwise
+from itertools import combinations, pairwise
 from typing import Any, Self
 
 import numpy as np
@@ -22,6 +25,8 @@ from otwnet.data._static import Static
 LENGTH = "series length"  # how explanations name it
 MOST_RAMPS, SERIES_A_RAMP = 8, 10
 MOST_MARKS = 256  # for the commonest kinds of a category; one that occurs once can teach nothing
+MOST_PAIRED = 4  # numbers, of which every two are compared
+LEAST_CONTRAST = 1e-3  # of two standardised numbers; with less they are one, in other units
 FAR = 3.0  # times its range in training: a number so far outside that is pointed out
 BOUNDLESS = 1e30
 
@@ -39,6 +44,7 @@ class Column:
     features: list[list[float]]
     categories: list[str] | None = None  # whose indices are the values
     extent: list[float] | None = None  # of a number in training
+    mix: list[Any] | None = None  # the places of two other columns, and the factor of each
 
     @classmethod
     def of_numbers(cls, name: str, values: np.ndarray) -> Self:
@@ -80,7 +86,7 @@ class Column:
 
 @dataclass(frozen=True)
 class StaticCoding:
-    """The user's `columns`. With `has_length`, the last is the logarithm of the series' length."""
+    """The user's `columns`, then mixes of those, then with `has_length` the length's logarithm."""
 
     columns: list[Column]
     has_length: bool = False
@@ -99,14 +105,34 @@ class StaticCoding:
             columns.append(Column.of_numbers(LENGTH, np.log(lengths)))
         return cls(columns, lengths is not None) if columns else None
 
+    def with_pairs(self, static: Static, telling: Sequence[int]) -> Self:
+        """Also comparing the first numbers among the columns `telling`, as `static` has them."""
+        given, numbers = self.given, self.numbers(static, len(static))[0]
+        smooth = [i for i in telling if i < len(given) and given[i].extent and self.sizes[i] > 2]
+        mixes = []
+        for pair in combinations(sorted(smooth[:MOST_PAIRED]), 2):
+            units = 1 / np.nanstd(numbers[:, pair], 0)
+            for factors in (units, units * [1, -1]):
+                values = (numbers[:, pair] * factors).sum(1)
+                known = values[~np.isnan(values)]
+                if len(known) and known.std() > LEAST_CONTRAST:
+                    mixes.append(
+                        replace(Column.of_numbers("", values), mix=[*pair, *factors.tolist()])
+                    )
+        return replace(self, columns=[*given, *mixes, *self.columns[len(given) :]])
+
     @classmethod
     def from_state(cls, state: Mapping[str, Any]) -> Self:
         return cls([Column(**column) for column in state["columns"]], state["has_length"])
 
-    @property
+    @cached_property
     def given(self) -> list[Column]:
         """The columns that must come with the series."""
-        return self.columns[: len(self.columns) - self.has_length]
+        return [one for one in self.columns[: len(self.columns) - self.has_length] if not one.mix]
+
+    def extends(self, other: "StaticCoding") -> bool:
+        """Whether it is the `other` coding, but perhaps for the length."""
+        return self.columns[: len(self.columns) - self.has_length] == other.columns
 
     @property
     def sizes(self) -> list[int]:
@@ -147,13 +173,29 @@ class StaticCoding:
         """`(N, features)` float64. `xp` is numpy or, for an exported graph, torch."""
         parts = [numbers] if self.given else []
         parts += [xp.log(lengths)[:, None]] if self.has_length else []
-        sources, table = map(xp.asarray, self._table)
-        return _features(xp.concatenate(parts, 1)[:, sources], table, xp)
+        values, (places, factors, table) = xp.concatenate(parts, 1), map(xp.asarray, self._table)
+        mixed = values[:, places[0]] * factors[0] + values[:, places[1]] * factors[1]
+        return _features(mixed, table, xp)
+
+    def without_each(self, numbers: np.ndarray, length: int) -> dict[str, np.ndarray]:
+        """The features of one series' `numbers`, with each value in turn made an average one."""
+        found, owners = {}, np.repeat(np.arange(len(self.columns)), self.sizes)
+        for index, column in enumerate(self.columns):
+            if not column.mix:
+                usual = numbers.copy()
+                if column.extent and index < len(self.given):  # for the mixes that it is in
+                    usual[:, index] = column.features[0][0]
+                found[column.name] = self.features(usual, np.array([length]))[0] * (owners != index)
+        return found
 
     @cached_property
-    def _table(self) -> tuple[np.ndarray, np.ndarray]:
+    def _table(self) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
+        """For each feature: the two values that it is of, their factors, and its row."""
+        own = (min(index, len(self.given)) for index in range(len(self.columns)))
+        mixes = [one.mix or [at, at, 1, 0] for one, at in zip(self.columns, own, strict=True)]
+        mixed = np.repeat(np.array(mixes, dtype=np.float64), self.sizes, 0).T.copy()
         rows = [row for column in self.columns for row in column.features]
-        return np.repeat(np.arange(len(self.columns)), self.sizes), np.array(rows).T.copy()
+        return mixed[:2].astype(np.int64), mixed[2:], np.array(rows).T.copy()
 
 
 def _features(values: Any, table: Any, xp: Any) -> Any:

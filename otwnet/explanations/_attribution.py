@@ -81,12 +81,12 @@ def static_support(model: Predictor, one: SeriesSet) -> dict[str, float]:
     if fitted.static is None:
         return {}
     x, coded = fitted.transform(one.values, warn=False), fitted.coded(one)[0]
-    names, sizes = [column.name for column in fitted.static.columns], fitted.static.sizes
-    # The first copy has all its values, and each other does without one.
-    kept = np.arange(-1, len(names))[:, None] != np.repeat(np.arange(len(names)), sizes)
-    answers = model.values_for(x.repeat(len(kept), 0), coded * kept)
+    numbers, length = fitted.static.numbers(one.static, 1)[0], int(lengths_of(one.values)[0])
+    without = fitted.static.without_each(numbers, length)
+    copies = np.vstack([coded, *without.values()], dtype=np.float32)  # type: ignore[list-item]
+    answers = model.values_for(x.repeat(len(copies), 0), copies)
     lead, *others = model.task.leads(answers, answers[0]).tolist()
-    return {name: lead - other for name, other in zip(names, others, strict=True)}
+    return {name: lead - other for name, other in zip(without, others, strict=True)}
 
 
 def attribution(model: Predictor, series: np.ndarray, static: Static | None = None) -> Attribution:

@@ -27,7 +27,6 @@ from otwnet.models.heads import _ridge
 from tests.models.toy import SMALL, bumps, fit, spooled
 
 
-
 def patients(count, seed):
     """Four classes: the series tells early from late, and only the age old from young."""
     (x, when), random = bumps(count, seed=seed), np.random.default_rng(seed)
@@ -140,6 +139,24 @@ def test_a_value_may_tell_only_together_with_the_series(name):
 
     x, y, static = crossed(1)
     assert (trained(name, *crossed(0)).predict(x, static=static) == y).mean() > 0.9
+
+
+def test_two_numbers_that_tell_are_also_compared(tmp_path):
+    def beats(seed):
+        random = np.random.default_rng(seed)
+        static = random.normal(size=(200, 4)) * [1, 100, 1, 1]
+        return random.normal(size=(200, 16)), static[:, 0] > static[:, 1] / 100, static
+
+    model, (x, y, static) = trained("otw_ensemble", *beats(0)), beats(1)
+    assert [one.mix[:2] for one in model.preprocessor.static.columns if one.mix] == [[0, 1]] * 2
+    assert (model.predict(x, static=static) == y).mean() > 0.95
+    support = static_support(model, with_static(SeriesSet(x[:1, None]), [[2, 0, 1, 1]]))
+    assert support["static_0"] > 3 * max(abs(support[f"static_{k}"]) for k in (1, 2, 3))
+    runtime = pytest.importorskip("onnxruntime")
+    export_onnx(model, tmp_path / "model.onnx")
+    inputs = {"series": x[:, None].astype("f"), "static": static.astype("f")}
+    (answers,) = runtime.InferenceSession(tmp_path / "model.onnx").run(None, inputs)
+    np.testing.assert_allclose(answers, model.predict_proba(x, static=static), atol=1e-3)
 
 
 def test_copies_of_a_series_with_other_values_stay_apart():

@@ -14,6 +14,7 @@ from otwnet.data._preprocessing import Preprocessor, check_choices, lengths_tell
 from otwnet.data._series import SeriesSet, label_table
 from otwnet.data._weights import ClassWeight, class_weights
 from otwnet.data.sets import _splits, _targets
+from otwnet.data.sets._evidence import telling_columns
 from otwnet.data.sets._likeness import overlaps
 from otwnet.data.sets._part import Part
 from otwnet.data.sets._related import Relations
@@ -197,9 +198,13 @@ class Dataset:
         distinct = self.train.distinct
         lengths = lengths_in(distinct.series)
         is_telling = robust and lengths_tell(lengths, self._strata(distinct.y))
-        return self.checked(
-            fitted.with_static(distinct.series.static, lengths if is_telling else None)
+        fitted = fitted.with_static(
+            static := distinct.series.static, lengths if is_telling else None
         )
+        if fitted.static and static is not None and len(static.columns) > 1:
+            telling = telling_columns(distinct, fitted, are_classes=self.task != "regression")
+            fitted = replace(fitted, static=fitted.static.with_pairs(static, telling))
+        return self.checked(fitted)
 
     def _strata(self, y: np.ndarray) -> np.ndarray:
         """Those of each target on its own, shaped as `y`, with -1 for a gap."""

@@ -9,15 +9,11 @@ from collections.abc import Sequence
 import torch
 from torch import Tensor, nn
 
+from otwnet.data.sets._evidence import STATIC_CHANCE, static_evidence
 from otwnet.models._training_set import TrainingSet
-from otwnet.models.features._useful_channels import alignment
 
 # Of the variance that the series' features have, for all such static values together.
 TELLING, OTHERS = 0.5, 0.02
-# In deviations of what a useless value shows. So much is asked that chance in the labels does not
-# steer the features that are later scored on them.
-CHANCE = 5.0
-MOST_SERIES = 768
 
 
 @torch.no_grad()
@@ -26,26 +22,15 @@ def static_gains(features: Tensor, train: TrainingSet, sizes: Sequence[int]) -> 
 
     `features`, `(N, F)`, are those of the series, standardised.
     """
-    assert train.static is not None
     is_telling = torch.zeros(len(sizes), dtype=torch.bool)
     for rows, own in train.by_target():
-        some = torch.randperm(len(rows), generator=torch.Generator().manual_seed(0))[:MOST_SERIES]
-        is_telling |= _evidence(features[rows[some]], own.take(some), sizes) > CHANCE
+        assert own.static is not None
+        targets, series = own.task.targets(own.y), features[rows]
+        is_telling |= (
+            static_evidence(own.static, list(sizes), targets, own.groups, series) > STATIC_CHANCE
+        )
     shares = torch.where(is_telling, TELLING / is_telling.sum(), OTHERS / len(sizes))
     return shares.sqrt().float().repeat_interleave(torch.tensor(sizes))
-
-
-def _evidence(features: Tensor, train: TrainingSet, sizes: Sequence[int]) -> Tensor:
-    assert train.static is not None
-    targets, features = (x - x.mean(0) for x in (train.task.targets(train.y), features))
-    groups = torch.arange(len(targets)) if train.groups is None else train.groups
-    apart = groups[:, None] != groups
-    alone = targets @ targets.T * apart
-    agreements, found = (alone, alone * (features @ features.T)), []
-    for value in train.static.split(list(sizes), 1):
-        centred = value - value.mean(0)
-        found.append(max(alignment(centred @ centred.T, one, apart, groups) for one in agreements))
-    return torch.stack(found)
 
 
 class Beside(nn.Module):

@@ -3,6 +3,7 @@
 import torch
 from torch import Tensor
 
+from otwnet.data.sets._evidence import alignment
 from otwnet.distances._sliding_plan import GROUP, RECIPES
 from otwnet.models._seeding import DrawingFrom
 from otwnet.models._training_set import TrainingSet
@@ -52,14 +53,3 @@ def _likeness(features: Tensor) -> Tensor:
     features = features - features.mean(0)
     features = features / features.square().mean(0).sqrt().clamp(min=1e-4)
     return features @ features.T
-
-
-def alignment(likeness: Tensor, agreement: Tensor, apart: Tensor, groups: Tensor) -> Tensor:
-    """How far series whose targets agree are alike, as a z-score over pairs of groups."""
-    likeness = likeness - (likeness * apart).sum() / apart.sum().clamp(min=1)
-    terms = likeness * agreement.to(likeness.dtype)
-    if len(names := groups.unique()) < len(groups):
-        member = (names[:, None] == groups).to(likeness.dtype)
-        terms = member @ terms @ member.T
-    terms = terms.triu(1)
-    return terms.sum() / terms.norm().clamp(min=1e-12)

@@ -164,9 +164,9 @@ class OTWNetModule(LightningModule):
     def _converted_static(self, static: Tensor | None, x: Tensor) -> Tensor | None:
         """The same for static values, to which the model may have added the length."""
         own, given = self.preprocessor.static, self._given.static
-        if own is None:
-            return None
-        if own.given and (static is None or given is None or given.given != own.given):
+        if own is None or (own == given and static is not None):
+            return static if own else None
+        if own.given and (static is None or given is None or not own.extends(given)):
             raise InputError(
                 f"The model takes the static values {name_some(self.preprocessor.static_names)}. "
                 "Pass the last tensor of a batch as static=, or, after init_from, use predictor()."

@@ -5,11 +5,11 @@ from typing import Self
 import torch
 from torch import nn
 
+from otwnet.data.sets._evidence import MOST_SERIES
 from otwnet.models._config import Config
 from otwnet.models._training_set import TrainingSet
 from otwnet.models._work import Work
 from otwnet.models.features._features import Standardize
-from otwnet.models.features._static import MOST_SERIES
 from otwnet.models.networks._network import Network, hidden_sizes
 from otwnet.models.tasks._task import Task
 
