@@ -90,12 +90,14 @@ def _fit_and_assess(run: Run) -> list[Assessment]:
     if found["cv"]:
         found["cv"] = by_fold(found["cv"], fold_of)
         if writes:
-            table = found["cv"].table(data.labelled.series, np.arange(len(fold_of)), fold=fold_of)
+            table = found["cv"].table(
+                data.labelled.series, np.arange(len(fold_of)), series=data.places, fold=fold_of
+            )
             write_text(run.folder / PREDICTIONS, table.as_csv())
     held_out = found["cv"] or found["loo"] or found["val"]
     if held_out and writes:
         part, doubted = run.held_out[held_out.split].part, run.model.task.mistakes(held_out.scored)
-        table = held_out.table(part.series, doubted[:MOST_SUSPECTS], series=part.rows)
+        table = held_out.table(part.series, doubted[:MOST_SUSPECTS], series=data.places[part.rows])
         write_text(run.folder / "suspects.csv", table.as_csv())
     return list(filter(None, found.values()))
 

@@ -37,7 +37,9 @@ def peaks(count, seed, task, gaps=0.0):
     x = heights @ (shapes * [[1], [-1], [1]]) + random.normal(0, 0.02, (count, 30))
     y = (heights * [1, 1000, 0.01] + [0, 1e6, 0]).astype(object)
     if task == "classification":
-        y = np.where(heights > 0.5, np.array([1, "dip", 7], object), np.array([0, "flat", 3], object))
+        y = np.where(
+            heights > 0.5, np.array([1, "dip", 7], object), np.array([0, "flat", 3], object)
+        )
     y[random.random(y.shape) < gaps] = None
     return x, y
 
@@ -181,6 +183,12 @@ def test_labels_that_mean_nothing_score_at_chance(name):
     assert 0.43 < model.task.headline_score(held_out["loo"].scored(model.task)) < 0.56
 
 
+def test_series_without_any_target_are_left_out_and_the_rest_keep_their_places():
+    x, y = peaks(10, 0, "regression")
+    y[[1, 4]] = None
+    assert dataset(x, y, "regression").places.tolist() == [0, 2, 3, 5, 6, 7, 8, 9]
+
+
 def test_folds_spread_a_rare_label_of_any_target():
     x, y = peaks(60, 0, "classification")
     y[:, 2] = [7] * 5 + [3] * 55
@@ -203,7 +211,9 @@ def test_a_users_trainer_and_a_recording():
     x, y = peaks(80, 0, "classification", gaps=0.2)
     data = GivenDataModule(dataset(x, y, "classification", val_fraction=0.2))
     module = otwnet.OTWNetModule(config("mlp"), data)
-    trainer = Trainer(max_epochs=50, logger=False, enable_checkpointing=False, enable_progress_bar=False)
+    trainer = Trainer(
+        max_epochs=50, logger=False, enable_checkpointing=False, enable_progress_bar=False
+    )
     trainer.fit(module, data)
     assert trainer.callback_metrics["val_middle_accuracy"] > 0.9
     model, recording = module.predictor(), x[:4].ravel()

@@ -191,7 +191,7 @@ def variants(random):
     regressor, y = estimators.OTWNetRegressor, np.arange(24) % 3
     x, numbers = waves(random, y), y + random.normal(0, 0.3, len(y))
     plain, several = {"X": x, "y": y}, waves(random, y, channels=3)
-    # These lengths tell of the target, which gives a model its channel for the length.
+    # These lengths tell of the target, which makes a model go by them.
     ragged = [one[:, : 8 + 2 * label] for one, label in zip(several, y, strict=True)]
     yield "ensemble_channels.ckpt", ensemble(), {"X": several, "y": y, "groups": np.arange(24) // 4}
     yield "ensemble_lengths.ckpt", ensemble(), {"X": ragged, "y": y}
@@ -224,15 +224,29 @@ def variants(random):
     yield "weighted_neighbours.pickle", voters, {**plain, "sample_weight": 1 + np.arange(24) % 4}
     features = estimators.SlidingOTWTransformer(32, random_state=0)
     yield "transformer_lengths.pickle", features, {"X": ragged}
+    # Two numbers that tell, and so are compared, and a category with gaps.
+    static = {"load": 3.0 * y + np.arange(24) / 24, "age": numbers, "site": ["a", "b", None] * 8}
+    findings = np.where(np.arange(48).reshape(24, 2) % 7, np.c_[y > 0, y > 1], np.nan)
+    amounts = np.c_[numbers, findings[:, 1] + np.arange(24) / 50]
+    stepped = {"hidden_sizes": [4], "steps": 3}
+    yield "ensemble_static.ckpt", ensemble(), {"X": ragged, "y": y, "static": static}
+    yield "otwnet_static.pickle", network("otwnet", **stepped), {**plain, "static": static}
+    detector = estimators.OTWAnomalyDetector(n_prototypes=32, random_state=0)
+    yield "anomaly_static.ckpt", detector, {"X": x, "static": static}
+    yield "ensemble_targets.ckpt", ensemble(), {"X": x, "y": findings}
+    yield "mlp_targets.pickle", network("mlp", **stepped), {"X": x, "y": findings}
+    both = {"X": x, "y": amounts, "static": static}
+    yield "sliding_targets.ckpt", network("sliding_otwnet", regressor), both
 
 
 def make_variants(folder):
-    def keep(name, content, X):
+    def keep(name, content, X, static=None):
         (folder / f"{name}.xz").write_bytes(lzma.compress(content))
         # New series near the training ones, and one with a wild value, for the robust branches.
         new = [one + random.normal(0, 0.2, one.shape) for one in X[:5]]
         new[-1][0, 2] = 50
-        write_json(folder / name, X=[one.round(2).tolist() for one in new])
+        more = {"static": {k: list(column[:5]) for k, column in static.items()}} if static else {}
+        write_json(folder / name, X=[one.round(2).tolist() for one in new], **more)
 
     random = np.random.default_rng(1)
     with tempfile.TemporaryDirectory() as scratch, contextlib.chdir(scratch):
@@ -242,7 +256,7 @@ def make_variants(folder):
                 estimator.save(name)
             else:
                 Path(name).write_bytes(pickle.dumps(estimator))
-            keep(name, Path(name).read_bytes(), data["X"])
+            keep(name, Path(name).read_bytes(), data["X"], data.get("static"))
             if name == "ensemble_lengths.ckpt":
                 keep("loaded.pickle", pickle.dumps(load(name)), data["X"])
 
@@ -273,8 +287,9 @@ def stored_models(version):
 def make_answers(folder):
     """Everything that the documented methods and attributes of each stored model give."""
     for path, series in stored_models(folder.name):
-        model, X = opened(path), json.loads(series.read_text())["X"]
-        answers = {name: observe(model, name, X) for name in observable(model, X)}
+        model, stored = opened(path), json.loads(series.read_text())
+        given = {key: stored[key] for key in ("X", "static") if key in stored}
+        answers = {name: observe(model, name, **given) for name in observable(model, **given)}
         write_json(folder / f"{path.parents[1].name}-{series.stem}", **answers)
 
 

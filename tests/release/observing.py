@@ -31,13 +31,13 @@ def opened(path):
         return otwnet.load(plain, custom=CUSTOM.get(name))
 
 
-def observe(model, name, X):
+def observe(model, name, X, **more):
     """The attribute `name` of `model`, or what the method of that name gives for `X`."""
     X = list(map(np.array, X))
     if name in METHODS:
-        value = getattr(model, name)(X)
+        value = getattr(model, name)(X, **({} if name == "novelty" else more))
     elif name == "half_interval":
-        value = model.predict_interval(X, coverage=0.5)
+        value = model.predict_interval(X, coverage=0.5, **more)
     elif name == "kneighbors":
         value = np.stack(model.kneighbors(X))
     elif name == "get_feature_names_out":
@@ -47,14 +47,14 @@ def observe(model, name, X):
     return np.asarray(value).tolist()
 
 
-def observable(model, X):
+def observable(model, X, **more):
     """The names that `observe` takes for `model`."""
     names = [*METHODS, *ATTRIBUTES, "kneighbors", "get_feature_names_out"]
     names = [name for name in names if hasattr(model, name)]
     # A loaded model has the methods of both tasks, and not every regressor has intervals.
     for name in {"predict_proba", "predict_interval"}.intersection(names):
         try:
-            observe(model, name, X)
+            observe(model, name, X, **more)
         except ValueError:
             names.remove(name)
     return [*names, "half_interval"] if "predict_interval" in names else names

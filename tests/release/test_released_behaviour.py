@@ -38,10 +38,10 @@ def assert_same(actual, expected, name):
 @pytest.mark.parametrize("name", MODELS)
 def test_a_stored_model_gives_all_that_it_did_and_so_does_a_new_copy(name):
     path, series = MODELS[name]
-    model, X = opened(path), read(series)["X"]
+    model, given = opened(path), {k: v for k, v in read(series).items() if k in ("X", "static")}
     for copy in (model, pickle.loads(pickle.dumps(model))):
         for key, expected in read(FOLDER / "answers" / f"{name}.json").items():
-            assert_same(observe(copy, key, X), expected, key)
+            assert_same(observe(copy, key, **given), expected, key)
 
 
 @pytest.mark.parametrize("name", [name for name in MODELS if name.endswith("zero_weight")])

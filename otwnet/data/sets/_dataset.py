@@ -70,6 +70,8 @@ class Dataset:
     test: Part | None = None
     test_caveat: str | None = None  # how its scores flatter, where that cannot be prevented
     target_classes: dict[str, list[Label]] = field(default_factory=dict)  # of several, by name
+    # Where in the training source each of `labelled` is, which may have left some out.
+    places: np.ndarray = field(default_factory=lambda: np.empty(0, int))
 
     @classmethod
     def of(
@@ -92,14 +94,14 @@ class Dataset:
         task = task if options.task == "auto" else options.task
         unequal = resolve_unequal(options.unequal, shape_of(train), train.reading)
         options, classes = replace(options, task=task, unequal=unequal), list[Label]()
-        several = dict[str, list[Label]]()
+        several, places = dict[str, list[Label]](), np.arange(len(train))
         if train.target_names:
-            rows, train = _with_any_target(train, "training")
-            weights = None if weights is None else weights[rows]
+            places, train = _with_any_target(train, "training")
+            weights = None if weights is None else weights[places]
             test = test and _with_any_target(test, "test")[1]
             several = _targets.classes_of(train, task, name)
         elif task == "anomaly":
-            train, classes = _usual_series(train, options.usual, name)
+            places, train, classes = _usual_series(train, options.usual, name)
         assert train.labels is not None
         if task == "classification" and not several:
             _labels.check_classes(classes := _labels.sorted_classes(train.labels), name)
@@ -123,6 +125,9 @@ class Dataset:
             _targets.check_known(labelled.y, list(several), name)
         if tested and not is_published:
             labelled = _without_test_series(labelled, tested, has_classes=task != "regression")
+            if len(labelled) < len(places):
+                places = places[labelled.rows]
+                labelled = replace(labelled, rows=np.arange(len(places)))
         for index, own in enumerate(several.values()):
             if tested and own:
                 _warn_of_unseen_labels(tested.series.target(index)[1], own)
@@ -137,7 +142,7 @@ class Dataset:
             logger.info("%s", note)
         labelled = replace(labelled, groups=relations.groups)
         whole = cls(name, options, classes, labelled, relations, labelled, test_caveat=caveat)
-        whole = replace(whole, target_classes=several)
+        whole = replace(whole, target_classes=several, places=places)
         return whole._divided(np.ones(len(labelled), dtype=bool), tested or None)
 
     @classmethod
@@ -283,14 +288,20 @@ def _with_any_target(series: SeriesSet, split: str) -> tuple[np.ndarray, SeriesS
     return rows, kept
 
 
-def _usual_series(train: SeriesSet, usual: Any, name: str) -> tuple[SeriesSet, list[Label]]:
-    """The series to learn from, each with a label, and the labels that count as usual."""
+def _usual_series(
+    train: SeriesSet, usual: Any, name: str
+) -> tuple[np.ndarray, SeriesSet, list[Label]]:
+    """The rows to learn from, their series with labels, and the labels that count as usual."""
     named = None if usual is None else list(usual) if isinstance(usual, list | tuple) else [usual]
     if named is not None and not (named and all(isinstance(x, int | float | str) for x in named)):
         raise InputError(f"usual must be a label or a list of labels; got {usual!r}.")
     if train.labels is None:
         classes = named or USUAL
-        return replace(train, labels=np.full(len(train), classes[0])), classes
+        return (
+            np.arange(len(train)),
+            replace(train, labels=np.full(len(train), classes[0])),
+            classes,
+        )
     found = _labels.sorted_classes(train.labels)
     if named is None and len(found) > 1:
         raise InputError(
@@ -303,7 +314,7 @@ def _usual_series(train: SeriesSet, usual: Any, name: str) -> tuple[SeriesSet, l
     if len(rows) < len(train):
         logger.info("Learning from the %d usual series of %d.", len(rows), len(train))
         train = train.take(rows)
-    return train, named or found
+    return rows, train, named or found
 
 
 def _without_test_series(train: Part, test: Part, *, has_classes: bool) -> Part:
@@ -321,7 +332,7 @@ def _without_test_series(train: Part, test: Part, *, has_classes: bool) -> Part:
         "among the training files?",
         len(train) - len(kept),
     )
-    return replace(train.take(kept), rows=np.arange(len(kept)))
+    return train.take(kept)
 
 
 def _warn_of_unseen_labels(test: SeriesSet, classes: Sequence[Label]) -> None:

@@ -8,11 +8,12 @@ from torch import Tensor, nn
 
 from otwnet.distances import _sliding_plain
 from otwnet.distances._arguments import Span
+from otwnet.distances._backend import is_plain_inference
 from otwnet.distances._sliding_plain import FLAT, KINDS
 from otwnet.distances._sliding_plan import GROUP
 from otwnet.distances._sliding_views import VIEWS, views
 from otwnet.models._training_set import TrainingSet
-from otwnet.models.features._static import TELLING, static_gains
+from otwnet.models.features._static import TELLING, are_faint, static_gains
 from otwnet.models.features._summaries import course, spread
 from otwnet.models.features._useful_channels import channel_weights
 from otwnet.nn import SlidingOTWLayer
@@ -116,6 +117,12 @@ class SlidingFeatures(nn.Module):
         self.scale[static] = factors * (self.scale[static] > 0)
 
     @property
+    def faint_static(self) -> Tensor | None:
+        if not self.static_width:
+            return None
+        return are_faint(self.scale[-self.static_width :] * self.static_unit, self._static_sizes)
+
+    @property
     def static_unit(self) -> float:
         """Times this, the static features' variance is their share beside the series' own."""
         return (TELLING / max(1, self.static_width)) ** 0.5
@@ -147,7 +154,10 @@ class SlidingFeatures(nn.Module):
         return features
 
     def forward(self, x: Tensor, static: Tensor | None = None) -> Tensor:
-        return torch.addcmul(self.shift, self.raw(x, static), self.scale)
+        raw = self.raw(x, static)
+        if is_plain_inference("auto", raw):  # a fresh tensor of this size costs page faults
+            return torch.addcmul(self.shift, raw, self.scale, out=raw)
+        return torch.addcmul(self.shift, raw, self.scale)
 
     @torch.no_grad()
     def match(self, series: Tensor, prototype: int) -> Match:

@@ -33,6 +33,11 @@ def static_gains(features: Tensor, train: TrainingSet, sizes: Sequence[int]) -> 
     return shares.sqrt().float().repeat_interleave(torch.tensor(sizes))
 
 
+def are_faint(gains: Tensor, sizes: Sequence[int]) -> Tensor:
+    """A mask of the features to which `static_gains` gave the small share."""
+    return gains.square() < 2 * OTHERS / len(sizes)
+
+
 class Beside(nn.Module):
     """Applies `inner` to the series' features, and lets the static values after them be heard."""
 

@@ -16,6 +16,7 @@ class MemberHead(Fitted):
     """Maps scaled features `(N, F)` to scores `(N, outputs, voters)`, on the scale of targets."""
 
     voters = 1
+    faint: Tensor | None = None  # while fitting: a mask of the static features with a small share
 
     def joined(self, features: Tensor, static: Tensor) -> Tensor:
         """What it takes where the series have static values."""

@@ -48,7 +48,10 @@ class Forest(MemberHead):
         """Grow the trees, and return each series' scores from those that did without its group."""
         # Without rounding, splits could fall between values that differ only by rounding.
         features = features.half().float()
-        columns = np.asfortranarray(features.numpy())
+        offered = torch.ones(features.shape[1], dtype=torch.bool)
+        if self.faint is not None:  # to a tree, which knows no scale, they would be as loud as any
+            offered[-len(self.faint) :] = ~self.faint
+        columns = np.asfortranarray((features if offered.all() else features[:, offered]).numpy())
         trees, outputs, masks, counts = [], [], [], torch.ones(len(features), self.outputs).float()
         for rows, place, own in problem.each():
             left_out = torch.zeros(self.trees, len(features), dtype=torch.bool)
@@ -63,6 +66,7 @@ class Forest(MemberHead):
             masks.append(left_out)
             counts[:, place] = left_out.sum(0).clamp(min=1)[:, None]
         self._store(trees, np.concatenate(outputs))
+        self.feature = offered.nonzero()[:, 0].int()[self.feature]
         return (self._votes(features, torch.cat(masks).T.float()) / counts)[..., None]
 
     def _grown(

@@ -74,10 +74,8 @@ class EnsembleNetwork(Network):
     @torch.no_grad()
     def start_head(self, train: TrainingSet, generator: torch.Generator, work: Work) -> None:
         sliding = self.sliding.solve(train, generator, work)
-        distances, static = (
-            sliding[:, : self.sliding.layer.out_features],
-            self.head.static_in(sliding),
-        )
+        static = self.head.static_in(sliding)
+        distances = sliding[:, : self.sliding.layer.out_features]
         first, link = self.sliding.held_out, train.link()
         if train.whole is not None and len(train.y) < len(train.whole.y):
             logger.info(
@@ -103,6 +101,8 @@ class EnsembleNetwork(Network):
         )
         scores, prior = [], [SLIDING_PRIOR]
         for name, block in self.head.named_blocks().items():
+            for head in block.heads.values() if name != STATIC else ():
+                head.faint = self.sliding.extractor.faint_static
             if name == STATIC and sample.static is not None:
                 scores.append(block.fit(sample.static, 1.0, problem, generator))
             elif (features := self._member(name)) is None:

@@ -26,7 +26,6 @@ from otwnet.models.networks._network import Network, hidden_sizes
 from otwnet.models.tasks._task import Task
 from otwnet.nn import SlidingOTWLayer
 
-HEAD_FEATURES = 1 << 17  # that stay in the cache for the head, which predicts in float64
 HIDDEN_LAYER_STEPS = 200  # what `steps: auto` means where there are hidden layers
 
 
@@ -58,8 +57,7 @@ class SlidingNetwork(Network):
         sizes = [extractor.width, *widths, task.size]
         # Summaries and static values are left free, so that predictions can extrapolate.
         self.head = RobustHead(sizes, extractor.free_width) if config.get("robust") else Head(sizes)
-        self.batch_series = extractor.batch_series
-        self.head_series = max(1, HEAD_FEATURES // extractor.width)
+        self.batch_series = self.head_series = extractor.batch_series
 
     @property
     def layer(self) -> SlidingOTWLayer:  # type: ignore[override]
