@@ -255,14 +255,14 @@ class Preprocessor:
         if not is_checked:
             self.check(values)
         check_shape(len(values), self.channels, self.length, "X")
-        lengths = lengths_of(values)
-        values, replaced = self._cleaned(values)
+        given, (values, replaced) = values, self._cleaned(values)
         if self.scale == "standard":
             values = (values - np.array(self.mean)[:, None]) / np.array(self.std)[:, None]
 
         dtype = np.float64 if may_widen and large_offset(values) else np.float32
         if values.shape[1:] == (self.prepared_channels, self.length) and not np.isnan(values).any():
             return self._scale_each(values).astype(dtype, order="C"), Changes(0, replaced)
+        lengths = lengths_of(given)
         prepared = np.empty((len(values), self.prepared_channels, self.length), dtype)
         result = prepared[:, : self.channels]
         if self.length_channel:

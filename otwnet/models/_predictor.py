@@ -1,10 +1,9 @@
 """A trained model as its users hold it."""
 
 import io
-import logging
 import os
 from collections.abc import Sequence
-from contextlib import ExitStack
+from contextlib import AbstractContextManager, ExitStack, nullcontext
 from copy import deepcopy
 from functools import partial
 from importlib import import_module
@@ -14,7 +13,6 @@ import numpy as np
 import torch
 
 from otwnet._errors import InputError
-from otwnet.data._novelty import NOVEL
 from otwnet.data._preprocessing import Changes
 from otwnet.data._series import SeriesSet
 from otwnet.data.reading._objects import as_series
@@ -23,6 +21,7 @@ from otwnet.distances._backend import usable_device
 from otwnet.models import _checkpoint
 from otwnet.models._checkpoint import Parts
 from otwnet.models._static_input import with_models_static
+from otwnet.models._watch import Watch
 from otwnet.models.heads._problem import batches_of
 from otwnet.models.networks._custom import Custom
 from otwnet.models.tasks._task import about_target
@@ -32,12 +31,7 @@ if TYPE_CHECKING:
 
     from otwnet.models.recordings._live import Live
 
-logger = logging.getLogger(__name__)
-
 BLOCK_SERIES, BLOCK_VALUES = 2048, 1 << 22  # that are preprocessed at once
-WATCHED = 32  # series of each call whose novelty is looked at unasked
-MUCH = 0.25  # of those must be novel for a warning,
-FEWEST_NOVEL, VERY_NOVEL = 3, 0.999  # and either so many, or one that is so novel
 
 
 class Answers(NamedTuple):
@@ -73,7 +67,7 @@ class Predictor:
         self._working = self.network if on_cpu else deepcopy(self.network).to(self._device)
         # Matrix products round differently for each batch size; in float64 that does not show.
         self._head = deepcopy(self.network.head).double()
-        self._has_warned = False
+        self._watch = parts.novelty_scale and Watch(parts.novelty_scale)
 
     @property
     def targets(self) -> dict[str, "Predictor"]:
@@ -206,21 +200,20 @@ class Predictor:
                 )
             if novelty:
                 novelties.append(self._novelty_of(x))
-            elif watch:
-                self._warn_of_novelty(x)
+            elif watch and self._watch and not self.calibration.alarm:
+                self._watch.look(x)
             changes, done = changes + changed, done + len(block)
         if tell:
             fitted.tell(changes)
-        answers = np.concatenate(values)
+        answers = values[0] if len(values) == 1 else np.concatenate(values)
         chosen = self.task.choose(answers, self.calibration)
         return Answers(answers, chosen, changes, np.concatenate(novelties) if novelty else None)
 
-    @torch.no_grad()
     def values_for(self, x: Any, static: Any = None) -> np.ndarray:
         """The last step of `answer`, for series and static values that are already preprocessed."""
         x, outputs = torch.as_tensor(x), []
         static = None if static is None else torch.as_tensor(static, device=self._device)
-        with _without_autocast():
+        with torch.no_grad(), _without_autocast():
             for batch, more in batches_of(x, static, self.network.batch_series):
                 features = self._working.features(batch.to(self._device), more).cpu()
                 parts = _batches(features, self.network.head_series)
@@ -251,22 +244,6 @@ class Predictor:
                 "to measure novelty against. Train it again."
             )
         return self.parts.novelty_scale.novelty(x)
-
-    def _warn_of_novelty(self, x: np.ndarray) -> None:
-        if self._has_warned or self.parts.novelty_scale is None or self.calibration.alarm:
-            return
-        if len(x) > WATCHED:
-            x = x[np.linspace(0, len(x) - 1, WATCHED).astype(int)]
-        novelty = self._novelty_of(x)
-        count = int((novelty > NOVEL).sum())
-        if count >= MUCH * len(novelty) and (count >= FEWEST_NOVEL or novelty.max() > VERY_NOVEL):
-            self._has_warned = True
-            logger.warning(
-                "%d of %d series checked are unlike the training series, so their answers may be "
-                "wrong however sure they look. Check their units and channels. predict "
-                "novelty=true, or novelty(X) in Python, says which they are.",
-                *(count, len(novelty)),
-            )
 
     def replacing(self, **parts: Any) -> "Predictor":
         """The same network with another task or calibration."""
@@ -322,7 +299,9 @@ def _batches(rows: torch.Tensor, size: int) -> Sequence[torch.Tensor]:
     return rows.split(size) if len(rows) > size else (rows,)  # a split shows in one series' time
 
 
-def _without_autocast() -> ExitStack:
+def _without_autocast() -> AbstractContextManager[Any]:
+    if not (torch.is_autocast_enabled("cpu") or torch.is_autocast_enabled("cuda")):
+        return nullcontext()
     stack = ExitStack()
     for device in filter(torch.is_autocast_enabled, ("cpu", "cuda")):
         stack.enter_context(torch.autocast(device, enabled=False))

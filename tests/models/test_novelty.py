@@ -55,6 +55,20 @@ def test_novel_input_is_warned_of_once(caplog):
     assert caplog.text.count("unlike the training series") == 1
 
 
+@pytest.mark.parametrize(
+    ("change", "calls"), [(lambda x: 1000 * x, 1), (lambda x: x / 1000, 1), (np.sort, 16)]
+)
+def test_a_change_among_many_single_series_is_still_noticed(change, calls, caplog):
+    model, x = trained(), bumps(4, seed=1)[0]
+    for _ in range(10):
+        for one in x:
+            model.predict(one)
+    assert not caplog.text
+    for _ in range(calls):
+        model.predict(change(x[0]))
+    assert "unlike the training series" in caplog.text
+
+
 def test_a_checkpoint_of_format_1_says_that_it_cannot_tell():
     model = otwnet.load(RELEASED / "sliding_otwnet.ckpt")
     shape = (2, model.preprocessor.channels, model.preprocessor.length)
