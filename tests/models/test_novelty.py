@@ -55,17 +55,14 @@ def test_novel_input_is_warned_of_once(caplog):
     assert caplog.text.count("unlike the training series") == 1
 
 
-@pytest.mark.parametrize(
-    ("change", "calls"), [(lambda x: 1000 * x, 1), (lambda x: x / 1000, 1), (np.sort, 16)]
-)
-def test_a_change_among_many_single_series_is_still_noticed(change, calls, caplog):
+@pytest.mark.parametrize("change", [lambda x: 1000 * x, lambda x: x / 1000, np.sort])
+def test_one_strange_series_among_many_single_ones_is_noticed(change, caplog):
     model, x = trained(), bumps(4, seed=1)[0]
     for _ in range(10):
         for one in x:
             model.predict(one)
     assert not caplog.text
-    for _ in range(calls):
-        model.predict(change(x[0]))
+    model.predict(change(x[0]))
     assert "unlike the training series" in caplog.text
 
 
