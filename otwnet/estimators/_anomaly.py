@@ -43,7 +43,7 @@ class OTWAnomalyDetector(ModelEstimator):
         self,
         *,
         false_alarm_rate: float | None = None,
-        n_prototypes: int = 2304,
+        n_prototypes: int = 1536,
         scale: str = "none",
         unequal: str = "auto",
         axes: str = "auto",
