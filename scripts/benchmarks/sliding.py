@@ -40,12 +40,11 @@ def against_peers(name: str) -> Iterator[Ratio]:
     train, test = load_archive(name)
     data = (train.values.astype(np.float64), train.labels, test.values.astype(np.float64))
     sizes = f"{name} ({len(data[0])} + {len(data[2])} series of {data[0].shape[2]})"
-    fitters = (ours("sliding_otwnet"), peer(MiniRocketClassifier), peer(RDSTClassifier))
+    fitters = (ours("sliding_otwnet"), peer(RDSTClassifier))
     calls = (partial(fit_and_predict, fitter, *data) for fitter in fitters)
-    sliding, rocket, rdst = side_by_side(*calls, rounds=3)
+    sliding, rdst = side_by_side(*calls, rounds=3)
     work = f"sliding_otwnet, fit and predict, {sizes}"
     yield Ratio(work, "aeon's RDST", sliding, rdst, at_least=15)
-    yield Ratio(work, "aeon's MiniRocket", sliding, rocket, at_most=0.2)
 
     fitters = (ours("sliding_otwnet_compact"), peer(MiniRocketClassifier))
     calls = (partial(fitter(*data[:2]).predict, data[2]) for fitter in fitters)

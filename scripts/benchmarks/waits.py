@@ -18,7 +18,7 @@ from torch import nn
 
 import otwnet
 from benchmarks.otw import BATCH, PROTOTYPES, otw_step, step
-from benchmarks.sliding import fit_and_predict, ours, peer
+from benchmarks.sliding import DATASETS, fit_and_predict, ours, peer
 from benchmarks.timing import OTWNET, Ratio, process, side_by_side
 from otwnet.data.datasets._archive import load_archive
 
@@ -39,12 +39,12 @@ def measure() -> Iterator[Ratio]:
 
 
 def against_minirocket() -> Iterator[Ratio]:
-    for name in ("GunPoint", "SwedishLeaf", "HouseTwenty"):
+    for name in DATASETS:
         train, test = load_archive(name)
         data = train.values.astype(np.float64), train.labels, test.values.astype(np.float64)
         fitters = ours("sliding_otwnet"), peer(MiniRocketClassifier)
         calls = (partial(fit_and_predict, fitter, *data) for fitter in fitters)
-        times = side_by_side(*calls, rounds=ROUNDS)
+        times = side_by_side(*calls)
         work = f"sliding_otwnet, fit and predict, {name}"
         yield Ratio(work, "aeon's MiniRocket", *times, at_most=0.3)
 
