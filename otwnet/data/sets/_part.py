@@ -33,9 +33,7 @@ class Part:
     """Each array has an entry for each of the `series`."""
 
     series: SeriesSet
-    y: (
-        np.ndarray
-    )  # class indices, or targets; `(N, K)` float64 with NaN for gaps where there are several
+    y: np.ndarray  # class indices or targets, as in a `Split`
     keys: np.ndarray  # equal for exact copies
     rows: np.ndarray  # the places in the source that they were read from
     groups: np.ndarray | None = None  # no split separates the series that have one value
