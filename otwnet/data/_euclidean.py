@@ -15,7 +15,7 @@ def squares_between(a: np.ndarray, b: np.ndarray) -> Iterator[np.ndarray]:
     for first in range(0, len(a), size):
         rows = a[first : first + size].astype(np.float64)
         with np.errstate(invalid="ignore", over="ignore"):
-            squares = _product(-2 * rows, b)
+            squares = product(-2 * rows, b.T)
             squares += np.einsum("ij,ij->i", rows, rows)[:, None]
             squares += of_b
             np.maximum(squares, 0, out=squares)
@@ -32,10 +32,11 @@ def nearest_apart(points: np.ndarray, groups: np.ndarray) -> np.ndarray:
     return np.sqrt(np.concatenate(least))
 
 
-def _product(a: np.ndarray, b: np.ndarray) -> np.ndarray:
+def product(a: np.ndarray, b: np.ndarray) -> np.ndarray:
+    """`a @ b`, on torch's threads if it is large."""
     if len(a) * b.size < LEAST_WORK:
-        return a @ b.T
+        return a @ b
     import torch
 
     # After a product of NumPy's own, its threads would spin for a while, in the way of torch's.
-    return (torch.from_numpy(a) @ torch.from_numpy(b).T).numpy()
+    return (torch.from_numpy(a) @ torch.from_numpy(b)).numpy()

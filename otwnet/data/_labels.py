@@ -90,7 +90,16 @@ def _rank(label: Label) -> tuple[int, float, str]:
 def encode(labels: Iterable[Any], classes: Iterable[Any]) -> np.ndarray:
     """The index of each label among `classes`, or `UNSEEN`."""
     index = {identity(label): position for position, label in enumerate(classes)}
-    return np.array([index.get(identity(label), UNSEEN) for label in labels], dtype=np.int64)
+    known: dict[tuple[type, Any], int] = {}  # as True equals 1, the type is part of the key
+
+    def position_of(label: Any) -> int:
+        if not isinstance(label, str | int):
+            return index.get(identity(label), UNSEEN)
+        if (key := (type(label), label)) not in known:
+            known[key] = index.get(identity(label), UNSEEN)
+        return known[key]
+
+    return np.array([position_of(label) for label in labels], dtype=np.int64)
 
 
 def as_targets(labels: Sequence[Any], where: Callable[[int], str] = "y[{}]".format) -> np.ndarray:

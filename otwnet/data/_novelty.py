@@ -5,16 +5,13 @@ from the nearest training series is then ranked among those of the training seri
 """
 
 from dataclasses import dataclass
-from itertools import accumulate
 from typing import Self
 
 import numpy as np
 
-from otwnet.data._euclidean import nearest_apart, squares_between
+from otwnet.data._euclidean import nearest_apart
 
 NOVEL = 0.99
-LAGS = (1, 2, 4, 8, 16, 32, 64)
-QUANTILES, INTERVALS = 8, 16
 FLAT = 1e-3  # of the channel's deviation in training, and of the series' own
 LEAST_UNIT = 0.05  # so that what is constant in training does not count without limit
 MOST_SERIES, FEWEST_SERIES, MOST_VALUES = 1024, 64, 1 << 18  # of the summaries that are kept
@@ -35,72 +32,69 @@ class NoveltyScale:
     @classmethod
     def fit(cls, x: np.ndarray, groups: np.ndarray | None, seed: int) -> Self:
         """From preprocessed training series `(N, C, T)`."""
-        width = x.shape[1] * (3 + len(LAGS) + QUANTILES + INTERVALS)
-        most = min(MOST_SERIES, max(FEWEST_SERIES, MOST_VALUES // width))
+        from otwnet.data._aspects import aspect_sizes
+
+        channels, sizes = x.shape[1], aspect_sizes(x.shape[2])
+        most = min(MOST_SERIES, max(FEWEST_SERIES, MOST_VALUES // (channels * sum(sizes))))
         rows = np.random.default_rng(seed).permutation(len(x))[:most]
         spread = x[rows].std((0, 2), dtype=np.float64)[:, None]
         spread = np.where(spread > 0, spread, 1.0)
-        aspects = _summaries(x[rows], spread)
+        summaries = _summaries(x[rows], spread, channels * sum(sizes))
         # Each aspect of each channel counts the same, however many numbers it has.
-        units = [
-            np.sqrt((a.var(0) + LEAST_UNIT**2).sum(1, keepdims=True)) + 0 * a[0] for a in aspects
-        ]
-        summaries, unit = _joined(aspects), np.concatenate(units, 1).ravel()
-        centre = summaries.mean(0)
+        variances = summaries.var(0).reshape(channels, -1) + LEAST_UNIT**2
+        totals = np.add.reduceat(variances, np.cumsum(sizes) - sizes, 1)
+        centre, unit = summaries.mean(0), np.sqrt(totals).repeat(sizes, 1).ravel()
         known = ((summaries - centre) / unit).astype(np.float32)
         groups = rows if groups is None or not np.ptp(groups[rows]) else groups[rows]
         return cls(spread, centre, unit, known, np.sort(nearest_apart(known, groups)))
 
     def novelty(self, x: np.ndarray) -> np.ndarray:
         """About the share of clean series that are less strange than each of `x`, `(N,)`."""
-        size = max(1, min(MOST_SERIES, BLOCK_VALUES // x[0].size))
+        size = max(1, BLOCK_VALUES // x[0].size)
         blocks = (x[first : first + size] for first in range(0, len(x), size))
-        found = np.concatenate([self._nearest(block) for block in blocks])
+        return self.ranks(np.concatenate([self.nearest(block) for block in blocks]))
+
+    def nearest(self, x: np.ndarray) -> np.ndarray:
+        """The distance from each of `x` to the nearest of the `known`."""
+        from otwnet.data._aspects import nearest
+
+        summaries = _summaries(x, self.spread, len(self.centre))
+        return nearest(summaries, self.centre, self.unit, self.known)  # type: ignore[no-any-return]
+
+    def ranks(self, found: np.ndarray) -> np.ndarray:
+        """The novelty of series that are at the distances `found`."""
         usual, count = self.distances, len(self.distances)
         if count < 2:  # one series says nothing of how series vary
-            return np.zeros(len(x))
-        # A few dozen series cannot show a rank of 0.99. So the largest distances are taken to fall
-        # off exponentially, at a rate that is itself uncertain: that gives a Lomax tail.
-        tail = min(count - 1, max(FEWEST_IN_TAIL, int(TAIL * count)))
-        body, start = usual[:-tail], usual[-tail - 1]
-        excess = max((usual[-tail:] - start).sum(), LEAST_UNIT * tail * (start + FLAT))
+            return np.zeros(len(found))
+        tail, start, excess = self._tail()
         beyond = (tail + 1) / (count + 1) * (1 + np.maximum(found - start, 0) / excess) ** -tail
-        ranks = np.interp(
-            found, np.concatenate([[0], body]), np.arange(len(body) + 1) / (count + 1)
-        )
+        body = np.concatenate([[0], usual[:-tail]])
+        ranks = np.interp(found, body, np.arange(len(body)) / (count + 1))
         return np.where(found > start, 1 - beyond, ranks)
 
-    def _nearest(self, x: np.ndarray) -> np.ndarray:
-        summaries = (_joined(_summaries(x, self.spread)) - self.centre) / self.unit
-        least = [squares.min(1) for squares in squares_between(summaries, self.known)]
-        return np.fmin(np.sqrt(np.concatenate(least)), np.inf)  # not NaN
+    def novel_distance(self) -> float:
+        """That at which the novelty is `NOVEL`."""
+        if (count := len(self.distances)) < 2:
+            return np.inf
+        tail, start, excess = self._tail()
+        return float(start + excess * (((1 - NOVEL) * (count + 1) / (tail + 1)) ** (-1 / tail) - 1))
+
+    def _tail(self) -> tuple[int, float, float]:
+        """How many of the distances are in the tail, where it starts, and their sum beyond that.
+
+        A few dozen series cannot show a rank of 0.99. So the largest distances are taken to fall
+        off exponentially, at a rate that is itself uncertain: that gives a Lomax tail.
+        """
+        usual, count = self.distances, len(self.distances)
+        tail = min(count - 1, max(FEWEST_IN_TAIL, int(TAIL * count)))
+        start = usual[-tail - 1]
+        return tail, start, max((usual[-tail:] - start).sum(), LEAST_UNIT * tail * (start + FLAT))
 
 
-@np.errstate(invalid="ignore")  # a series that has overflowed float32 is as novel as can be
-def _summaries(x: np.ndarray, spread: np.ndarray) -> list[np.ndarray]:
-    """Each aspect of `(N, C, T)`, as `(N, C, its size)`."""
-    length = x.shape[2]
-    z = x / spread
-    level = z.sum(2, keepdims=True) / length
-    z -= level
-    size = np.sqrt(np.einsum("nct,nct->nc", z, z)[..., None] / length + FLAT**2)
-    z = (z / size).astype(np.float32)
-    steps = [z[..., lag:] - z[..., :-lag] for lag in LAGS if lag < length] or [z]
-    steps += [steps[0][..., 1:] - steps[0][..., :-1]] if length > 2 else []
-    edges = np.array([0, *accumulate(step.shape[2] for step in steps)])
-    roughness = np.log(_means(np.abs(np.concatenate(steps, 2)), edges) + FLAT)
-    quantiles = _means(np.sort(z), _edges(length, QUANTILES))
-    return [level, np.log(size), roughness, quantiles, _means(z, _edges(length, INTERVALS))]
+def _summaries(x: np.ndarray, spread: np.ndarray, width: int) -> np.ndarray:
+    """All aspects of `(N, C, T)`, one channel after another: `(N, width)`."""
+    from otwnet.data._aspects import summarise
 
-
-def _edges(length: int, most: int) -> np.ndarray:
-    count = min(most, length)
-    return np.arange(count + 1) * length // count
-
-
-def _means(x: np.ndarray, edges: np.ndarray) -> np.ndarray:
-    return np.add.reduceat(x, edges[:-1], 2) / (edges[1:] - edges[:-1])
-
-
-def _joined(aspects: list[np.ndarray]) -> np.ndarray:
-    return np.concatenate(aspects, 2).reshape(len(aspects[0]), -1)
+    x, out = np.ascontiguousarray(x), np.empty((len(x), len(spread), width // len(spread)))
+    summarise(x, np.sort(x), spread, FLAT, out)
+    return out.reshape(len(x), width)

@@ -10,7 +10,6 @@ are kept.
 """
 
 from collections.abc import Iterator
-from functools import reduce
 from typing import Any
 
 import numpy as np
@@ -72,38 +71,23 @@ def _without_codes(x: Any, limit: Any, level: Any, xp: Any) -> Any:
 
 def without_wild_samples(values: np.ndarray, limits: Any, relative: bool) -> tuple[np.ndarray, int]:
     """`(N, C, T)` with gaps, cleaned by `limits` `(5, C)`, and the number of samples replaced."""
+    from otwnet.data._tame import doubted_rows
+
+    limits = np.array(limits)
+    doubted = doubted_rows(np.ascontiguousarray(values), limits, relative)
+    if not len(doubted):
+        return values, 0
     rows, count = values.reshape(-1, values.shape[2]), 0
-    cleaned, limits = rows, np.array(limits)
-    for at, known, x in _stretches(rows):
-        own = limits[:, at % values.shape[1], None]
-        if x.shape[1] <= REACH or not (doubted := ~_are_tame(x, own, relative)).any():
-            continue
-        at, known, x = at[doubted], known[doubted], x[doubted]
-        result = despiked(x, own[:, doubted], relative)
+    cleaned = rows
+    for some, known, x in _stretches(rows[doubted]):
+        at = doubted[some]
+        result = despiked(x, limits[:, at % values.shape[1], None], relative)
         if changed := int((result != x).sum()):
             cleaned = cleaned if count else rows.copy()
             block = cleaned[at]
             block[known] = result.ravel()
             cleaned[at], count = block, count + changed
     return cleaned.reshape(values.shape), count
-
-
-def _are_tame(x: np.ndarray, limits: np.ndarray, relative: bool) -> np.ndarray:
-    """A mask of rows that `despiked` is sure to leave alone, by bounds that need no median."""
-    length, (spike, run, *others) = x.shape[1], limits[..., 0]
-    mirrored = np.concatenate([x[:, REACH:0:-1], x, x[:, -2 : -2 - REACH : -1]], 1)
-    # Four of the six neighbours are at or beyond their median, so both of some opposite pair are.
-    near = [mirrored[:, shift : shift + length] for shift in range(2 * REACH + 1)]
-    above = reduce(np.minimum, map(np.maximum, near[:REACH], near[:REACH:-1]))
-    below = reduce(np.maximum, map(np.minimum, near[:REACH], near[:REACH:-1]))
-    peak = np.maximum(x - above, below - x).max(1)
-    spread = abs(x - x.sum(1, keepdims=True) / length).sum(1) / (2 * length)  # or more
-    low, high, unit = x.min(1), x.max(1), spread if relative else 1.0
-    are_tame = (peak <= spike * unit) & (high - low <= run * unit)
-    if others:
-        of_spread, far, level = others
-        are_tame &= (peak <= of_spread * spread) & (np.maximum(high - level, level - low) <= far)
-    return are_tame
 
 
 def spike_limits(
@@ -143,15 +127,26 @@ def _limit(
     limit = margin * np.quantile(peaks, USUAL)
     wild = peaks > limit / 2  # a class just under the limit would pass it in some new series
     if wild.any():
-        from scipy.special import bdtrc
-
         sizes = np.bincount(strata)
         struck = np.bincount(strata[wild], minlength=len(sizes))
-        unlikely = bdtrc(struck - 1, sizes, wild.mean()) * len(sizes) < CHANCE
+        unlikely = _at_least(struck, sizes, float(wild.mean())) * len(sizes) < CHANCE
         for marked in np.flatnonzero(unlikely | (struck == sizes)):
             typical = np.quantile(peaks[wild & (strata == marked)], 0.5, method="lower")
             limit = max(limit, margin * typical)
     return float(limit)
+
+
+def _at_least(hits: np.ndarray, trials: np.ndarray, chance: float) -> np.ndarray:
+    """The upper tails of binomials. Importing SciPy's would take longer than most fits."""
+    if chance == 1:
+        return np.ones(len(hits))
+    factorials = np.log(np.arange(trials.max() + 1).clip(min=1)).cumsum()  # their logarithms
+    tails = []
+    for least, count in zip(hits, trials, strict=True):
+        k = np.arange(least, count + 1)
+        ways = factorials[count] - factorials[k] - factorials[count - k]
+        tails.append(np.exp(ways + k * np.log(chance) + (count - k) * np.log1p(-chance)).sum())
+    return np.array(tails)
 
 
 def _medians(x: Any, xp: Any) -> tuple[Any, Any, Any]:

@@ -1,8 +1,10 @@
 """Sliding prototypes on the compiled kernels, joined to autograd."""
 
 from collections.abc import Sequence
+from functools import partial
 from typing import Any
 
+import numpy as np
 import torch
 from torch import Tensor
 
@@ -114,17 +116,26 @@ def features(
     return _features(running, plan, table, prototypes, *limits, choose(backend, prototypes, _probe))
 
 
-def features_in_numba(
-    x: Tensor, mean: Tensor, std: Tensor, table: Tensor, *model: Tensor
-) -> Tensor:
-    """`features` of series `(N, C, T)` on the CPU, around autograd and with no gradient."""
-    from otwnet.kernels import sliding_cpu, sliding_sums
+class CompiledFeatures:
+    """`features` from arrays to arrays, on the CPU and with no gradient.
 
-    bins = view_lengths(x.shape[2])["spectrum"]
-    running = sliding_sums.running_sums(array(x.double()), bins, array(mean), array(std))
-    prototypes, *limits = map(array, model)
-    found = sliding_cpu.forward(running, array(table), prototypes.swapaxes(1, 2), *limits)
-    return torch.from_numpy(found)
+    It holds the layer as it is now. `standard` is as the kernel's `Pooling` takes it.
+    """
+
+    def __init__(
+        self, length: int, layer: Sequence[Tensor], standard: np.ndarray | None = None
+    ) -> None:
+        """`layer` is the views' means and deviations, then the last four that `features` takes."""
+        from otwnet.kernels import sliding_cpu, sliding_sums
+
+        mean, std, table, prototypes, *limits = map(array, layer)
+        bins = view_lengths(length)["spectrum"]
+        self._running_sums = partial(sliding_sums.running_sums, bins=bins, mean=mean, std=std)
+        self._pooling = sliding_cpu.Pooling(table, prototypes.swapaxes(1, 2), *limits, standard)
+
+    def fill(self, x: np.ndarray, out: np.ndarray) -> None:
+        """Write the features of series `(N, C, T)` to the first columns of `out`."""
+        self._pooling.fill(self._running_sums(x), out)
 
 
 def _features(

@@ -1,5 +1,8 @@
 """The views of a series along which prototypes slide."""
 
+from typing import Any
+
+import numpy as np
 import torch
 from torch import Tensor
 from torch.nn import functional
@@ -19,11 +22,18 @@ def views(x: Tensor) -> list[Tensor]:
     """Each view of `(N, C, T)`, as `(N, C, its length)`, in float64 where the device has it."""
     x = x.float() if x.device.type == "mps" else x.double()
     difference = x[..., 1:] - x[..., :-1]
-    padding = 2 * view_lengths(x.shape[2])["spectrum"] - x.shape[2]
-    waves = functional.pad(x - x.mean(2, keepdim=True), (0, padding))
-    real, imaginary = torch.view_as_real(torch.fft.rfft(waves))[:, :, 1:].unbind(3)
-    spectrum = (real * real + imaginary * imaginary + TINY).sqrt().sqrt()
-    return [x, difference, difference.abs(), spectrum]
+    return [x, difference, difference.abs(), spectrum(x)]
+
+
+def spectrum(x: Any) -> Any:
+    """The last of the views, of a tensor or an array."""
+    size, centred = 2 * view_lengths(x.shape[2])["spectrum"], x - x.sum(2)[..., None] / x.shape[2]
+    if isinstance(x, np.ndarray):
+        waves = np.fft.rfft(centred, size)[..., 1:]
+        return np.sqrt(np.sqrt(waves.real**2 + waves.imag**2 + TINY))
+    padded = functional.pad(centred, (0, size - x.shape[2]))
+    real, imaginary = torch.view_as_real(torch.fft.rfft(padded))[:, :, 1:].unbind(3)
+    return (real * real + imaginary * imaginary + TINY).sqrt().sqrt()
 
 
 def running_sums(parts: list[Tensor], mean: Tensor, std: Tensor) -> Tensor:

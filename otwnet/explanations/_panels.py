@@ -15,9 +15,9 @@ from otwnet.models._predictor import Predictor
 def panels_of(model: Predictor, one: SeriesSet, prototypes: int, names: Sequence[str]) -> list[Any]:
     """Those of frequencies, then of so many `prototypes`. `names` are the channels'."""
     fitted = model.preprocessor
-    x, coded = torch.from_numpy(fitted.transform(one.values, warn=False)), fitted.coded(one)[0]
-    static = None if coded is None else torch.from_numpy(coded)
-    direction = torch.from_numpy(model.task.direction(model.values_for(x, static)[0])).float()
+    prepared, coded = fitted.transform(one.values, warn=False), fitted.coded(one)[0]
+    direction = torch.from_numpy(model.task.direction(model.values_for(prepared, coded)[0])).float()
+    x, static = torch.from_numpy(prepared), None if coded is None else torch.from_numpy(coded)
     if model.outputs is not None:  # the network's other targets do not move
         size = model.network(x, static).shape[1]
         direction = functional.pad(direction, (model.outputs.start, size - model.outputs.stop))

@@ -1,87 +1,113 @@
-"""The sliding head in one pass: features are clipped, and meet both linear maps, in the cache.
+"""The robust sliding head in one pass: features are clipped, and meet both maps, in the cache.
 
 Each series is summed in one fixed order, so its result does not depend on its batch.
+`models/heads/_sliding.py` has the same mathematics in plain form.
 """
 
 import numpy as np
 from numpy import ndarray
 
-from otwnet.kernels.jit import inner, jit
-from otwnet.kernels.simd import fma, lanes, load, splat, store
+from otwnet._jit import inner, jit
+from otwnet.kernels.simd import fma, load, splat, store
 from otwnet.kernels.threads import run, share
 
 SERIES = 4  # that share each reading of the weights
+STEP = 16  # features that are multiplied at once; zeros fill the weights up to a multiple
 
 
-def clipped_products(
-    features: ndarray, low: ndarray, high: ndarray, weights: tuple[ndarray, ...]
-) -> tuple[ndarray, ndarray]:
-    """For `features` `(N, F)` held between `low` and `high`, and `weights` that are each `(K, F)`.
+class Blending:
+    """Two linear maps, of which the second takes over as features leave `low` to `high`.
 
-    Returns the products `(len(weights), N, K)`, and how much was clipped off each series, `(N, 1)`.
+    `weights` are `(K, 2, F)` and `biases` `(K, 2)`, all in float32. The second map has a share of
+    at least `least`, which grows to 1 as what is clipped off goes from `usual` to twice that.
     """
-    products = np.empty((len(weights), len(features), len(weights[0])), features.dtype)
-    excess = np.empty((len(features), 1), features.dtype)
-    work = features.size * (2 + len(weights[0])) * (len(features) > SERIES)
-    run(_multiply, work, features, low, high, weights, products, excess)
-    return products, excess
+
+    def __init__(
+        self,
+        low: ndarray,
+        high: ndarray,
+        weights: ndarray,
+        biases: ndarray,
+        usual: float,
+        least: float,
+    ) -> None:
+        padded = np.pad(weights, ((0, 0), (0, 0), (0, -len(low) % STEP)))
+        self._model = low, high, padded, biases, usual, least
+        self._outputs = len(weights)
+
+    def __call__(self, features: ndarray) -> ndarray:
+        """Side by side, `(N, K + 2)`: the outputs, the gate, and the sum that is clipped off."""
+        out = np.empty((len(features), self._outputs + 2))
+        work = features.size * (2 + self._outputs) * (len(features) > SERIES)
+        run(_blend, work, np.ascontiguousarray(features), *self._model, out)
+        return out
+
+
+def clipped_off(features: ndarray, low: ndarray, high: ndarray) -> ndarray:
+    """How far the `features` `(N, F)` of each series are below `low` or above `high`, in sum."""
+    nothing = np.empty((0, 2, len(low)), np.float32), np.empty((0, 2), np.float32)
+    return Blending(low, high, *nothing, 1.0, 0.0)(features)[:, 1]
 
 
 @jit
-def _multiply(
+def _blend(
     part: int,
     parts: int,
     features: ndarray,
     low: ndarray,
     high: ndarray,
-    weights: tuple[ndarray, ...],
-    products: ndarray,
-    excess: ndarray,
+    weights: ndarray,
+    biases: ndarray,
+    usual: float,
+    least: float,
+    out: ndarray,
 ) -> None:
-    count, width = features.shape
-    clipped, sums = np.zeros((SERIES, width), features.dtype), np.zeros((SERIES, 16), low.dtype)
+    count, outputs = len(features), len(weights)
+    clipped = np.zeros((min(SERIES, count), weights.shape[2]), np.float32)
+    sums = np.zeros((SERIES, 2, STEP), np.float32)
     for block in share(-(-count // SERIES), part, parts):
         first = block * SERIES
         size = min(SERIES, count - first)
         for row in range(size):
-            excess[first + row, 0] = _clip(features[first + row], low, high, clipped[row])
-        for index in range(len(weights)):
-            for output in range(len(weights[index])):
-                _dots(clipped, weights[index][output], sums)
-                for row in range(size):
-                    products[index, first + row, output] = sums[row, 0]
+            excess = _clip(features[first + row], low, high, clipped[row])
+            out[first + row, outputs] = min(max(excess / usual - 1, 0.0), 1.0)
+            out[first + row, outputs + 1] = excess
+        for output in range(outputs):
+            _products(clipped, size - 1, weights[output], sums)
+            for row in range(size):
+                sharp, sturdy = np.float64(biases[output, 0]), np.float64(biases[output, 1])
+                for lane in range(STEP):
+                    sharp, sturdy = sharp + sums[row, 0, lane], sturdy + sums[row, 1, lane]
+                second = least + (1 - least) * out[first + row, outputs]
+                out[first + row, output] = (1 - second) * sharp + second * sturdy
 
 
 @inner(fastmath={"reassoc"})
 def _clip(values: ndarray, low: ndarray, high: ndarray, out: ndarray) -> float:
-    total = 0.0
+    total = zero = np.float32(0)
     for column in range(len(values)):
-        value = values[column]
-        kept = low[column] if value < low[column] else value  # so NaN stays
-        kept = high[column] if kept > high[column] else kept
-        out[column] = kept
-        total += abs(value - kept)
-    return total
+        value, least, most = values[column], low[column], high[column]
+        out[column] = least if value < least else most if value > most else value  # so NaN stays
+        total += (least - value if value < least else zero) + (
+            value - most if value > most else zero
+        )
+    return float(total)
 
 
 @inner
-def _dots(rows: ndarray, weights: ndarray, sums: ndarray) -> None:
-    """Leave the product of each of four `rows` with `weights` in the first column of `sums`."""
-    step = 2 * lanes(weights)
-    whole = len(weights) - len(weights) % step
-    a = b = c = d = splat(weights, 0.0, 2)
-    for column in range(0, whole, step):
-        weight = load(weights, column, 2)
-        a = fma(load(rows, (0, column), 2), weight, a)
-        b = fma(load(rows, (1, column), 2), weight, b)
-        c = fma(load(rows, (2, column), 2), weight, c)
-        d = fma(load(rows, (3, column), 2), weight, d)
-    store(sums, (0, 0), a)
-    store(sums, (1, 0), b)
-    store(sums, (2, 0), c)
-    store(sums, (3, 0), d)
-    for row in range(SERIES):
-        for lane in range(1, step):
-            sums[row, 0] += sums[row, lane]
-        for column in range(whole, len(weights)):
-            sums[row, 0] += rows[row, column] * weights[column]
+def _products(rows: ndarray, last: int, weights: ndarray, sums: ndarray) -> None:
+    """Of four `rows` with two `weights`, lane by lane. The `last` row stands in for any beyond."""
+    second, third = min(1, last), min(2, last)
+    a = b = c = d = e = f = g = h = splat(weights, 0.0, 2)
+    for column in range(0, weights.shape[1], STEP):
+        sharp, sturdy = load(weights, (0, column), 2), load(weights, (1, column), 2)
+        values = load(rows, (0, column), 2)
+        a, b = fma(values, sharp, a), fma(values, sturdy, b)
+        values = load(rows, (second, column), 2)
+        c, d = fma(values, sharp, c), fma(values, sturdy, d)
+        values = load(rows, (third, column), 2)
+        e, f = fma(values, sharp, e), fma(values, sturdy, f)
+        values = load(rows, (last, column), 2)
+        g, h = fma(values, sharp, g), fma(values, sturdy, h)
+    for index, total in enumerate((a, b, c, d, e, f, g, h)):
+        store(sums, (index // 2, index % 2, 0), total)

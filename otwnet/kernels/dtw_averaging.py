@@ -9,7 +9,7 @@ import math
 import numpy as np
 from numpy import ndarray, uintp
 
-from otwnet.kernels.jit import inner, jit
+from otwnet._jit import inner, jit
 from otwnet.kernels.simd import REGISTER_BYTES, bits, fma, item, load, minimum, splat, store
 from otwnet.kernels.threads import run, share
 

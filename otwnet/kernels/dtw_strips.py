@@ -10,7 +10,7 @@ numba's cache does not watch this file: after editing it, delete `__pycache__` h
 import math
 from typing import Any
 
-from otwnet.kernels.jit import inner
+from otwnet._jit import inner
 from otwnet.kernels.simd import fma, lanes, load, minimum, splat, store, where
 
 ROWS = 4

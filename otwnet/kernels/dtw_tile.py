@@ -16,7 +16,7 @@ from typing import Any
 from numpy import uintp
 
 from otwnet.kernels.dtw_strips import ROWS, advance
-from otwnet.kernels.jit import inlined, inner
+from otwnet._jit import inlined, inner
 from otwnet.kernels.simd import fma, lanes, load, minimum, splat, store, where
 
 REGISTERS = 4  # per vector: enough independent work to hide the latency of a cell

@@ -2,7 +2,7 @@
 
 from numpy import ndarray
 
-from otwnet.kernels.jit import jit
+from otwnet._jit import jit
 from otwnet.kernels.threads import run, share
 
 

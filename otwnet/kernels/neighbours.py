@@ -11,7 +11,7 @@ from typing import Any
 import numpy as np
 from numpy import ndarray
 
-from otwnet.kernels.jit import inner, jit
+from otwnet._jit import inner, jit
 from otwnet.kernels.otw_tiles import add_smooth
 from otwnet.kernels.panels import REGISTERS, gather, scatter, width, windowed_sums
 from otwnet.kernels.simd import bits, fma, item, load, splat, store

@@ -8,7 +8,7 @@ among the threads and passes through the cache a panel at a time, where it meets
 import numpy as np
 from numpy import ndarray
 
-from otwnet.kernels.jit import jit
+from otwnet._jit import jit
 from otwnet.kernels.otw_tiles import ROWS, add_costs, sum_slopes
 from otwnet.kernels.panels import (
     clear,

@@ -7,7 +7,7 @@ from typing import Any
 
 from numpy import ndarray
 
-from otwnet.kernels.jit import inner
+from otwnet._jit import inner
 from otwnet.kernels.panels import REGISTERS
 from otwnet.kernels.simd import fma, item, lanes, load, splat, store
 from otwnet.kernels.slopes import cap, clamp, twice_sign

@@ -6,7 +6,7 @@ sum across lanes.
 
 import numpy as np
 
-from otwnet.kernels.jit import inner
+from otwnet._jit import inner
 from otwnet.kernels.simd import REGISTER_BYTES, lanes, load, splat, store, transpose, widen
 
 REGISTERS = 2  # to a row of a panel, which makes it one cache line

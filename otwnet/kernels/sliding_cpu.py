@@ -11,10 +11,11 @@ Shapes: `running` `(N, S)`, `prototypes` `(G, rows, 32)`, `thresholds` `(G, 32)`
 from typing import Any
 
 import numpy as np
+import torch
 from numba.extending import overload
 from numpy import ndarray
 
-from otwnet.kernels.jit import inlined, inner, jit
+from otwnet._jit import inlined, inner, jit
 from otwnet.kernels.simd import (
     fma,
     item,
@@ -43,16 +44,43 @@ from otwnet.kernels.threads import run, share
 
 NEAREST, MATCHES, WINS, PLACE = range(4)
 BLOCK = 96  # positions whose distances wait in the L1 cache to be pooled
+FEW_SERIES = 8  # for each thread
+HELD = 7  # rows of prototypes that stay in registers; zeros fill the rows up to a multiple
+
+
+class Pooling:
+    """A layer's arrays, laid out once for any number of calls.
+
+    With `standard`, a scale and a shift `(2, 4 * 32 G or more)`, the features come standardised.
+    """
+
+    def __init__(
+        self,
+        plan: ndarray,
+        prototypes: ndarray,
+        thresholds: ndarray,
+        margins: ndarray,
+        standard: ndarray | None = None,
+    ) -> None:
+        taps = torch.from_numpy(prototypes)  # torch's arrays start on a cache line
+        zeros = taps.new_zeros(len(taps), -taps.shape[1] % HELD, GROUP)
+        with_sums = torch.cat([taps, zeros, taps.sum(1, keepdim=True)], 1).contiguous().numpy()
+        self.model = plan, with_sums, thresholds, margins, *_room(plan)
+        self.work = GROUP * int(plan[:, POSITIONS] @ plan[:, TAPS])  # for each series
+        self._standard = np.empty((2, 0), prototypes.dtype) if standard is None else standard
+
+    def fill(self, running: ndarray, out: ndarray) -> None:
+        """Write the features to the first columns of `out`, `(N, F)`."""
+        run(_pool, len(running) * self.work, running, *self.model, self._standard, out)
 
 
 def forward(
     running: ndarray, plan: ndarray, prototypes: ndarray, thresholds: ndarray, margins: ndarray
 ) -> ndarray:
     """The features of each series."""
-    out = np.empty((len(running), 4, thresholds.size), prototypes.dtype)
-    model = (plan, _with_sums(np.ascontiguousarray(prototypes.swapaxes(1, 2))), thresholds, margins)
-    run(_pool, _work(running, plan), running, *model, *_room(plan), out)
-    return out
+    out = np.empty((len(running), 4 * thresholds.size), prototypes.dtype)
+    Pooling(plan, prototypes, thresholds, margins).fill(running, out)
+    return out.reshape(len(running), 4, thresholds.size)
 
 
 def backward(
@@ -68,14 +96,9 @@ def backward(
 ) -> ndarray:
     """The gradient of `running` if `of_series`, else of `prototypes`, given that of `features`."""
     outs = np.zeros_like(running[: None if of_series else 0]), np.zeros_like(prototypes)
-    model = (plan, _with_sums(np.ascontiguousarray(prototypes.swapaxes(1, 2))), thresholds, margins)
-    work = _work(running, plan)
-    run(_slopes, work, running, *model, *_room(plan), features, grad, *outs)
+    pooling = Pooling(plan, prototypes, thresholds, margins)
+    run(_slopes, len(running) * pooling.work, running, *pooling.model, features, grad, *outs)
     return outs[0 if of_series else 1]
-
-
-def _work(running: ndarray, plan: ndarray) -> int:
-    return len(running) * GROUP * int(plan[:, POSITIONS] @ plan[:, TAPS])
 
 
 def _room(plan: ndarray) -> tuple[int, int]:
@@ -116,6 +139,15 @@ _sum_of_rivals = _among_rivals(lambda ll, a, b: ll.fadd(a, b))
 
 
 @inlined
+def _three(prototypes: ndarray, group: int, row: int) -> tuple[Any, Any, Any]:
+    return (
+        _group(prototypes, (group, row, 0)),
+        _group(prototypes, (group, row + 1, 0)),
+        _group(prototypes, (group, row + 2, 0)),
+    )
+
+
+@inlined
 def _distances(
     prototypes: ndarray, group: int, frames: ndarray, start: int, count: int, out: ndarray
 ) -> None:
@@ -125,15 +157,15 @@ def _distances(
     the multipliers. The last row of `prototypes` and of `frames` holds their sum.
     """
     rows = len(frames) - 1
-    for p in range(start, start + count, 2):
-        a = _group(prototypes, (group, rows, 0)) + item(frames, (rows, p))
-        b = _group(prototypes, (group, rows, 0)) + item(frames, (rows, p + 1))
-        for row in range(rows):
-            taps = _group(prototypes, (group, row, 0))
-            a = fma(minimum(taps, item(frames, (row, p))), -2.0, a)
-            b = fma(minimum(taps, item(frames, (row, p + 1))), -2.0, b)
-        store(out, (p - start, 0), a)
-        store(out, (p - start + 1, 0), b)
+    for row in range(0, rows, HELD):
+        a, b, c = _three(prototypes, group, row)
+        d, e, f = _three(prototypes, group, row + 3)
+        g, sums = _group(prototypes, (group, row + 6, 0)), _group(prototypes, (group, rows, 0))
+        for p in range(start, start + count):
+            total = _group(out, (p - start, 0)) if row else sums + item(frames, (rows, p))
+            for tap, taps in enumerate((a, b, c, d, e, f, g)):
+                total = fma(minimum(taps, item(frames, (row + tap, p))), -2.0, total)
+            store(out, (p - start, 0), total)
 
 
 @jit
@@ -144,17 +176,11 @@ def _aligned(rows: int, columns: int, like: ndarray) -> ndarray:
     return room[skip : skip + rows * columns].reshape(rows, columns)
 
 
-@jit
-def _with_sums(prototypes: ndarray) -> ndarray:
-    """`(G, 32, rows)` as `(G, rows + 1, 32)`, with the sum of each prototype last."""
-    groups, _, rows = prototypes.shape
-    out = _aligned(groups * (rows + 1), GROUP, prototypes).reshape(groups, rows + 1, GROUP)
-    for group in range(groups):
-        for member in range(GROUP):
-            for row in range(rows):
-                out[group, row, member] = prototypes[group, member, row]
-                out[group, rows, member] += prototypes[group, member, row]
-    return out
+@inlined
+def _write(values: Any, standard: ndarray, out: ndarray, series: int, column: int) -> None:
+    if standard.shape[1]:
+        values = fma(values, _group(standard, (0, column)), _group(standard, (1, column)))
+    store(out, (series, column), values)
 
 
 @jit
@@ -168,39 +194,42 @@ def _pool(
     margins: ndarray,
     means_room: int,
     frames_room: int,
+    standard: ndarray,
     out: ndarray,
 ) -> None:
-    rows = prototypes.shape[1] - 1
+    groups, kind = len(plan), thresholds.size
     means = np.zeros(means_room, prototypes.dtype)
-    frames = _aligned(rows + 1, frames_room, prototypes)
+    frames = _aligned(prototypes.shape[1], frames_room, prototypes)
     profile = _aligned(BLOCK, GROUP, prototypes)
-    for series in share(len(running), part, parts):
-        for group in range(len(plan)):
+    # Threads share out the series or, of a few, the groups. Those come longest first, so they take
+    # the odd ones before the even.
+    by_series = len(running) >= FEW_SERIES * parts
+    all_series = share(len(running), part, parts) if by_series else range(len(running))
+    for turn in range(groups) if by_series else share(groups, part, parts):
+        group = (2 * turn + 1) % (groups | 1)
+        positions, margin, first = plan[group, POSITIONS], margins[group], group * GROUP
+        slope = (-1 / RAMP) / _group(thresholds, (group, 0))
+        zero = slope * 0.0
+        one = zero + 1.0  # hands sums to the multipliers, as the adders are busy with minima
+        for series in all_series:
             build_frames(running, series, plan, group, means, frames)
-            positions = plan[group, POSITIONS]
-            slope = (-1 / RAMP) / _group(thresholds, (group, 0))
-            margin = margins[group]
-            matches = moment = slope * 0.0
-            nearest, wins = matches + np.inf, matches + WINS_FLOOR
+            nearest, wins, matches, moment = zero + np.inf, zero + WINS_FLOOR, zero, zero
             for start in range(0, positions, BLOCK):
                 count = min(BLOCK, positions - start)
                 _distances(prototypes, group, frames, start, count, profile)
-                # Two loops, because the registers hold the sums of only one.
                 for p in range(count):
                     distance = _group(profile, (p, 0))
                     nearest = minimum(nearest, distance)
                     win = maximum(0.0, _least_of_rivals(distance) + margin - distance)
                     wins = fma(win, 1 / (margin * positions), wins)
-                for p in range(count):
-                    match = fma(_group(profile, (p, 0)), slope, 1 / RAMP + 0.5)
-                    matches += minimum(1.0, maximum(0.0, match))
-                    moment += matches  # so each match counts once for every position from it on
-            first = group * GROUP
+                    match = fma(distance, slope, 1 / RAMP + 0.5)
+                    matches = fma(minimum(1.0, maximum(0.0, match)), one, matches)
+                    moment = fma(matches, one, moment)  # a match counts at each later position
             place = (matches * ((positions + 1) / 2) - moment) / (matches + PLACE_PRIOR) / positions
-            store(out, (series, NEAREST, first), maximum(0.0, nearest))
-            store(out, (series, MATCHES, first), matches * (1 / positions))
-            store(out, (series, WINS, first), sqrt(wins))
-            store(out, (series, PLACE, first), place)
+            _write(maximum(0.0, nearest), standard, out, series, NEAREST * kind + first)
+            _write(matches * (1 / positions), standard, out, series, MATCHES * kind + first)
+            _write(sqrt(wins), standard, out, series, WINS * kind + first)
+            _write(place, standard, out, series, PLACE * kind + first)
 
 
 @inner
@@ -228,9 +257,9 @@ def _slopes(
     prototypes_out: ndarray,
 ) -> None:
     """Fill `running_out` or, if that is empty, `prototypes_out`. The profiles are made anew."""
-    rows = prototypes.shape[1] - 1
+    rows = prototypes_out.shape[1]
     means = np.zeros(means_room, prototypes.dtype)
-    frames = _aligned(rows + 1, frames_room, prototypes)
+    frames = _aligned(prototypes.shape[1], frames_room, prototypes)
     profile = _aligned(BLOCK, GROUP, prototypes)
     slopes, spread = np.zeros(rows, prototypes.dtype), np.zeros(GROUP, prototypes.dtype)
     # Threads share out whichever axis the result has, so that no two add to one number.

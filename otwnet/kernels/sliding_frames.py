@@ -8,7 +8,7 @@ float64 running sums of all views, and a row of `plan` is a group as `table_of` 
 import numpy as np
 from numpy import ndarray
 
-from otwnet.kernels.jit import inlined, inner
+from otwnet._jit import inlined, inner
 from otwnet.kernels.simd import fma, item, lanes, load, splat, sqrt, store
 from otwnet.kernels.sliding_constants import (
     CENTRE,

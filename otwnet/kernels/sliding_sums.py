@@ -5,21 +5,20 @@ operations of that take longer than all the distances.
 """
 
 import numpy as np
-import torch
 from numpy import ndarray
 
-from otwnet.kernels.jit import jit
+from otwnet._jit import jit
 from otwnet.kernels.sliding_constants import TINY
 from otwnet.kernels.threads import run, share
 
 
+@np.errstate(all="ignore")  # as in torch, what overflows goes on as NaN
 def running_sums(x: ndarray, bins: int, mean: ndarray, std: ndarray) -> ndarray:
-    """`(N, S)` from float64 series `(N, C, T)`. `mean` and `std` are `(views, C, 1)`."""
+    """`(N, S)` from series `(N, C, T)`. `mean` and `std` are `(views, C, 1)`."""
     count, channels, length = x.shape
+    x = np.ascontiguousarray(x, np.float64)
     out = np.empty((count, 1 + channels * (3 * length - 2 + bins)))
-    with np.errstate(all="ignore"):  # as in torch, what overflows goes on as NaN
-        centred = x - x.sum(2, keepdims=True) / length
-    waves = np.ascontiguousarray(torch.fft.rfft(torch.from_numpy(centred), 2 * bins).numpy())
+    waves = np.fft.rfft(x - np.add.reduce(x, 2, keepdims=True) / length, 2 * bins)
     run(_accumulate, 16 * out.size * (count > 1), x, waves, mean, std, out)
     return out
 

@@ -13,7 +13,7 @@ import math
 from typing import Any
 
 from otwnet.kernels.dtw_tile import REGISTERS, add_cost, read_results
-from otwnet.kernels.jit import inner
+from otwnet._jit import inner
 from otwnet.kernels.simd import copysign, fma, if_negative, load, maximum, minimum, splat, store
 from otwnet.kernels.softmin import exp2, flush, log1p
 

@@ -14,7 +14,7 @@ from typing import Any
 import numpy as np
 from numpy import ndarray
 
-from otwnet.kernels.jit import inlined, inner, jit
+from otwnet._jit import inlined, inner, jit
 from otwnet.kernels.otw_tiles import add_smooth
 from otwnet.kernels.simd import (
     REGISTER_BYTES,

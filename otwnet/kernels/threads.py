@@ -22,7 +22,7 @@ from numba._dispatcher import compute_fingerprint
 from numba.core import cgutils
 from numba.extending import intrinsic
 
-from otwnet.kernels.jit import inner, jit
+from otwnet._jit import inner, jit
 
 WORK_PER_THREAD = 100_000  # inner steps, about 5 µs; less does not repay waking a thread
 

@@ -2,9 +2,6 @@
 
 import io
 import os
-from collections.abc import Sequence
-from contextlib import AbstractContextManager, ExitStack, nullcontext
-from copy import deepcopy
 from functools import partial
 from importlib import import_module
 from typing import TYPE_CHECKING, Any, NamedTuple
@@ -19,6 +16,7 @@ from otwnet.data.reading._objects import as_series
 from otwnet.data.sets._spool import SpooledSet, blocks_of
 from otwnet.distances._backend import usable_device
 from otwnet.models import _checkpoint
+from otwnet.models._arrays import on_arrays
 from otwnet.models._checkpoint import Parts
 from otwnet.models._static_input import with_models_static
 from otwnet.models._watch import Watch
@@ -63,10 +61,9 @@ class Predictor:
         self.parts, self._device = parts, device or torch.device("cpu")
         self.network, self.preprocessor, self.task, self.calibration, *_ = parts
         self.network.cpu().eval()
-        on_cpu = self._device.type == "cpu"
-        self._working = self.network if on_cpu else deepcopy(self.network).to(self._device)
+        self._features = self.network.features_of_arrays(self._device)
         # Matrix products round differently for each batch size; in float64 that does not show.
-        self._head = deepcopy(self.network.head).double()
+        self._head = on_arrays(self.network.head, wide=True)
         self._watch = parts.novelty_scale and Watch(parts.novelty_scale)
 
     @property
@@ -209,18 +206,16 @@ class Predictor:
         chosen = self.task.choose(answers, self.calibration)
         return Answers(answers, chosen, changes, np.concatenate(novelties) if novelty else None)
 
-    def values_for(self, x: Any, static: Any = None) -> np.ndarray:
+    @np.errstate(all="ignore")  # as in torch, what overflows goes on as NaN
+    def values_for(self, x: np.ndarray, static: np.ndarray | None = None) -> np.ndarray:
         """The last step of `answer`, for series and static values that are already preprocessed."""
-        x, outputs = torch.as_tensor(x), []
-        static = None if static is None else torch.as_tensor(static, device=self._device)
-        with torch.no_grad(), _without_autocast():
-            for batch, more in batches_of(x, static, self.network.batch_series):
-                features = self._working.features(batch.to(self._device), more).cpu()
-                parts = _batches(features, self.network.head_series)
-                outputs += [self._head(part.double()) for part in parts]
-        joined = outputs[0] if len(outputs) == 1 else torch.cat(outputs)
-        joined = joined if self.outputs is None else joined[:, self.outputs]
-        return self.task.answers(self.task.sharpened(joined, self.calibration)).numpy()
+        outputs, size = [], self.network.head_series
+        for batch in batches_of(x, static, self.network.batch_series):
+            features = self._features(*batch)
+            outputs += [self._head(features[i : i + size]) for i in range(0, len(features), size)]
+        joined = outputs[0] if len(outputs) == 1 else np.concatenate(outputs)
+        own = torch.from_numpy(joined if self.outputs is None else joined[:, self.outputs])
+        return self.task.answers(self.task.sharpened(own, self.calibration)).numpy()
 
     def has_seen(self, series: SeriesSet) -> np.ndarray:
         """A mask of the series that are copies of those it was trained on, as far as it knows."""
@@ -293,19 +288,6 @@ class Predictor:
 
 def _place(series: SeriesSet, first: int, index: int) -> str:
     return series.where(first + index)
-
-
-def _batches(rows: torch.Tensor, size: int) -> Sequence[torch.Tensor]:
-    return rows.split(size) if len(rows) > size else (rows,)  # a split shows in one series' time
-
-
-def _without_autocast() -> AbstractContextManager[Any]:
-    if not (torch.is_autocast_enabled("cpu") or torch.is_autocast_enabled("cuda")):
-        return nullcontext()
-    stack = ExitStack()
-    for device in filter(torch.is_autocast_enabled, ("cpu", "cuda")):
-        stack.enter_context(torch.autocast(device, enabled=False))
-    return stack
 
 
 def load(path: str | os.PathLike[str] | io.BytesIO, *, custom: Custom | None = None) -> Predictor:

@@ -17,7 +17,7 @@ class Watch:
     """Warns once. It looks at every call, as a single series may be the only one that is wrong."""
 
     def __init__(self, scale: NoveltyScale) -> None:
-        self._scale, self._has_warned = scale, False
+        self._scale, self._novel, self._has_warned = scale, scale.novel_distance(), False
 
     def look(self, x: np.ndarray) -> None:
         """At preprocessed series `(N, C, T)`."""
@@ -25,7 +25,9 @@ class Watch:
             return
         if len(x) > WATCHED:
             x = x[np.linspace(0, len(x) - 1, WATCHED).astype(int)]
-        novelty = self._scale.novelty(x)
+        if max((found := self._scale.nearest(x)).tolist()) < self._novel:
+            return
+        novelty = self._scale.ranks(found)
         count = int((novelty > NOVEL).sum())
         if count >= MUCH * len(novelty) and (count >= FEWEST_NOVEL or novelty.max() > VERY_NOVEL):
             self._has_warned = True

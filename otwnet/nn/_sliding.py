@@ -3,6 +3,7 @@
 from collections.abc import Sequence
 from typing import Any
 
+import numpy as np
 import torch
 from torch import Tensor, nn
 
@@ -10,6 +11,7 @@ from otwnet._errors import InputError
 from otwnet.distances import _sliding_fused, _sliding_plain
 from otwnet.distances._arguments import Span, count, samples
 from otwnet.distances._backend import Backend, check_backend, is_plain_inference
+from otwnet.distances._operator import array
 from otwnet.distances._sliding_channels import share_out
 from otwnet.distances._sliding_plain import KINDS
 from otwnet.distances._sliding_plan import GROUP, make_plan, table_of, with_channels
@@ -119,7 +121,8 @@ class SlidingOTWLayer(nn.Module):
         parts = views(x.to(self.prototypes.device))
         for index, part in enumerate(parts):
             if part.numel():
-                std, mean = torch.std_mean(part, (0, 2), correction=0)
+                mean = part.mean((0, 2))
+                std = (part - mean[:, None]).square_().mean((0, 2)).sqrt()
                 self.view_mean[index, :, 0] = mean
                 self.view_std[index, :, 0] = std.where(std > 1e-7 * mean.abs(), 1.0)
         running = running_sums(parts, self.view_mean, self.view_std)
@@ -130,8 +133,8 @@ class SlidingOTWLayer(nn.Module):
         positions = torch.randint(1 << 62, shape, generator=generator).to(device) % counts[:, None]
         frames = _sliding_plain.frames(running, self._plan, positions, self._dtype(), series)
         prototypes, probes = frames.split([GROUP, PROBES], 1)
-        nearest = torch.cdist(prototypes, probes, p=1).topk(RANKS[1], largest=False).values
-        ranks = torch.randint(*RANKS, (len(self._plan), GROUP, 1), generator=generator).to(device)
+        nearest = torch.from_numpy(np.sort(array(torch.cdist(prototypes, probes, p=1))))
+        ranks = torch.randint(*RANKS, (len(self._plan), GROUP, 1), generator=generator)
         self.prototypes.copy_(prototypes.reshape(self.prototypes.shape))
         self.thresholds.copy_(nearest.gather(2, ranks)[..., 0].clamp(min=LEAST_THRESHOLD))
         self.margins.copy_(MARGIN * self.thresholds.mean(1))
@@ -143,13 +146,12 @@ class SlidingOTWLayer(nn.Module):
             raise InputError(f"x is on {x.device} and the layer is on {self.prototypes.device}.")
         if x.shape[0] == 0:  # the Fourier transform refuses an empty batch
             return self.prototypes.new_empty(0, self.out_features)
-        model = [t.to(self._dtype()) for t in (self._grouped(), self.thresholds, self.margins)]
-        if is_plain_inference(self.backend, x) and self.view_mean.dtype == model[0].dtype:
-            scales = self.view_mean, self.view_std
-            features = _sliding_fused.features_in_numba(x, *scales, self.table, *model)
+        if is_plain_inference(self.backend, x) and self.view_mean.dtype == self._dtype():
+            features = self.view_mean.new_empty(len(x), self.out_features)
+            self._compiled().fill(array(x.double()), features.numpy())
         else:
             features = _sliding_fused.features(
-                self._running_sums(x), self._plan, self.table, *model, backend=self.backend
+                self._running_sums(x), self._plan, self.table, *self._model(), backend=self.backend
             )
         return features.flatten(1).to(self.prototypes.dtype)
 
@@ -186,6 +188,13 @@ class SlidingOTWLayer(nn.Module):
                 raise InputError(f"{key} names a channel that a layer of {self.channels} lacks.")
             self._read(sets.long().tolist())
         super()._load_from_state_dict(state, prefix, *rest)
+
+    def _compiled(self, standard: np.ndarray | None = None) -> _sliding_fused.CompiledFeatures:
+        layer = self.view_mean, self.view_std, self.table, *self._model()
+        return _sliding_fused.CompiledFeatures(self.length, layer, standard)
+
+    def _model(self) -> list[Tensor]:
+        return [t.to(self._dtype()) for t in (self._grouped(), self.thresholds, self.margins)]
 
     def _running_sums(self, x: Tensor) -> Tensor:
         return running_sums(views(x), self.view_mean, self.view_std)

@@ -51,7 +51,9 @@ def overlaps(values: np.ndarray) -> tuple[np.ndarray, np.ndarray] | tuple[None, 
     count, _, length = values.shape
     parent, shift = np.arange(count), np.zeros(count, int)
     trials = _beginnings(values[:, 0])[: MOST_TRIALS * count]
-    for row, other, step in zip(*trials.T.tolist(), strict=True):
+    # Most fail already at the last sample that the two would share.
+    ends = values[trials[:, 0], 0, length - 1 - trials[:, 2]], values[trials[:, 1], 0, -1]
+    for row, other, step in trials[(ends[0] == ends[1]) | np.isnan(ends[1])].tolist():
         if parent[row] != row:
             continue
         shared = values[row, :, : length - step]

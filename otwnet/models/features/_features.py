@@ -6,6 +6,7 @@ import numpy as np
 import torch
 from torch import Tensor, nn
 
+from otwnet.models._arrays import Either, on_arrays
 from otwnet.models._fitted import Fitted
 from otwnet.models._training_set import TrainingSet
 from otwnet.models.tasks._task import Task
@@ -47,12 +48,14 @@ class Features(Fitted):
     def transform(self, x: Tensor) -> Tensor:
         """The features of any number of series, in float32."""
         batches = x.split(max(1, BATCH_VALUES // x[0].numel()))
-        return torch.cat([self(batch).float() for batch in batches])
+        twin = on_arrays(self)
+        return torch.cat([torch.from_numpy(twin(batch.numpy())).float() for batch in batches])
 
 
 class Standardize(nn.Module):
     """Shifts and scales axis 1 by statistics that are taken once, from training data."""
 
+    takes_arrays = True
     mean: Tensor
     std: Tensor
 
@@ -69,5 +72,5 @@ class Standardize(nn.Module):
         self.std.copy_(std.where(std > 1e-7 * mean.abs(), 1.0).view_as(self.std))
         return self
 
-    def forward(self, x: Tensor) -> Tensor:
+    def forward(self, x: Either) -> Either:
         return (x - self.mean) / self.std

@@ -1,9 +1,13 @@
 """Spectra in operations that every runtime has: real tensors, and sizes that are powers of two."""
 
+from functools import lru_cache
+
 import numpy as np
 import torch
 from torch import Tensor
 from torch.nn import functional
+
+from otwnet.models._arrays import Either
 
 
 def power_of_two(least: int) -> int:
@@ -17,10 +21,14 @@ def waves(x: Tensor, size: int, *, taper: float = 0.0) -> Tensor:
     """
     x, length = x - x.mean(-1, keepdim=True), x.shape[-1]
     if taper:
-        places = (np.arange(length) + 0.5) / length
-        rise = (2 * np.minimum(places, 1 - places) / taper).clip(max=1)
-        x = x * x.new_tensor(np.sin(np.pi / 2 * rise) ** 2)
+        x = x * x.new_tensor(_fading(length, taper))
     return torch.view_as_real(torch.fft.rfft(functional.pad(x, (0, size - length))))
+
+
+@lru_cache(maxsize=16)
+def _fading(length: int, taper: float) -> np.ndarray:
+    places = (np.arange(length) + 0.5) / length
+    return np.sin(np.pi / 2 * (2 * np.minimum(places, 1 - places) / taper).clip(max=1)) ** 2
 
 
 def squared(pairs: Tensor) -> Tensor:
@@ -29,11 +37,18 @@ def squared(pairs: Tensor) -> Tensor:
     return real * real + imaginary * imaginary
 
 
-def spectrogram(x: Tensor, window: int, frames: int) -> Tensor:
+def spectrogram(x: Either, window: int, frames: int) -> Either:
     """The power of `(N, C, T)` in `frames` evenly spread windows, `(N, C, frames, bins)`."""
     step = max(1, (x.shape[2] - window) // max(1, frames - 1))
-    cut = x.unfold(2, window, step)[:, :, :frames]
-    return squared(waves(cut, power_of_two(window), taper=1.0))[..., 1:] / window
+    size = power_of_two(window)
+    if isinstance(x, Tensor):
+        cut = x.unfold(2, window, step)[:, :, :frames]
+        return squared(waves(cut, size, taper=1.0))[..., 1:] / window
+    starts = np.arange(0, x.shape[2] - window + 1, step)[:frames]
+    cut = x.take(starts[:, None] + np.arange(window), 2)
+    cut -= cut.sum(3, keepdims=True) / window
+    found = np.fft.rfft(cut * _fading(window, 1.0), size)[..., 1:]
+    return (found.real**2 + found.imag**2) / window
 
 
 def octaves(size: int, least: int) -> list[tuple[int, int]]:

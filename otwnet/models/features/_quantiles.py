@@ -6,17 +6,14 @@ fewer features.
 """
 
 import math
-from collections.abc import Sequence
 from functools import lru_cache
-from typing import Any
+from itertools import accumulate
+from typing import NamedTuple
 
 import numpy as np
-import torch
-from torch import Tensor
-from torch.nn import functional
 
-from otwnet.distances._backend import is_exporting
-from otwnet.distances._sliding_views import views
+from otwnet.distances._sliding_views import spectrum, view_lengths
+from otwnet.models._arrays import Either, at, constant, joined, library
 from otwnet.models.features._features import Features
 
 MOST_FEATURES = 4096  # roughly, of each class
@@ -33,73 +30,96 @@ class Intervals(Features):
     This follows QUANT (Dempster, Schmidt and Webb, 2024).
     """
 
-    sees_length = True
+    sees_length = takes_arrays = True
 
-    def forward(self, x: Tensor) -> Tensor:
-        _, difference, _, spectrum = views(x)
-        places = np.arange(-(SMOOTHING // 2), x.shape[2] + SMOOTHING // 2).clip(0, x.shape[2] - 1)
-        padded = _at(_quickest(x), places)
+    def forward(self, x: Either) -> Either:
+        plan = _plan(*x.shape[1:])
+        padded, difference = at(x, plan.padding), x[..., 1:] - x[..., :-1]
         slope = padded[..., SMOOTHING:] - padded[..., :-SMOOTHING]
-        bend = difference[..., 1:] - difference[..., :-1]
-        curves = [_quickest(x), slope, _quickest(bend), _quickest(spectrum)]
-        parts: list[Any] = []
-        for level in range(LEVELS):
-            # A level doubles the count.
-            if 2 * sum(part.shape[1] for part in parts) > MOST_FEATURES:
-                break
-            parts += [_level(curve, 2**level) for curve in curves if curve.shape[2] >= 2**level]
-        return torch.as_tensor(_joined(parts, 1))
+        curves = joined([x, slope, difference[..., 1:] - difference[..., :-1], spectrum(x)], 2)
+        running = _running(curves)
+        parts = [running[..., :1], _means(running, *plan.spans)]
+        for places, width in plan.to_sort:
+            stretches = at(curves, places).reshape(-1, x.shape[1], len(places) // width, width)
+            parts.append(_sorted(stretches).reshape(-1, x.shape[1], len(places)))
+        values = _flat(joined(parts, 2))
+        return at(values, plan.picks) - at(values, plan.bases)
 
 
-def _level(curve: Any, pieces: int) -> Any:
-    """Summaries of `pieces` equal intervals, and of those that straddle their borders."""
-    _, channels, length = curve.shape
-    steps = _intervals(length, pieces)
-    stretches = _at(curve, steps.ravel()).reshape(-1, channels, *steps.shape)
-    width = steps.shape[1]
-    parts = [mean := stretches.sum(3)[..., None] / width]
-    if (count := min(MOST_QUANTILES, -(-width // SAMPLES_PER_QUANTILE))) > 1:
-        quantiles = _at(_sorted(stretches), _spaced(width - 1, count))
+class _Plan(NamedTuple):
+    """For the four curves end to end.
+
+    The values of a channel are a zero, the mean of each of `spans`, and the sorted intervals. A
+    feature is one of `picks` out of the values of all channels, less one of `bases`.
+    """
+
+    padding: np.ndarray
+    spans: np.ndarray  # (2, intervals): their starts and ends
+    to_sort: list[tuple[np.ndarray, int]]  # the places in some intervals, and the width of each
+    picks: np.ndarray
+    bases: np.ndarray
+
+
+@lru_cache(maxsize=16)
+def _plan(channels: int, length: int) -> _Plan:
+    sizes = length, length - 1, max(0, length - 2), view_lengths(length)["spectrum"]
+    rows: list[tuple[np.ndarray, int, int]] = []  # starts, their width, the number of quantiles
+    for pieces in (2**level for level in range(LEVELS)):
+        # A level doubles the count.
+        if 2 * channels * sum(len(row[0]) * (1 + row[2]) for row in rows) > MOST_FEATURES:
+            break
+        for first, size in zip(accumulate(sizes, initial=0), sizes, strict=False):
+            if size >= pieces:  # equal intervals, and those that straddle their borders
+                width = -(-size // pieces)
+                count = min(MOST_QUANTILES, -(-width // SAMPLES_PER_QUANTILE))
+                starts = first + _spaced(size - width, 2 * pieces - 1)
+                rows.append((starts, width, count if count > 1 else 0))
+
+    spans = np.hstack([[starts, starts + width] for starts, width, _ in rows])
+    to_sort, pairs, done, end = [], [], 1, 1 + spans.shape[1]
+    for starts, width, count in rows:
+        each = np.arange(len(starts))[:, None]
+        mean, quantiles = done + each, end + width * each + _spaced(width - 1, count)
         # Every second quantile is measured from the mean, so that it ignores the level.
-        parts += [quantiles[..., ::2], quantiles[..., 1::2] - mean]
-    return _flat(_joined(parts, 3))
-
-
-@lru_cache(maxsize=256)
-def _intervals(length: int, pieces: int) -> np.ndarray:
-    width = -(-length // pieces)
-    return np.add.outer(_spaced(length - width, 2 * pieces - 1), np.arange(width))
+        picks = np.hstack([mean, quantiles[:, ::2], quantiles[:, 1::2]])
+        bases = np.where(np.arange(1 + count) > -(-count // 2), mean, 0)
+        pairs.append(np.stack([picks.ravel(), bases.ravel()]))
+        done += len(starts)
+        if count:
+            to_sort.append((np.add.outer(starts, np.arange(width)).ravel(), width))
+            end += len(starts) * width
+    picks, bases = np.hstack([pair + end * row for pair in pairs for row in range(channels)])
+    padding = np.arange(-(SMOOTHING // 2), length + SMOOTHING // 2).clip(0, length - 1)
+    return _Plan(padding, spans, to_sort, picks, bases)
 
 
 class Windows(Features):
     """Quantiles of OTW's windowed means, for windows from the whole length down to one sample."""
 
-    sees_length = True
+    sees_length = takes_arrays = True
 
-    def forward(self, x: Tensor) -> Tensor:
+    def forward(self, x: Either) -> Either:
         _, channels, length = x.shape
         octaves = float(np.log2(length))
         affordable = MOST_FEATURES // (channels * len(WINDOW_QUANTILES))
         count = max(2, min(affordable, 1 + round(WINDOWS_PER_OCTAVE * octaves)))
-        running = _quickest(functional.pad(x, (1, 0)).cumsum(2))
-        parts = []
+        running, parts = _running(x), []
         for window in sorted({round(2 ** (octaves * step / (count - 1))) for step in range(count)}):
             sums = running[..., window:] - running[..., :-window]
             ranks = [round(share * (length - window)) for share in WINDOW_QUANTILES]
-            parts.append(_flat(_at(_sorted(sums), ranks)) / window)
-        return torch.as_tensor(_joined(parts, 1))
+            parts.append(_flat(at(_sorted(sums), ranks)) / window)
+        return joined(parts, 1)
 
 
 class Samples(Features):
     """The samples themselves, or means of neighbours where they are too many."""
 
-    sees_length = True
+    sees_length = takes_arrays = True
 
-    def forward(self, x: Tensor) -> Tensor:
+    def forward(self, x: Either) -> Either:
         _, channels, length = x.shape
         edges = _spaced(length, 1 + max(1, MOST_FEATURES // channels))
-        sums = torch.as_tensor(_at(_quickest(functional.pad(x, (1, 0)).cumsum(2)), edges))
-        return ((sums[..., 1:] - sums[..., :-1]) / x.new_tensor(np.diff(edges).tolist())).flatten(1)
+        return _flat(_means(_running(x), edges[:-1], edges[1:]))
 
 
 @lru_cache(maxsize=256)
@@ -109,28 +129,18 @@ def _spaced(last: int, most: int) -> np.ndarray:
     return (last * np.arange(count) / max(1, count - 1)).round().astype(int)
 
 
-def _quickest(x: Tensor) -> Any:
-    """An array where that may be, as NumPy sorts and gathers short rows several times as fast.
-
-    The functions below take either.
-    """
-    return x.numpy() if x.is_cpu and not x.requires_grad and not is_exporting() else x
+def _running(x: Either) -> Either:
+    """The running sums along the time, from 0."""
+    return joined([library(x).zeros_like(x[..., :1]), x], 2).cumsum(2)
 
 
-def _at(x: Any, places: Sequence[int] | np.ndarray) -> Any:
-    """`x[..., places]`."""
-    if isinstance(x, np.ndarray):
-        return x.take(places, -1)
-    return x.index_select(-1, torch.tensor(list(map(int, places)), device=x.device))
+def _means(running: Either, starts: np.ndarray, ends: np.ndarray) -> Either:
+    return (at(running, ends) - at(running, starts)) / constant(ends - starts, like=running)
 
 
-def _sorted(x: Any) -> Any:
+def _sorted(x: Either) -> Either:
     return np.sort(x) if isinstance(x, np.ndarray) else x.sort(-1).values
 
 
-def _joined(parts: list[Any], axis: int) -> Any:
-    return (np.concatenate if isinstance(parts[0], np.ndarray) else torch.cat)(parts, axis)
-
-
-def _flat(x: Any) -> Any:
+def _flat(x: Either) -> Either:
     return x.reshape(-1, math.prod(x.shape[1:]))

@@ -1,17 +1,20 @@
 """The sliding features: pooled distances to short prototypes, standardised."""
 
 from collections.abc import Sequence
+from functools import cached_property
 from typing import NamedTuple
 
+import numpy as np
 import torch
 from torch import Tensor, nn
 
 from otwnet.distances import _sliding_plain
 from otwnet.distances._arguments import Span
-from otwnet.distances._backend import is_plain_inference
+from otwnet.distances._sliding_fused import CompiledFeatures
 from otwnet.distances._sliding_plain import FLAT, KINDS
 from otwnet.distances._sliding_plan import GROUP
 from otwnet.distances._sliding_views import VIEWS, views
+from otwnet.models._arrays import Either, roomy
 from otwnet.models._training_set import TrainingSet
 from otwnet.models.features._static import TELLING, are_faint, static_gains
 from otwnet.models.features._summaries import course, spread
@@ -20,6 +23,7 @@ from otwnet.nn import SlidingOTWLayer
 
 # The weight that each kind of feature starts with in a kernel.
 PRIOR = {"nearest": 0.43, "matches": 0.33, "wins": 0.23, "place": 0.01}
+USUAL = KINDS[:3]  # a ridge spares itself the work of the place, unless that clearly helps
 LENGTH_PRIOR = 0.03
 SUMMARIES = {spread: 0.3, course: 0.01}
 CONSTANT = 1e-4  # a feature that varies less than this is left out
@@ -70,7 +74,8 @@ class SlidingFeatures(nn.Module):
             length, num_prototypes, channels=channels, taps=taps, max_window=max_window
         )
         # The size and the first weight of each kind of feature, in order.
-        self.kinds = [(num_prototypes, PRIOR[kind]) for kind in KINDS]
+        self.kinds = [(num_prototypes, PRIOR[kind] if kind in USUAL else 0.0) for kind in KINDS]
+        self.usual_width = len(USUAL) * num_prototypes
         if has_length:
             self.kinds.append((1, LENGTH_PRIOR))
         blank = torch.zeros(1, channels, length)
@@ -127,7 +132,7 @@ class SlidingFeatures(nn.Module):
         """Times this, the static features' variance is their share beside the series' own."""
         return (TELLING / max(1, self.static_width)) ** 0.5
 
-    def series(self, x: Tensor) -> Tensor:
+    def series(self, x: Either) -> Either:
         """`x` without the channel that holds the length."""
         return x[:, :-1] if self._has_length else x
 
@@ -144,20 +149,42 @@ class SlidingFeatures(nn.Module):
             parts.append(static)
         return torch.cat(parts, 1) if len(parts) > 1 else parts[0]
 
+    @property
+    def takes_arrays(self) -> bool:
+        """Whether the CPU's kernel makes all features, but for those of static values."""
+        layer = self.layer
+        is_usual = layer.backend in ("auto", "numba") and self.scale.dtype == torch.float32
+        return is_usual and layer.prototypes.is_cpu and not (self._has_length or self._summaries)
+
     @torch.no_grad()
     def raw_matrix(self, *sets: Tensor, static: Tensor | None = None) -> Tensor:
         """The raw features of all `sets`, made a batch at a time. `static` is for all of them."""
-        features, done = self.scale.new_empty(sum(map(len, sets)), self.width), 0
+        features, done = roomy(sum(map(len, sets)), self.width, like=self.scale), 0
+        compiled = self.layer._compiled() if self.takes_arrays else None
         for batch in (batch for x in sets if len(x) for batch in x.split(self.batch_series)):
             rows, done = slice(done, done + len(batch)), done + len(batch)
-            features[rows] = self.raw(batch, None if static is None else static[rows])
+            if compiled is None:
+                features[rows] = self.raw(batch, None if static is None else static[rows])
+                continue
+            compiled.fill(batch.numpy(), features[rows].numpy())
+            if static is not None:
+                features[rows, -self.static_width :] = static[rows]
         return features
 
-    def forward(self, x: Tensor, static: Tensor | None = None) -> Tensor:
-        raw = self.raw(x, static)
-        if is_plain_inference("auto", raw):  # a fresh tensor of this size costs page faults
-            return torch.addcmul(self.shift, raw, self.scale, out=raw)
-        return torch.addcmul(self.shift, raw, self.scale)
+    @cached_property
+    def _compiled(self) -> CompiledFeatures:
+        """Of a twin on arrays alone, which never changes."""
+        return self.layer._compiled(np.stack([self.scale, self.shift]))
+
+    def forward(self, x: Either, static: Either = None) -> Either:
+        if isinstance(x, Tensor):
+            return torch.addcmul(self.shift, self.raw(x, static), self.scale)
+        features = np.empty((len(x), self.width), np.float32)
+        self._compiled.fill(x, features)
+        if static is not None:
+            own = slice(-self.static_width, None)
+            features[:, own] = static * self.scale[own] + self.shift[own]
+        return features
 
     @torch.no_grad()
     def match(self, series: Tensor, prototype: int) -> Match:

@@ -5,6 +5,7 @@ import torch
 from torch import Tensor
 from torch.nn import functional
 
+from otwnet.models._arrays import Either, joined, library
 from otwnet.models._training_set import TrainingSet
 from otwnet.models.features._features import Features
 from otwnet.models.features._fourier import power_of_two, spectrogram
@@ -19,7 +20,7 @@ SAMPLE = 64
 class Spectrum(Features):
     """For each channel and, where there are several, for their sum."""
 
-    least_length, axis = 32, "frequency"
+    least_length, axis, takes_arrays = 32, "frequency", True
     floor: Tensor
 
     def __init__(self, channels: int, length: int) -> None:
@@ -31,8 +32,8 @@ class Spectrum(Features):
         self.floor = (FLOOR * torch.cat(parts, 1).median(0).values + 1e-12).float()
         self.shares = torch.cat([torch.full(part.shape[1:], 1 / part.shape[1]) for part in parts])
 
-    def forward(self, x: Tensor) -> Tensor:
-        return (torch.cat(self._powers(x), 1) + self.floor).log()
+    def forward(self, x: Either) -> Either:
+        return library(x).log(joined(self._powers(x), 1) + self.floor)
 
     def frequencies(self) -> np.ndarray:
         rows, parts = self.channels + (self.channels > 1), []
@@ -43,14 +44,15 @@ class Spectrum(Features):
             parts.append(np.tile(bins.mean(1) / size, rows))
         return np.concatenate(parts)
 
-    def _powers(self, x: Tensor) -> list[Tensor]:
+    def _powers(self, x: Either) -> list[Either]:
         parts = []
         for window in self.windows:
             power = spectrogram(x, window, -(-2 * self.length // window) - 1).mean(2)
             if self.channels > 1:
-                power = torch.cat([power, power.mean(1, keepdim=True)], 1)
-            merged = power_of_two(-(-power[0].numel() // MOST_FEATURES))
-            parts.append(power.unflatten(2, (-1, min(merged, power.shape[2]))).mean(3).flatten(1))
+                power = joined([power, power.mean(1)[:, None]], 1)
+            size = power.shape[1] * power.shape[2]
+            merged = min(power_of_two(-(-size // MOST_FEATURES)), power.shape[2])
+            parts.append(power.reshape(-1, size // merged, merged).sum(2) / merged)
         return parts
 
 

@@ -31,7 +31,7 @@ def fit(
     """
     started = Started.of(config, dataset, **options)
     (steps or partial(_silent_steps, max_epochs=max_epochs))(started)
-    return started.calibrated(folds)
+    return started.calibrated(folds, is_last=steps is None)
 
 
 def _silent_steps(started: Started, max_epochs: int | None) -> None:

@@ -242,8 +242,8 @@ class OTWNetModule(LightningModule):
         if not len(batch[0]):
             return torch.empty(0, self.task.size, dtype=torch.float64)
         x, _, _, static = _unpacked(batch)
-        static = None if static is None else static.float()
-        return torch.from_numpy(self._model.values_for(x.float(), static))
+        arrays = (one.float().numpy(force=True) for one in (x, static) if one is not None)
+        return torch.from_numpy(self._model.values_for(*arrays))
 
     def on_validation_epoch_end(self) -> None:
         self._log("val", self._scores["val"].of_epoch())

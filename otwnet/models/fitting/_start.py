@@ -136,13 +136,15 @@ class Started:
         batches = math.ceil(len(self.dataset.train.distinct) / self.dataset.options.batch_size)
         return math.ceil(self.parts.network.config["steps"] / batches)
 
-    def calibrated(self, folds: Answered | None = None) -> Result:
+    def calibrated(self, folds: Answered | None = None, *, is_last: bool = False) -> Result:
         """A copy of the model as it is now, calibrated on the most held-out answers there are.
 
-        Those are of the `folds`, else leave-one-out, else of the validation split.
+        Those are of the `folds`, else leave-one-out, else of the validation split. If this
+        `is_last`, nothing will touch the network again, so it needs no copy.
         """
         parts, task, val = self.parts, self.parts.task, self.dataset.val
-        bare = parts._replace(network=deepcopy(parts.network), calibration=Calibration())
+        network = parts.network if is_last else deepcopy(parts.network)
+        bare = parts._replace(network=network, calibration=Calibration())
         model = Predictor(bare).to(self.work.device)
         found = {"cv": folds, "loo": self._left_out(), "val": val and self.answered(model, val)}
         held_out = {name: answered for name, answered in found.items() if answered}

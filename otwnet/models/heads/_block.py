@@ -1,10 +1,12 @@
 """The heads of one member of the ensemble, behind the scaling that they share."""
 
 from collections.abc import Iterable, Mapping
+from typing import Any
 
 import torch
 from torch import Tensor, nn
 
+from otwnet.models._arrays import Either, joined
 from otwnet.models._fitted import Fitted
 from otwnet.models.heads._problem import Problem, batches_of
 from otwnet.models.heads._scaling import Scaling
@@ -18,9 +20,9 @@ class MemberHead(Fitted):
     voters = 1
     faint: Tensor | None = None  # while fitting: a mask of the static features with a small share
 
-    def joined(self, features: Tensor, static: Tensor) -> Tensor:
+    def joined(self, features: Either, static: Either) -> Either:
         """What it takes where the series have static values."""
-        return torch.cat([features, static], 1)
+        return joined([features, static], 1)
 
     def fit(self, features: Tensor, problem: Problem, generator: torch.Generator) -> Tensor:
         """Learn, and return the scores of each row from a fit without its group."""
@@ -30,7 +32,7 @@ class MemberHead(Fitted):
         self, batches: Iterable[Tensor], problem: Problem, which: list[int], random: torch.Generator
     ) -> None:
         """After a `fit` on a sample, fit the voters `which` on all rows, keeping the choices."""
-        self.fit(torch.cat(list(batches)), problem, random)
+        raise NotImplementedError
 
 
 class Block(nn.Module):
@@ -38,6 +40,8 @@ class Block(nn.Module):
 
     Any `static` features are already scaled, and join those of every member.
     """
+
+    takes_arrays = True
 
     def __init__(self, scaling: Scaling, heads: Mapping[str, MemberHead]) -> None:
         super().__init__()
@@ -47,7 +51,8 @@ class Block(nn.Module):
 
     @property
     def heads(self) -> dict[str, MemberHead]:
-        return {name: one for name, one in self.named_children() if isinstance(one, MemberHead)}
+        parts: dict[str, Any] = self._modules
+        return {name: one for name, one in parts.items() if name != "scaling"}
 
     @property
     def voters(self) -> int:
@@ -80,7 +85,7 @@ class Block(nn.Module):
         for head, own in zip(self.heads.values(), self._split(weights), strict=True):
             which = own.nonzero()[:, 0].tolist()
             batches = batches_of(features, static, BATCH)
-            scaled = (_input(head, self.scaling(batch), more) for batch, more in batches)
+            scaled = (_input(head, self.scaling.transform(batch), more) for batch, more in batches)
             head.extend(scaled, problem, which, random)
 
     def prune(self, weights: Tensor) -> Tensor:
@@ -94,12 +99,12 @@ class Block(nn.Module):
     def _split(self, weights: Tensor) -> tuple[Tensor, ...]:
         return weights.split([head.voters for head in self.heads.values()])
 
-    def forward(self, features: Tensor, static: Tensor | None = None) -> Tensor:
+    def forward(self, features: Either, static: Either = None) -> Either:
         return self.scores(self.scaling(features), static)
 
-    def scores(self, scaled: Tensor, static: Tensor | None) -> Tensor:
-        return torch.cat([head(_input(head, scaled, static)) for head in self.heads.values()], 2)
+    def scores(self, scaled: Either, static: Either) -> Either:
+        return joined([head(_input(head, scaled, static)) for head in self.heads.values()], 2)
 
 
-def _input(head: MemberHead, scaled: Tensor, static: Tensor | None) -> Tensor:
+def _input(head: MemberHead, scaled: Either, static: Either) -> Either:
     return scaled if static is None else head.joined(scaled, static)

@@ -4,6 +4,7 @@ As in Platt's method, the truth is taken as a little uncertain, the more so the 
 Otherwise a training set without a mistake would ask for an infinite factor.
 """
 
+import numpy as np
 import torch
 from torch import Tensor
 from torch.nn import functional
@@ -17,14 +18,18 @@ def _doubtful(y: Tensor, classes: int) -> Tensor:
     return (1 - doubt) * functional.one_hot(y, classes).double() + doubt / classes
 
 
+@np.errstate(invalid="ignore")
 def sharpness(scores: Tensor, y: Tensor, weights: Tensor | None = None) -> float:
     """The factor that gives the least log loss."""
-    weighted = scores if weights is None else weights[:, None] * scores
-    goal = float((_doubtful(y, scores.shape[1]) * weighted).sum())
+    # With the classes first, NumPy takes a fraction of torch's time.
+    below = (scores - scores.amax(1, keepdim=True)).T.contiguous().numpy(force=True)
+    weighted = below if weights is None else weights.numpy(force=True) * below
+    goal = (_doubtful(y, scores.shape[1]).numpy().T * weighted).sum()
     low, high = LEAST, MOST
     for _ in range(12):  # the log loss is convex, and least where the expected score is the goal
         middle = (low * high) ** 0.5
-        expected = float(((middle * scores).softmax(1) * weighted).sum())
+        odds = np.exp(middle * below)
+        expected = ((odds * weighted).sum(0) / odds.sum(0)).sum(dtype=np.float64)
         low, high = (middle, high) if expected < goal else (low, middle)
     return (low * high) ** 0.5
 

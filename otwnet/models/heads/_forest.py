@@ -1,6 +1,7 @@
 """Extremely randomised trees: grown by scikit-learn, then kept and walked as plain tensors."""
 
 import warnings
+from collections.abc import Iterable
 from concurrent.futures import ThreadPoolExecutor
 from typing import Any
 
@@ -8,6 +9,7 @@ import numpy as np
 import torch
 from torch import Tensor
 
+from otwnet.models._arrays import Either
 from otwnet.models.heads._block import MemberHead
 from otwnet.models.heads._problem import Problem
 
@@ -30,6 +32,7 @@ class Forest(MemberHead):
     one alone, and at least `FEWEST_TREES` each.
     """
 
+    takes_arrays = True
     roots: Tensor
     steps: Tensor  # its length is the greatest depth; an export needs that as a shape
     feature: Tensor
@@ -48,6 +51,18 @@ class Forest(MemberHead):
         """Grow the trees, and return each series' scores from those that did without its group."""
         # Without rounding, splits could fall between values that differ only by rounding.
         features = features.half().float()
+        left_out, counts = self._plant(features, problem, generator)
+        return (self._votes(features, left_out.T.float()) / counts)[..., None]
+
+    def extend(
+        self, batches: Iterable[Tensor], problem: Problem, which: list[int], random: torch.Generator
+    ) -> None:
+        self._plant(torch.cat([batch.half() for batch in batches]).float(), problem, random)
+
+    def _plant(
+        self, features: Tensor, problem: Problem, generator: torch.Generator
+    ) -> tuple[Tensor, Tensor]:
+        """Returns which series each tree did without, and how many did so for each score."""
         offered = torch.ones(features.shape[1], dtype=torch.bool)
         if self.faint is not None:  # to a tree, which knows no scale, they would be as loud as any
             offered[-len(self.faint) :] = ~self.faint
@@ -67,7 +82,7 @@ class Forest(MemberHead):
             counts[:, place] = left_out.sum(0).clamp(min=1)[:, None]
         self._store(trees, np.concatenate(outputs))
         self.feature = offered.nonzero()[:, 0].int()[self.feature]
-        return (self._votes(features, torch.cat(masks).T.float()) / counts)[..., None]
+        return torch.cat(masks), counts
 
     def _grown(
         self, columns: np.ndarray, y: np.ndarray, weights: Tensor, generator: torch.Generator
@@ -129,8 +144,13 @@ class Forest(MemberHead):
         )
         return flat.new_zeros(count, self.outputs).scatter_add(1, output.long(), value * weights)
 
-    def forward(self, features: Tensor) -> Tensor:
-        return self._votes(features, 1 / self.trees)[..., None]
+    def forward(self, features: Either) -> Either:
+        if isinstance(features, Tensor):
+            return self._votes(features, 1 / self.trees)[..., None]
+        from otwnet.kernels.trees import votes
+
+        nodes = self.feature, self.threshold, self.branches, self.output, self.value
+        return votes(features, self.roots, *nodes, self.outputs)[..., None] / self.trees
 
 
 def _left_out(groups: Tensor, trees: int, generator: torch.Generator) -> Tensor:

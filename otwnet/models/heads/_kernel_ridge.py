@@ -1,10 +1,13 @@
 """Two voters that compare a row with stored ones: by a linear and by a Gaussian kernel."""
 
 from collections.abc import Iterable
+from functools import cached_property
 
+import numpy as np
 import torch
 from torch import Tensor
 
+from otwnet.models._arrays import Either, joined, library, roomy, times
 from otwnet.models.heads._block import MemberHead
 from otwnet.models.heads._problem import Problem
 from otwnet.models.heads._products import product
@@ -21,7 +24,7 @@ class KernelRidges(MemberHead):
     The Gaussian kernel falls to `exp(-decay)` at the mean squared distance between two series.
     """
 
-    voters = 2
+    voters, takes_arrays = 2, True
     landmarks: Tensor  # (M, F): training series, in half precision to keep checkpoints small
     squares: Tensor  # (M,): their squared norms
     duals: Tensor  # (2, M, outputs)
@@ -55,8 +58,8 @@ class KernelRidges(MemberHead):
         """
         size, outputs = self.duals.shape[1:]
         systems = [(index, *alike) for alike in problem.by_weights() for index in which]
-        left = torch.zeros(len(systems), size + 1, size + 1, dtype=torch.float64)
-        right, done = left.new_zeros(len(systems), size + 1, outputs), 0
+        right, done = torch.zeros(len(systems), size + 1, outputs, dtype=torch.float64), 0
+        left = roomy(len(systems), size + 1, size + 1, like=right).zero_()
         landmarks = self.landmarks.float()
         for batch in batches:
             rows, done = slice(done, done + len(batch)), done + len(batch)
@@ -74,26 +77,43 @@ class KernelRidges(MemberHead):
                 system = sums.clone()
                 system[:size, :size].add_(own[index], alpha=penalty)
                 system.diagonal().add_(JITTER * system.diagonal().mean())
-                system.tril_().add_(system.tril(-1).T)
-                solution = torch.linalg.solve(system, target[:, some]).float()
+                solution = _solved(system, target[:, some]).float()
                 self.duals[index, :, some], self.biases[index, some] = (
                     solution[:size],
                     solution[size],
                 )
 
-    def _kernels(self, features: Tensor, products: Tensor) -> tuple[Tensor, Tensor]:
+    def _kernels(self, features: Either, products: Either) -> tuple[Either, Either]:
         """From the `products` of `features` with the landmarks."""
-        distances = features.square().sum(1, keepdim=True) + self.squares - 2 * products
-        return products, 2 * torch.exp(-self.decay / 2 * distances)
+        if isinstance(features, Tensor):
+            own = features.square().sum(1)
+        else:
+            own = np.einsum("nf,nf->n", features, features)
+        distances = own[:, None] + self.squares - 2 * products
+        return products, 2 * library(products).exp(-self.decay / 2 * distances)
 
     def _own_kernels(self, landmarks: Tensor) -> tuple[Tensor, Tensor]:
         """The lower triangles of those between the landmarks."""
         return self._kernels(landmarks, lower_gram(landmarks))
 
-    def forward(self, features: Tensor) -> Tensor:
-        kernels = self._kernels(features, features @ self.landmarks.to(features.dtype).T)
+    @cached_property
+    def _wide_landmarks(self) -> np.ndarray:
+        """Of a twin on arrays alone, which never changes."""
+        return torch.as_tensor(self.landmarks).double().numpy()
+
+    def forward(self, features: Either) -> Either:
+        landmarks = self.landmarks if isinstance(features, Tensor) else self._wide_landmarks
+        kernels = self._kernels(features, times(features, landmarks.T))
         parts = zip(kernels, self.duals, self.biases, strict=True)
-        return torch.stack([kernel @ dual + bias for kernel, dual, bias in parts], 2)
+        return joined([(times(kernel, dual) + bias)[..., None] for kernel, dual, bias in parts], 2)
+
+
+def _solved(lower: Tensor, targets: Tensor) -> Tensor:
+    """The solution of the symmetric system that has this `lower` triangle."""
+    factor, failed = torch.linalg.cholesky_ex(lower)
+    if failed:  # a kernel's rounding can leave it just short of definite
+        return torch.linalg.solve(lower.tril() + lower.tril(-1).T, targets)  # type: ignore[no-any-return]
+    return torch.cholesky_solve(targets, factor)
 
 
 def _precision(problem: Problem) -> torch.dtype:

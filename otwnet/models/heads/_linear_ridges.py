@@ -5,6 +5,7 @@ from collections.abc import Iterable
 import torch
 from torch import Tensor
 
+from otwnet.models._arrays import Either, joined
 from otwnet.models.heads._block import MemberHead
 from otwnet.models.heads._problem import Problem
 from otwnet.models.heads._together import by_penalty, walk_penalty
@@ -23,9 +24,10 @@ class LinearRidges(MemberHead):
         super().__init__(weight=torch.float32, bias=torch.float32)
         self.voters = parts
 
-    def joined(self, features: Tensor, static: Tensor) -> Tensor:
-        parts = features.split(features.shape[1] // self.voters, 1)
-        return torch.cat([one for part in parts for one in (part, static)], 1)
+    def joined(self, features: Either, static: Either) -> Either:
+        size = features.shape[1] // self.voters
+        parts = (features[:, first : first + size] for first in range(0, features.shape[1], size))
+        return joined([one for part in parts for one in (part, static)], 1)
 
     def fit(self, features: Tensor, problem: Problem, generator: torch.Generator) -> Tensor:
         wide = problem._replace(targets=problem.targets.double(), weights=problem.weights.double())

@@ -9,8 +9,6 @@ from otwnet.models.heads.large._extremes import Extremes
 from otwnet.models.heads.large._solver import Rows, extended
 from otwnet.models.heads.large._sums import Sums
 
-CACHED_ROWS = 32
-
 
 class Matrix:
     """`features` are those of the `rows` of a problem, followed by those of any spoilt copies.
@@ -24,12 +22,13 @@ class Matrix:
 
     def moments(self) -> tuple[Tensor, Tensor]:
         """The mean and the deviation of each feature."""
-        mean = self.clean.mean(0)
-        squares = sum((rows - mean).square().sum(0) for rows in self.clean.split(CACHED_ROWS))
-        return mean, (squares / len(self.rows)) ** 0.5
+        from otwnet.kernels.moments import moments
+
+        mean, std = torch.from_numpy(moments(self.clean.numpy()))
+        return mean, std
 
     def standardise(self, mean: Tensor, scale: Tensor) -> None:
-        self.features.sub_(mean).mul_(scale)
+        torch.addcmul(-mean * scale, self.features, scale, out=self.features)
 
     def extremes(self, problem: Problem) -> Extremes:
         extremes, groups = Extremes(self.clean.shape[1]), problem.groups
@@ -40,9 +39,9 @@ class Matrix:
         """Features of rows and copies, and which they are. Copies follow all `count` rows."""
         return self.features, torch.cat([self.rows, count + torch.arange(len(self.copied))])
 
-    def completed(self, solution: Solution, *, with_copies: bool = False) -> Solution:
-        """A `solution` for some rows, with the weight and the bias for all."""
-        return solution
+    def completed(self, clean: Solution, *mixed: Solution) -> list[Solution]:
+        """Solutions for some rows, with the weight and the bias for all; `mixed` ones with copies."""
+        return [clean, *mixed]
 
     def of_all_rows(self) -> Tensor | None:
         """The clean features of every row, if they are at hand. The matrix is of no use after."""
@@ -73,11 +72,9 @@ class SummedMatrix(Matrix):
         drawn = chances.multinomial(len(self.rows) // 2, generator=random)
         return features.index_select(0, drawn), rows[drawn]
 
-    def completed(self, solution: Solution, *, with_copies: bool = False) -> Solution:
-        if not with_copies:
-            return extended(solution, self.sums)
-        originals = self.sums.problem.take(self.rows[self.copied])
-        return extended(solution, self.sums, Rows(self.copies, *originals[:2]))
+    def completed(self, clean: Solution, *mixed: Solution) -> list[Solution]:
+        copies = Rows(self.copies, *self.sums.problem.take(self.rows[self.copied])[:2])
+        return extended([(clean, []), *((one, [copies]) for one in mixed)], self.sums)
 
     def of_all_rows(self) -> Tensor | None:
         return self.sums.features()

@@ -3,6 +3,7 @@
 from collections.abc import Iterable, Iterator, Sequence
 from typing import Any, NamedTuple, Self
 
+import numpy as np
 import torch
 from torch import Tensor
 
@@ -101,11 +102,9 @@ class HeldOut(NamedTuple):
     outputs: Tensor
 
 
-def batches_of(
-    x: Tensor, static: Tensor | None, size: int
-) -> Iterable[tuple[Tensor, Tensor | None]]:
+def batches_of(x: Any, static: Any, size: int) -> Iterable[tuple[Any, Any]]:
     """Up to `size` rows of `x` at a time, each with their static values."""
-    if len(x) <= size and isinstance(x, Tensor):  # a split shows in one series' time
+    if len(x) <= size and isinstance(x, (np.ndarray, Tensor)):  # a split shows in one series' time
         return [(x, static)]
     cuts = (slice(first, first + size) for first in range(0, len(x), size))
     return ((x[rows], None if static is None else static[rows]) for rows in cuts)

@@ -8,9 +8,11 @@ from collections.abc import Callable, Sequence
 from functools import partial
 from typing import Any, NamedTuple
 
+import numpy as np
 import torch
 from torch import Tensor
 
+from otwnet.models._arrays import roomy
 from otwnet.models.heads._problem import Problem
 from otwnet.models.heads._products import product
 
@@ -96,13 +98,24 @@ def _finish(
 
 def lower_gram(features: Tensor, metric: Tensor | None = None) -> Tensor:
     """The kernel's lower triangle, which is all that Cholesky reads. The rest is of no use."""
-    gram = features.new_zeros(len(features), len(features))
+    if metric is not None:
+        features = _scaled(features, metric.sqrt())
+    gram = roomy(len(features), len(features), like=features).zero_()
     size = BLOCK if len(features) > 4 * BLOCK else BLOCK // 2  # less of the upper triangle
     for first in range(0, len(features), size):
         block = slice(first, first + size)
-        rows = features[block] if metric is None else features[block] * metric
-        gram[block, : block.stop] = product(rows, features[: block.stop].T)
+        gram[block, : block.stop] = product(features[block], features[: block.stop].T)
     return gram
+
+
+def _scaled(features: Tensor, factors: Tensor) -> Tensor:
+    """`features * factors`, without the stretches of columns whose factor is 0."""
+    spans = np.flatnonzero(np.diff(factors.numpy() != 0, prepend=False, append=False))
+    out, done = roomy(len(features), int(factors.count_nonzero()), like=features), 0
+    for start, end in spans.reshape(-1, 2).tolist():
+        own = out[:, done : (done := done + end - start)]
+        torch.mul(features[:, start:end], factors[start:end], out=own)
+    return out
 
 
 def solve_kernel(kernel: Tensor, problem: Problem, penalty: float, *, free: bool = True) -> Trial:
@@ -129,7 +142,7 @@ def inverse_root(kernel: Tensor, penalty: float, weights: Tensor | float) -> tup
     diagonal = kernel.diagonal().clone()
     while True:
         kernel.diagonal().add_(penalty / weights)
-        root = torch.zeros_like(kernel)
+        root = roomy(*kernel.shape, like=kernel).zero_()
         is_definite = _invert(kernel, root)
         kernel.diagonal().copy_(diagonal)
         if is_definite or not kernel.isfinite().all():
@@ -144,7 +157,8 @@ def _invert(kernel: Tensor, root: Tensor) -> bool:
     """
     if len(kernel) <= BLOCK:
         factor, failed = torch.linalg.cholesky_ex(kernel)
-        root.copy_(torch.linalg.solve_triangular(factor, root.fill_diagonal_(1), upper=False))
+        identity = root.fill_diagonal_(1)
+        root.copy_(torch.linalg.solve_triangular(factor, identity, upper=False, left=False))
         return not failed
     half = len(kernel) // 2
     first, second = root[:half, :half], root[half:, half:]
@@ -158,14 +172,15 @@ def _invert(kernel: Tensor, root: Tensor) -> bool:
 
 def _held_out_residuals(root: Tensor, dual: Tensor, groups: Tensor) -> Tensor:
     """Those of a group are its rows of `dual`, divided by its block of the inverse kernel."""
-    residuals = dual / torch.linalg.vecdot(root, root, dim=0)[:, None]
+    array = root.numpy()
+    residuals = dual / torch.from_numpy(np.einsum("ij,ij->j", array, array))[:, None]
     sizes = groups.bincount()
     if sizes.max() in (1, len(groups)):  # of a single group, nothing is left to fit without it
         return residuals
     order = groups.argsort(stable=True)
     for size in sizes[sizes > 1].unique().tolist():
         rows = order[sizes[groups[order]] == size].view(-1, size)
-        columns = root.index_select(1, rows.flatten()).T.reshape(*rows.shape, -1)
+        columns = torch.from_numpy(array.T[rows.numpy()])
         blocks = (columns @ columns.mT).double()
         residuals[rows] = torch.linalg.solve(blocks, dual[rows].double()).to(dual.dtype)
     return residuals

@@ -4,12 +4,13 @@ import numpy as np
 import torch
 from torch import Tensor
 
+from otwnet.distances._operator import array
+from otwnet.models._arrays import Either
 from otwnet.models._fitted import Fitted
 
 CONSTANT = 1e-5  # a feature that varies less than this is left out
 LEAST_WIDTH = 0.05  # of a ramp, in deviations; where quartiles tie, a step would amplify rounding
 REACH = 0.5  # of its range: how far beyond that a feature is still followed
-BATCH = 16  # series that stay in the cache over all ramps
 
 
 class Scaling(Fitted):
@@ -20,10 +21,11 @@ class Scaling(Fitted):
     "common" is the same, but keeps the sizes that the features have relative to each other.
     """
 
-    starts: Tensor  # (ramps, F)
-    ends: Tensor
-    slopes: Tensor
-    shift: Tensor  # (F,)
+    takes_arrays = True
+    starts: Either  # (ramps, F)
+    ends: Either
+    slopes: Either
+    shift: Either  # (F,)
 
     def __init__(self, kind: str) -> None:
         super().__init__(**dict.fromkeys(("starts", "ends", "slopes", "shift"), torch.float32))
@@ -42,7 +44,7 @@ class Scaling(Fitted):
         self.starts, self.ends = knots[:-1].clone(), knots[:-1] + widths
         self.slopes, self.shift = 1 / widths, torch.zeros_like(std)
 
-        scaled = torch.cat([self(batch) for batch in features.split(BATCH)])
+        scaled = self.transform(features)
         mean, shares = scaled.mean(0), shares * (std > CONSTANT).to(std.dtype)
         shares = shares * std.square() if self.kind == "common" else shares
         scaled -= mean
@@ -50,7 +52,20 @@ class Scaling(Fitted):
         self.slopes, self.shift = self.slopes * factor, -mean * factor
         return scaled.mul_(factor)
 
-    def forward(self, features: Tensor) -> Tensor:
+    def transform(self, features: Tensor) -> Tensor:
+        """`forward` while fitting: on the CPU, in float32 and without a gradient."""
+        from otwnet.kernels.ramps import ramps
+
+        return torch.from_numpy(ramps(array(features), [*map(array, self._ramps())], np.float32))
+
+    def _ramps(self) -> tuple[Either, ...]:
+        return self.starts, self.ends, self.slopes, self.shift
+
+    def forward(self, features: Either) -> Either:
+        if isinstance(features, np.ndarray):
+            from otwnet.kernels.ramps import ramps
+
+            return ramps(features, self._ramps(), np.float64)
         total = self.shift.repeat(features.shape[0], 1)
         for start, end, slope in zip(self.starts, self.ends, self.slopes, strict=True):
             total.addcmul_(features.clamp(start, end).sub_(start), slope)

@@ -1,13 +1,14 @@
 """The head of Sliding OTW-Net: a sharp ridge for clean series, and a sturdy one for dirty ones."""
 
 from collections.abc import Sequence
+from functools import cached_property
 from typing import Any
 
 import torch
 from torch import Tensor, nn
 
-from otwnet.distances._backend import is_plain_inference
 from otwnet.distances._operator import array
+from otwnet.models._arrays import Either, library, times, widened
 from otwnet.models._fitted import Fitted
 from otwnet.models.heads._link import Link
 from otwnet.models.heads._matrix import Matrix
@@ -30,11 +31,12 @@ Kinds = Sequence[tuple[int, float]]  # the size and the first weight of each kin
 class Head(Fitted):
     """A linear map and, beside it, an optional perceptron that starts out silent."""
 
-    mending: Tensor  # (F + 1, outputs): the linear map that fine-tuning adds, if there is one
+    takes_arrays = True
+    mending: Either  # (F + 1, outputs): the linear map that fine-tuning adds, if there is one
 
     def __init__(self, sizes: list[int]) -> None:
         super().__init__(mending=torch.float32)
-        self.linear = nn.Linear(sizes[0], sizes[-1])
+        self.linear = _Solved(sizes[0], sizes[-1])
         self.hidden = nn.Sequential(*perceptron(sizes)) if len(sizes) > 2 else None
         if self.hidden is not None:
             for weights in self.hidden[-1].parameters():
@@ -44,35 +46,37 @@ class Head(Fitted):
         self, matrix: Matrix, link: Link, kinds: Kinds, random: torch.Generator
     ) -> HeldOut | None:
         """Set the linear map from the standardised features in `matrix`."""
-        solution = matrix.completed(tune_ridge(matrix.clean, link.problem, matrix.rows, kinds))
-        self._harden(matrix, link, solution, random)
-        return _load(self.linear, solution, link)
+        sharp = tune_ridge(matrix.clean, link.problem, matrix.rows, kinds)
+        return self._complete(matrix, link, sharp, random)
 
-    def _harden(self, matrix: Matrix, link: Link, sharp: Solution, random: torch.Generator) -> None:
-        """Set whatever withstands faults, given the `sharp` solution for clean series."""
+    def _complete(
+        self, matrix: Matrix, link: Link, sharp: Solution, random: torch.Generator
+    ) -> HeldOut | None:
+        """Set all weights, given the `sharp` solution for the clean series at hand."""
+        return _load(self.linear, matrix.completed(sharp)[0], link)
 
-    def screened(self, features: Tensor) -> tuple[Tensor, Tensor]:
+    def screened(self, features: Either) -> tuple[Either, Either]:
         """What the head uses of `features`, and a gate `(N, 1)`: how dirty each looks, 0 to 1."""
-        return features, torch.zeros_like(features[:, :1])
+        return features, library(features).zeros_like(features[:, :1])
 
-    def outputs(self, clipped: Tensor, gate: Tensor) -> Tensor:
+    def outputs(self, clipped: Either, gate: Either) -> Either:
         outputs = self.linear(clipped)
         return outputs if self.hidden is None else outputs + self.hidden(clipped)
 
-    def gated(self, features: Tensor) -> tuple[Tensor, Tensor]:
+    def gated(self, features: Either) -> tuple[Either, Either]:
         """The `outputs` for the `screened` features, and the gate."""
         clipped, gate = self.screened(features)
         return self.outputs(clipped, gate), gate
 
-    def forward(self, features: Tensor) -> Tensor:
+    def forward(self, features: Either) -> Either:
         outputs, _ = self.gated(features)
-        return self.mended(outputs, self.screened(features)[0]) if self.mending.numel() else outputs
+        return self.mended(outputs, self.screened(features)[0]) if len(self.mending) else outputs
 
-    def mended(self, outputs: Tensor, clipped: Tensor) -> Tensor:
+    def mended(self, outputs: Either, clipped: Either) -> Either:
         """The final `outputs` of a model with this head, after any fine-tuning."""
-        if not self.mending.numel():
+        if not len(self.mending):
             return outputs
-        return outputs + clipped @ self.mending[:-1] + self.mending[-1]
+        return outputs + times(clipped, self.mending[:-1]) + self.mending[-1]
 
     def mend(
         self, features: Tensor, kinds: Kinds, outputs: Tensor, sharpness: Tensor, link: Link
@@ -83,7 +87,7 @@ class Head(Fitted):
         weighted = clipped * (shares / shares.sum() / sizes).repeat_interleave(sizes)
         trial, errors = link.correction(weighted @ clipped.T, sharpness * outputs)
         more = torch.cat([weighted.T @ trial.dual, trial.intercept[None]]) / sharpness
-        self.mending = self.mending + more if self.mending.numel() else more
+        self.mending = self.mending + more if len(self.mending) else more
         return outputs + (errors - trial.residuals) / sharpness
 
     def _load_from_state_dict(self, state: dict[str, Any], prefix: str, *rest: Any) -> None:
@@ -100,19 +104,21 @@ class RobustHead(Head):
     The last `free` features are neither clipped nor watched.
     """
 
-    low: Tensor
-    high: Tensor
+    low: Either
+    high: Either
     usual_excess: Tensor
 
     def __init__(self, sizes: list[int], free: int) -> None:
         super().__init__(sizes)
         self.watched = sizes[0] - free
-        self.sturdy = nn.Linear(sizes[0], sizes[-1]).requires_grad_(False)
+        self.sturdy = _Solved(sizes[0], sizes[-1]).requires_grad_(False)
         self.register_buffer("low", torch.full((sizes[0],), -torch.inf))
         self.register_buffer("high", torch.full((sizes[0],), torch.inf))
         self.register_buffer("usual_excess", torch.ones(()))
 
-    def _harden(self, matrix: Matrix, link: Link, sharp: Solution, random: torch.Generator) -> None:
+    def _complete(
+        self, matrix: Matrix, link: Link, sharp: Solution, random: torch.Generator
+    ) -> HeldOut | None:
         count = len(link.problem.targets)
         self._take_ranges(matrix, link.problem)
         change = torch.zeros_like(self.low)
@@ -127,11 +133,15 @@ class RobustHead(Head):
         features, rows = matrix.mixed(count, random)
         penalty = sharp.penalty
         penalty = penalty.clamp(min=FIRST_PENALTY) if both.sizes else max(penalty, FIRST_PENALTY)
-        solution = solve_ridge(features, both, rows, metric / metric.sum(), penalty)
-        _load(self.sturdy, matrix.completed(solution, with_copies=True), type(link)(both))
+        sturdy = solve_ridge(features, both, rows, metric / metric.sum(), penalty)
+        sharp, sturdy = matrix.completed(sharp, sturdy)
+        _load(self.sturdy, sturdy, type(link)(both))
+        return _load(self.linear, sharp, link)
 
     def _take_ranges(self, matrix: Matrix, problem: Problem) -> None:
         """Also how far series usually leave the ranges of the other groups."""
+        from otwnet.kernels.clipped_products import clipped_off
+
         extremes, features = matrix.extremes(problem), matrix.clean[:, : self.watched]
         watched = slice(self.watched)
         signs = features.new_tensor(SIGNS)[:, None]
@@ -139,39 +149,42 @@ class RobustHead(Head):
         # A lone series has no others.
         others = extremes.others.where(extremes.others.isfinite(), extremes.furthest)
         high, low = signs * others[:, watched]
-        blocks = features.split(CACHED_ROWS)
-        excess = torch.cat([((x - high).relu_() + (low - x).relu_()).sum(1) for x in blocks])
+        excess = torch.from_numpy(clipped_off(*map(array, (features, low, high))))
         self.usual_excess.copy_((excess / self.watched).quantile(USUAL).clamp(min=LEAST_EXCESS))
 
-    def screened(self, features: Tensor) -> tuple[Tensor, Tensor]:
-        clipped = features.clamp(self.low, self.high)
-        return clipped, self._gate((features - clipped).detach().abs_().sum(1, keepdim=True))
+    def screened(self, features: Either) -> tuple[Either, Either]:
+        clipped = features.clip(self.low, self.high)
+        off = features - clipped
+        excess = abs(off.detach() if isinstance(off, Tensor) else widened(off)).sum(1)[:, None]
+        return clipped, (excess / self.watched / self.usual_excess - 1).clip(0, 1)
 
-    def _gate(self, excess: Any) -> Any:
-        usual = self.usual_excess if isinstance(excess, Tensor) else float(self.usual_excess)
-        return (excess / self.watched / usual - 1).clip(0, 1)
+    def outputs(self, clipped: Either, gate: Either) -> Either:
+        share = LEAST_SHARE + (1 - LEAST_SHARE) * gate
+        return (1 - share) * super().outputs(clipped, gate) + share * self.sturdy(clipped)
 
-    def outputs(self, clipped: Tensor, gate: Tensor) -> Tensor:
-        return _blend(super().outputs(clipped, gate), self.sturdy(clipped), gate)
-
-    def gated(self, features: Tensor) -> tuple[Tensor, Tensor]:
-        is_wide = features.dtype == self.low.dtype == torch.float64  # as a predictor has them
-        if self.hidden is not None or not (is_wide and is_plain_inference("auto", features)):
+    def gated(self, features: Either) -> tuple[Either, Either]:
+        if isinstance(features, Tensor) or self.hidden is not None:
             return super().gated(features)
-        from otwnet.kernels.clipped_products import clipped_products
+        found = self._blending(features)
+        return found[:, :-2], found[:, -2:-1]
 
-        maps = self.linear, self.sturdy
-        weights = tuple(array(one.weight) for one in maps)
-        rows, low, high = map(array, (features, self.low, self.high))
-        products, excess = clipped_products(rows, low, high, weights)
-        sharp, sturdy = (own + array(one.bias) for own, one in zip(products, maps, strict=True))
-        gate = self._gate(excess)
-        return torch.from_numpy(_blend(sharp, sturdy, gate)), torch.from_numpy(gate)
+    @cached_property
+    def _blending(self) -> Any:
+        """Of a twin on arrays alone, which never changes."""
+        from otwnet.kernels.clipped_products import Blending
+
+        maps = [(one.weight, one.bias) for one in (self.linear, self.sturdy)]
+        weights, biases = (array(torch.stack(pair, 1)) for pair in zip(*maps, strict=True))
+        usual = self.watched * float(self.usual_excess)
+        return Blending(self.low, self.high, weights, biases, usual, LEAST_SHARE)
 
 
-def _blend(sharp: Any, sturdy: Any, gate: Any) -> Any:
-    share = LEAST_SHARE + (1 - LEAST_SHARE) * gate
-    return (1 - share) * sharp + share * sturdy
+class _Solved(nn.Linear):
+    """A map that is solved for, so no time goes into drawing its weights."""
+
+    def reset_parameters(self) -> None:
+        nn.init.zeros_(self.weight)
+        nn.init.zeros_(self.bias)
 
 
 def _load(linear: nn.Linear, solution: Solution, link: Link) -> HeldOut | None:

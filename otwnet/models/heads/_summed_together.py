@@ -75,9 +75,11 @@ class SeveralSummedMatrix(SummedMatrix):
         for other in self._each[1:]:
             other.sums.standardise(mean, scale)
 
-    def completed(self, solution: Solution, *, with_copies: bool = False) -> Solution:
-        weight, bias = solution.weight.clone(), solution.bias.clone()
+    def completed(self, clean: Solution, *mixed: Solution) -> list[Solution]:
+        given = clean, *mixed
+        found = [one._replace(weight=one.weight.clone(), bias=one.bias.clone()) for one in given]
         for columns, matrix in zip(self._columns, self._each, strict=True):
-            own = solution._replace(penalty=solution.penalty[columns, None])
-            weight[columns], bias[columns], *_ = matrix.completed(own, with_copies=with_copies)
-        return solution._replace(weight=weight, bias=bias)
+            own = (one._replace(penalty=one.penalty[columns, None]) for one in given)
+            for whole, part in zip(found, matrix.completed(*own), strict=True):
+                whole.weight[columns], whole.bias[columns] = part.weight, part.bias
+        return found

@@ -5,6 +5,7 @@ from collections.abc import Mapping, Sequence
 import torch
 from torch import Tensor, nn
 
+from otwnet.models._arrays import Either, joined, times
 from otwnet.models._fitted import Fitted
 from otwnet.models.heads._block import Block
 from otwnet.models.heads._link import Link
@@ -27,6 +28,7 @@ class Vote(Fitted):
     dirty. It does not where the blocks that are `unlike` it lead: it could not stand in for them.
     """
 
+    takes_arrays = True
     weights: Tensor  # (voters,), or (outputs, voters) where each of several targets has its own
     factors: Tensor  # from each voter's scores to the task's outputs, with `offsets`
     offsets: Tensor
@@ -51,7 +53,7 @@ class Vote(Fitted):
         self.on_sliding, self.unlike = on_sliding, unlike
         self._static_width, self._static_unit = static
 
-    def static_in(self, features: Tensor) -> Tensor | None:
+    def static_in(self, features: Either) -> Either | None:
         """What the blocks get of the static values."""
         if not self._static_width:
             return None
@@ -61,11 +63,12 @@ class Vote(Fitted):
     def named_blocks(self) -> dict[str, Block]:
         return {name: one for name, one in self.blocks.items() if isinstance(one, Block)}
 
-    def by_block(self, values: Tensor) -> dict[str, Tensor]:
+    def by_block(self, values: Either) -> dict[str, Either]:
         """The part of `values`, one for each voter, that belongs to each block."""
-        blocks = self.named_blocks()
-        sizes = [block.voters for block in blocks.values()]
-        return dict(zip(blocks, values[..., 1:].split(sizes, -1) if sizes else (), strict=True))
+        parts, end = {}, 1
+        for name, block in self.named_blocks().items():
+            parts[name] = values[..., end : (end := end + block.voters)]
+        return parts
 
     def fit(
         self,
@@ -122,7 +125,7 @@ class Vote(Fitted):
         for name in ("weights", "factors", "offsets"):
             setattr(self, name, getattr(self, name)[..., torch.cat(kept)])
 
-    def voters(self, features: Tensor) -> tuple[Tensor, Tensor]:
+    def voters(self, features: Either) -> tuple[Either, Either]:
         """The outputs of every voter, `(N, outputs, voters)`, and the sliding head's gate."""
         start = self.sliding.linear.in_features
         outputs, gate = self.sliding.gated(features[:, :start])
@@ -133,22 +136,22 @@ class Vote(Fitted):
             own = features[:, first : first + width]
             scores.append(block(static) if name == STATIC else block(own, static))
             start = max(start, first + width)
-        return torch.cat(scores, 2) * self.factors + self.offsets, gate
+        return joined(scores, 2) * self.factors + self.offsets, gate
 
-    def forward(self, features: Tensor) -> Tensor:
+    def forward(self, features: Either) -> Either:
         outputs = self._joint(*self.voters(features))
-        if not self.sliding.mending.numel():
+        if not len(self.sliding.mending):
             return outputs
         clipped, _ = self.sliding.screened(features[:, : self.sliding.linear.in_features])
         return self.sliding.mended(outputs, clipped)
 
-    def _joint(self, voters: Tensor, gate: Tensor) -> Tensor:
-        joint = (voters * self.weights).sum(2) @ self.matrix + self.bias
-        if self.unlike is None:
+    def _joint(self, voters: Either, gate: Either) -> Either:
+        joint = times((voters * self.weights).sum(2), self.matrix) + self.bias
+        if self.unlike is None or not (isinstance(gate, Tensor) or gate.any()):
             return joint
         if theirs := [
             own for name, own in self.by_block(self.weights).items() if name in self.unlike
         ]:
-            share = torch.cat(theirs, -1).sum(-1) / self.weights.sum(-1).clamp(min=1e-30)
-            gate = gate * ((LEADING - share) / (LEADING - MINOR)).clamp(0, 1)
+            share = joined(theirs, -1).sum(-1) / self.weights.sum(-1).clip(min=1e-30)
+            gate = gate * ((LEADING - share) / (LEADING - MINOR)).clip(0, 1)
         return (1 - gate) * joint + gate * voters[..., 0]

@@ -3,11 +3,13 @@
 import logging
 from typing import Any, Self
 
+import numpy as np
 import torch
 from torch import Tensor, nn
 
 from otwnet.distances._arguments import count
 from otwnet.distances._backend import is_exporting
+from otwnet.models._arrays import Either, joined, widened
 from otwnet.models._config import Config
 from otwnet.models._training_set import TrainingSet
 from otwnet.models._work import Work
@@ -33,6 +35,7 @@ class EnsembleNetwork(Network):
     """
 
     head: Vote
+    takes_arrays = True
     batch_series, head_series = 192, 48
 
     def __init__(self, config: Config, *, channels: int, length: int, task: Task) -> None:
@@ -75,7 +78,7 @@ class EnsembleNetwork(Network):
     def start_head(self, train: TrainingSet, generator: torch.Generator, work: Work) -> None:
         sliding = self.sliding.solve(train, generator, work)
         static = self.head.static_in(sliding)
-        distances = sliding[:, : self.sliding.layer.out_features]
+        distances = sliding[:, : self.sliding.extractor.usual_width]
         first, link = self.sliding.held_out, train.link()
         if train.whole is not None and len(train.y) < len(train.whole.y):
             logger.info(
@@ -106,7 +109,7 @@ class EnsembleNetwork(Network):
             if name == STATIC and sample.static is not None:
                 scores.append(block.fit(sample.static, 1.0, problem, generator))
             elif (features := self._member(name)) is None:
-                shares = self.sliding.extractor.shares
+                shares = self.sliding.extractor.shares[: distances.shape[1]]
                 scores.append(block.fit(distances[rows], shares, problem, generator, sample.static))
             else:
                 own = sample._replace(x=self._input_of(features, sample.x))
@@ -142,20 +145,23 @@ class EnsembleNetwork(Network):
     def _input_of(self, features: Any, x: Tensor) -> Tensor:
         return x if features.sees_length else self.sliding.extractor.series(x)
 
-    def _widened(self, x: Tensor) -> Tensor:
+    def _widened(self, x: Either) -> Either:
         # In float64 every runtime gets the same float32 features, and so the same leaves.
-        return self.standardize(x if x.device.type == "mps" else x.double())
+        return self.standardize(widened(x))
 
-    def features(self, x: Tensor, static: Tensor | None = None) -> Tensor:
+    def features(self, x: Either, static: Either = None) -> Either:
         # The first layer is fastest on batches that stay in the cache.
         size = self.sliding.batch_series
         batches = [(x, static)] if is_exporting() else batches_of(x, static, size)
-        return torch.cat([self._features(*batch) for batch in batches])
+        parts = [self._features(*batch) for batch in batches]
+        return joined(parts, 0) if len(parts) > 1 else parts[0]
 
-    def _features(self, x: Tensor, static: Tensor | None) -> Tensor:
-        wide = self._widened(x)
-        others = (one(self._input_of(one, wide)).to(x.dtype) for one in self.members.values())
-        return torch.cat([self.sliding.features(x, static), *others], 1)
+    def _features(self, x: Either, static: Either) -> Either:
+        wide, first = self._widened(x), self.sliding.features(x, static)
+        others = [one(self._input_of(one, wide)) for one in self.members.values()]
+        if isinstance(x, Tensor):
+            return torch.cat([first, *(part.to(x.dtype) for part in others)], 1)
+        return np.concatenate([first, *others], 1, dtype=first.dtype)
 
     def features_of(self, name: str, x: Tensor) -> Tensor:
         """Those of one of `members` alone."""

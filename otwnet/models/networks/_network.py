@@ -1,12 +1,17 @@
 """What every network is: a first layer that turns series into features, and a head."""
 
+from collections.abc import Callable
+from copy import deepcopy
+from functools import partial
 from typing import Any, Self
 
+import numpy as np
 import torch
 from torch import Tensor, nn
 
 from otwnet._errors import InputError
 from otwnet.distances._arguments import count
+from otwnet.models._arrays import in_torch, on_arrays
 from otwnet.models._config import Config
 from otwnet.models._seeding import DrawingFrom
 from otwnet.models._training_set import TrainingSet
@@ -27,6 +32,7 @@ class Network(nn.Module):
 
     layer: nn.Module
     head: nn.Module
+    takes_arrays = False  # in `features`, as `on_arrays` has it
     batch_series: int = 512  # the most to predict at once
     head_series: int = 512  # and the most of those for the head, whose float64 takes more room
     held_out: HeldOut | None = None  # where `from_data` has a leave-one-out solution; not stored
@@ -60,6 +66,14 @@ class Network(nn.Module):
     def features(self, x: Tensor, static: Tensor | None = None) -> Tensor:
         """What the head sees of each series, `(N, F)`. It must not depend on the batch."""
         return followed_by(self.layer(x), static)
+
+    def features_of_arrays(self, device: torch.device) -> Callable[..., np.ndarray]:
+        """`features` from arrays to arrays, made on `device`, of a network that no longer changes."""
+        if device.type != "cpu":
+            return partial(in_torch, deepcopy(self).to(device).features, device)
+        if self.takes_arrays:
+            return on_arrays(self).features  # type: ignore[no-any-return]
+        return partial(in_torch, self.features, device)
 
     def all_features(self, train: TrainingSet) -> Tensor:
         batches = batches_of(train.x, train.static, self.batch_series)

@@ -10,6 +10,7 @@ from otwnet._errors import InputError
 from otwnet.distances._arguments import number
 from otwnet.distances._sliding_plain import KINDS
 from otwnet.distances._sliding_plan import GROUP
+from otwnet.models._arrays import Either
 from otwnet.models._config import Config
 from otwnet.models._training_set import TrainingSet
 from otwnet.models._work import Work
@@ -33,6 +34,7 @@ class SlidingNetwork(Network):
     """`head(extractor(x))`, where `hidden_sizes[0]` is the number of prototypes."""
 
     head: Head
+    takes_arrays = True
 
     def __init__(self, config: Config, *, channels: int, length: int, task: Task) -> None:
         prototypes, *widths = hidden_sizes(config)
@@ -127,12 +129,10 @@ class SlidingNetwork(Network):
 
         def features_of(rows: Tensor) -> Tensor:
             known = torch.isin(rows, sample.rows)
-            features = sample.clean[torch.searchsorted(sample.rows, rows).where(known, 0)]
+            places = torch.searchsorted(sample.rows, rows).where(known, 0)
             new = rows[~known]
-            features[~known] = self.extractor.raw_matrix(
-                x[new], static=None if static is None else static[new]
-            )
-            return features
+            made = self.extractor.raw_matrix(x[new], static=None if static is None else static[new])
+            return sample.clean.index_select(0, places).index_copy_(0, (~known).nonzero()[:, 0], made)
 
         weights = problem.weights[sample.rows]
         centre = weights @ sample.clean / weights.sum()
@@ -158,7 +158,7 @@ class SlidingNetwork(Network):
         is_judged = all(one.problem.judged.any() for one in link.problem.each())
         whole.held_out = HeldOut(rows, outputs) if is_judged else None
 
-    def features(self, x: Tensor, static: Tensor | None = None) -> Tensor:
+    def features(self, x: Either, static: Either = None) -> Either:
         return self.extractor(x, static)
 
     def training_outputs(

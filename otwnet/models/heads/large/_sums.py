@@ -7,6 +7,7 @@ from torch import Tensor
 
 from otwnet._errors import InputError
 from otwnet.data._room import free_memory
+from otwnet.models._arrays import roomy
 from otwnet.models._work import Work
 from otwnet.models.heads._problem import Problem
 from otwnet.models.heads._products import product
@@ -15,7 +16,7 @@ from otwnet.models.heads.large._extremes import Extremes
 BLOCK = 512  # series that are added at once; a process takes every so many blocks
 SKETCH, MANY = 2 * BLOCK, 32 * BLOCK  # twice the rows pay where each iteration meets so many series
 HELD_BYTES = 1 << 31  # of features; beyond this many, their products are summed instead
-PRODUCT_ROWS = 128  # stay in the cache between their two uses
+CACHED_ROWS = 64
 
 
 class Sums:
@@ -45,7 +46,7 @@ class Sums:
 
         share = sum(map(len, self.blocks))
         holds = _can_hold(share, width, lean)
-        self.held = centre.new_empty(share, width) if holds else None
+        self.held = roomy(share, width, like=centre) if holds else None
         self.gram = None if holds else centre.new_zeros(width, width)
         self.sketch = centre.new_zeros(SKETCH * (1 + (count > MANY)), width)
         # Of the squares, the features, the weighted features, and those times each target.
@@ -63,7 +64,7 @@ class Sums:
         features, weights = features_of(rows).sub_(self.centre), self.problem.weights[rows]
         targets = (self.problem.targets[rows] - self.target).T
         factors = torch.vstack([torch.ones_like(weights), weights, weights * targets])
-        self.moments[0] += sum(part.square().sum(0) for part in features.split(PRODUCT_ROWS))
+        self.moments[0] += sum(part.square().sum(0) for part in features.split(CACHED_ROWS))
         self.moments[1:] += product(factors, features)
         self.extremes.add(features, self._groups[rows])
         roots, first = weights.sqrt()[:, None], int(rows[0]) % len(self.sketch)
@@ -111,9 +112,8 @@ class Sums:
         else:
             result = torch.zeros_like(vectors)
             for rows, block in zip(self.blocks, self.held.split(BLOCK), strict=False):
-                weights = self.problem.weights[rows].split(PRODUCT_ROWS)
-                for features, weight in zip(block.split(PRODUCT_ROWS), weights, strict=True):
-                    result += product(product(vectors, features.T) * weight, features)
+                scores = product(block, vectors.T) * self.problem.weights[rows, None]
+                result += product(scores.T.contiguous(), block)
         result = self.work.total(result.contiguous())
         return result.addr_(vectors @ self._offset, -self.mass * self._offset) * self._scale
 
