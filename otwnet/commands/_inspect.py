@@ -31,6 +31,7 @@ from otwnet.data.reading._clock import Rate
 from otwnet.data.reading._options import ReadOptions, as_settings
 from otwnet.data.reading._pipeline import read_whole
 from otwnet.data.reading._source import Reading, Report, Source, UnclearInput
+from otwnet.data.sets._options import check_task
 from otwnet.reporting._figures import channel_names, shorten
 from otwnet.reporting._frequency_panels import plot_spectra
 from otwnet.reporting._input_plots import plot_examples
@@ -41,15 +42,13 @@ MOST_CLASSES_LISTED, MOST_OF_A_COLUMN = 20, 6
 MOST_CLASSES_DRAWN = 8
 SHORTEST_FOR_SPECTRA, AVERAGED = 32, 100  # samples, and series of each class
 SERIES_DRAWN = 5  # of each class
-TASKS = ("auto", "classification", "regression", "anomaly")
 _TOPICS = ("files", "passed over", "layout", "header", "columns", "arrays", "ignored")
 
 
 def inspect(cfg: DictConfig) -> None:
     """Describe `cfg.input`, and write `series.png` and `spectra.png`."""
     config: Any = OmegaConf.to_container(cfg)
-    if config["task"] not in TASKS:
-        raise InputError(f"task must be one of {', '.join(TASKS)}; got {cfg.task!r}.")
+    check_task(config["task"])
     source = Source.of(
         config["input"],
         ReadOptions(**config["data"], events=config["events"]),

@@ -11,7 +11,8 @@ from otwnet._errors import InputError
 from otwnet._lazy import exported
 from otwnet.data._series import as_pandas
 from otwnet.data.reading._by_id import for_each_series
-from otwnet.data.sets._dataset import Dataset, Options
+from otwnet.data.sets._dataset import Dataset
+from otwnet.data.sets._options import Options
 from otwnet.distances._arguments import count
 from otwnet.estimators._base import ModelEstimator, as_seed, group_indices
 from otwnet.models._config import model_config

@@ -13,7 +13,8 @@ from otwnet._errors import InputError
 from otwnet.data._series import SeriesSet, as_pandas
 from otwnet.data._weights import sample_weights
 from otwnet.data.reading._by_id import for_each_series
-from otwnet.data.sets._dataset import Dataset, Options
+from otwnet.data.sets._dataset import Dataset
+from otwnet.data.sets._options import Options
 from otwnet.estimators._base import ModelEstimator, as_seed, group_indices
 from otwnet.estimators._outputs import Outputs, outputs_in
 from otwnet.models._config import model_config

@@ -88,9 +88,8 @@ def _clip(values: ndarray, low: ndarray, high: ndarray, out: ndarray) -> float:
     for column in range(len(values)):
         value, least, most = values[column], low[column], high[column]
         out[column] = least if value < least else most if value > most else value  # so NaN stays
-        total += (least - value if value < least else zero) + (
-            value - most if value > most else zero
-        )
+        below = zero if value >= least else least - value
+        total += below + (value - most if value > most else zero)
     return float(total)
 
 

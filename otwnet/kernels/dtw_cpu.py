@@ -15,8 +15,8 @@ import numpy as np
 import torch
 from torch import Tensor
 
-from otwnet.kernels.dtw_tile import REGISTERS, along_paths, sweep, trace
 from otwnet._jit import inner, jit
+from otwnet.kernels.dtw_tile import REGISTERS, along_paths, sweep, trace
 from otwnet.kernels.simd import REGISTER_BYTES, load, splat, store
 from otwnet.kernels.soft_dtw_tile import soft_sweep, spread
 from otwnet.kernels.threads import WORK_PER_THREAD, run, share

@@ -15,8 +15,8 @@ from typing import Any
 
 from numpy import uintp
 
-from otwnet.kernels.dtw_strips import ROWS, advance
 from otwnet._jit import inlined, inner
+from otwnet.kernels.dtw_strips import ROWS, advance
 from otwnet.kernels.simd import fma, lanes, load, minimum, splat, store, where
 
 REGISTERS = 4  # per vector: enough independent work to hide the latency of a cell

@@ -11,7 +11,6 @@ Shapes: `running` `(N, S)`, `prototypes` `(G, rows, 32)`, `thresholds` `(G, 32)`
 from typing import Any
 
 import numpy as np
-import torch
 from numba.extending import overload
 from numpy import ndarray
 
@@ -62,9 +61,11 @@ class Pooling:
         margins: ndarray,
         standard: ndarray | None = None,
     ) -> None:
-        taps = torch.from_numpy(prototypes)  # torch's arrays start on a cache line
-        zeros = taps.new_zeros(len(taps), -taps.shape[1] % HELD, GROUP)
-        with_sums = torch.cat([taps, zeros, taps.sum(1, keepdim=True)], 1).contiguous().numpy()
+        groups, rows, _ = prototypes.shape
+        room = _aligned(groups * (rows + -rows % HELD + 1), GROUP, thresholds)
+        with_sums = room.reshape(groups, -1, GROUP)
+        with_sums[:, :rows] = prototypes
+        with_sums[:, -1] = with_sums[:, :rows].sum(1)
         self.model = plan, with_sums, thresholds, margins, *_room(plan)
         self.work = GROUP * int(plan[:, POSITIONS] @ plan[:, TAPS])  # for each series
         self._standard = np.empty((2, 0), prototypes.dtype) if standard is None else standard

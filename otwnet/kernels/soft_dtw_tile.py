@@ -12,8 +12,8 @@ numba's cache does not watch this file: after editing it, delete `__pycache__` h
 import math
 from typing import Any
 
-from otwnet.kernels.dtw_tile import REGISTERS, add_cost, read_results
 from otwnet._jit import inner
+from otwnet.kernels.dtw_tile import REGISTERS, add_cost, read_results
 from otwnet.kernels.simd import copysign, fma, if_negative, load, maximum, minimum, splat, store
 from otwnet.kernels.softmin import exp2, flush, log1p
 

@@ -1,9 +1,11 @@
 import numpy as np
 import pytest
 from scipy.ndimage import median_filter
+from scipy.stats import binom
 
 from otwnet.data._preprocessing import Preprocessor
-from otwnet.data._spikes import _are_tame, _medians, despiked
+from otwnet.data._spikes import _at_least, _medians, despiked, without_wild_samples
+from otwnet.data._tame import doubted_rows
 
 
 def smooth(count=40, channels=2, length=60):
@@ -119,7 +121,32 @@ def test_the_quick_bounds_pass_no_series_that_would_be_changed(length, limit_cou
     x += (random.random(x.shape) < 1 / length) * random.normal(0, 10, x.shape)
     limits = np.exp(random.normal(2.5, 1, (limit_count, len(x), 1)))
     is_changed = (despiked(x, limits, relative) != x).any(1)
-    is_tame = _are_tame(x, limits, relative)
+    is_tame = ~np.isin(np.arange(len(x)), doubted_rows(x[None], limits[..., 0], relative))
     assert is_tame.mean() > 0.02
     assert is_changed.any() or length == 4
     assert not (is_tame & is_changed).any()
+
+
+@pytest.mark.parametrize("dtype", [np.float32, np.float64])
+def test_a_series_with_gaps_is_cleaned_as_its_known_samples_are(dtype):
+    random = np.random.default_rng(0)
+    x = random.normal(size=(200, 2, 12)).cumsum(2).astype(dtype)
+    x += (random.random(x.shape) < 0.05) * random.normal(0, 40, x.shape)
+    x[..., 1:][random.random((200, 2, 11)) < random.random((200, 2, 1))] = np.nan
+    limits = np.array([[6.0, 3.0], [30.0, 20.0], [9.0, 9.0], [25.0, 30.0], [0.0, 1.0]])
+    expected = x.copy()
+    for series, channel in np.ndindex(x.shape[:2]):
+        known = ~np.isnan(x[series, channel])
+        own = x[series, channel, known][None]
+        expected[series, channel, known] = despiked(own, limits[:, None, channel, None], False)
+    cleaned, count = without_wild_samples(x, limits, False)
+    np.testing.assert_array_equal(cleaned, expected)
+    assert count == ((expected != x) & ~np.isnan(x)).sum() > 20
+
+
+@pytest.mark.parametrize("chance", [1e-4, 0.03, 0.5, 1.0])
+def test_the_tails_of_binomials_are_scipys(chance):
+    trials = np.array([1, 1, 7, 7, 40, 3000, 3000, 3000])
+    hits = np.array([0, 1, 2, 7, 5, 0, 100, 1600])
+    expected = binom.sf(hits - 1, trials, chance)
+    np.testing.assert_allclose(_at_least(hits, trials, chance), expected, rtol=1e-8, atol=1e-200)

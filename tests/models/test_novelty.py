@@ -6,7 +6,7 @@ import pytest
 
 import otwnet
 from otwnet._errors import InputError
-from otwnet.data._novelty import NoveltyScale
+from otwnet.data._novelty import NOVEL, NoveltyScale, _summaries
 from otwnet.data.sets._dataset import Dataset
 from otwnet.models._config import model_config
 from tests.models.toy import bumps, fit
@@ -26,6 +26,28 @@ def test_clean_series_are_ranked_evenly_even_beyond_the_number_seen(count):
         found.append(NoveltyScale.fit(x[:count], None, 0).novelty(x[count:]))
     assert 0.002 < np.mean(np.array(found) > 0.99) < 0.025
     assert np.mean(np.array(found) > 0.5) == pytest.approx(0.5, abs=0.08)
+
+
+@pytest.mark.parametrize("length", [1, 2, 3, 9, 64, 65, 200])
+def test_the_summaries_follow_their_definition(length):
+    x = np.random.default_rng(0).normal(3, 2, (4, 2, length)).cumsum(2).astype(np.float32)
+    spread, expected = np.array([[2.0], [0.5]]), []
+    for series in (x / spread).reshape(-1, length):
+        size = np.hypot(series.std(), 1e-3)
+        z = (series - series.mean()) / size
+        steps = [z[lag:] - z[:-lag] for lag in 2 ** np.arange(7) if lag < length] or [z]
+        steps += [np.diff(z, 2)] if length > 2 else []
+        expected += [series.mean(), np.log(size), *(np.log(abs(s).mean() + 1e-3) for s in steps)]
+        for values, count in (np.sort(z), min(8, length)), (z, min(16, length)):
+            expected += map(np.mean, np.split(values, np.arange(1, count) * length // count))
+    found = _summaries(x, spread, len(expected) // len(x))
+    np.testing.assert_allclose(found.ravel(), expected, atol=1e-5)
+
+
+@pytest.mark.parametrize("count", [2, 15, 400])
+def test_the_watch_passes_over_no_series_that_is_novel(count):
+    scale = NoveltyScale.fit(bumps(count)[0][:, None], None, 0)
+    assert scale.ranks(np.array([scale.novel_distance()])) == pytest.approx(NOVEL)
 
 
 def test_near_copies_in_a_group_do_not_make_new_groups_novel():

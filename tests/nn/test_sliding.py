@@ -112,8 +112,9 @@ def test_second_derivatives_agree_with_the_plain_path():
     torch.testing.assert_close(*results)
 
 
-def test_results_depend_on_neither_threads_nor_batch_and_inputs_are_kept():
-    layer, x = started(200, dtype=torch.float32, count=9)
+@pytest.mark.parametrize("size", [9, 20])  # threads share out the groups of a few series
+def test_results_depend_on_neither_threads_nor_batch_and_inputs_are_kept(size):
+    layer, x = started(200, dtype=torch.float32, count=size)
     copy, threads, results = x.clone(), torch.get_num_threads(), []
     try:
         for count in (1, 2):

@@ -10,50 +10,22 @@ import numpy as np
 from otwnet._errors import InputError
 from otwnet.data import _labels
 from otwnet.data._labels import UNSEEN, Label, name_some
-from otwnet.data._preprocessing import Preprocessor, check_choices, lengths_tell, resolve_unequal
+from otwnet.data._preprocessing import Preprocessor, lengths_tell, resolve_unequal
 from otwnet.data._series import SeriesSet, label_table
-from otwnet.data._weights import ClassWeight, class_weights
+from otwnet.data._weights import class_weights
 from otwnet.data.sets import _splits, _targets
 from otwnet.data.sets._evidence import telling_columns
 from otwnet.data.sets._likeness import overlaps
+from otwnet.data.sets._options import Options
 from otwnet.data.sets._part import Part
 from otwnet.data.sets._related import Relations
 from otwnet.data.sets._spool import check_fit, lengths_in, shape_of
 
 logger = logging.getLogger(__name__)
 
-TASKS = ("auto", "classification", "regression", "anomaly")
 USUAL: list[Label] = ["usual", "normal", "healthy", 0]  # where training has no labels to go by
 NAMES = {"train": "training", "val": "validation", "test": "test"}
 MISPLACED = 0.25  # if training has this share of the test series, they are taken to be misplaced
-
-
-@dataclass(frozen=True)
-class Options:
-    """How series are split and prepared. `SeriesDataModule` describes each."""
-
-    batch_size: int = 64
-    val_fraction: float = 0.0
-    scale: str = "none"
-    unequal: str = "auto"
-    seed: int = 0
-    task: str = "auto"
-    class_weight: ClassWeight = None
-    usual: Any = None
-
-    def __post_init__(self) -> None:
-        size, share = self.batch_size, self.val_fraction
-        if not isinstance(size, int | np.integer) or size < 1:
-            raise InputError(f"data.batch_size must be a whole number above 0; got {size!r}.")
-        if not isinstance(share, int | float | np.number) or not 0 <= share < 1:
-            raise InputError(f"data.val_fraction must be in [0, 1); got {share!r}.")
-        if not isinstance(self.seed, int | np.integer) or self.seed < 0:
-            raise InputError(f"seed must be a whole number, 0 or above; got {self.seed!r}.")
-        if self.task not in TASKS:
-            raise InputError(f"task must be one of {', '.join(TASKS)}; got {self.task!r}.")
-        if self.usual is not None and self.task != "anomaly":
-            raise InputError("usual is for task=anomaly. Set that, or remove it.")
-        check_choices(self.scale, self.unequal)
 
 
 @dataclass(frozen=True, eq=False)
@@ -169,7 +141,7 @@ class Dataset:
         names = None
         if labels.ndim == 2:
             labels = label_table(np.asarray(y, dtype=object).T)
-            names = list(target_names or (f"target_{k}" for k in range(labels.shape[1])))
+            names = list(target_names or (f"y_{k}" for k in range(labels.shape[1])))
         series = replace(series, target_names=names)
         for key, given in (("y", labels[:, 0] if names else labels), ("groups", groups)):
             if given is not None and given.shape != (len(series),):

@@ -24,7 +24,8 @@ from otwnet.data.reading._files import bare_name
 from otwnet.data.reading._options import KEYS, ReadOptions
 from otwnet.data.reading._pipeline import read_whole
 from otwnet.data.reading._source import Paths, Source, as_paths
-from otwnet.data.sets._dataset import Dataset, Options
+from otwnet.data.sets._dataset import Dataset
+from otwnet.data.sets._options import Options
 from otwnet.data.sets._spool import SpooledSet, shape_of
 from otwnet.data.sets._streaming import Streaming
 

@@ -27,7 +27,7 @@ from otwnet.kernels.sliding_constants import (
 )
 from otwnet.models.exporting._writer import Writer
 
-TILE = 8192  # positions, over all series of the block, that are worked on at once
+TILE = 4096  # positions, over all series of the block, that are worked on at once
 
 Fields = dict[str, str]  # the name of each of one group's values
 
@@ -48,16 +48,16 @@ def sliding_features(
         "window": plan[:, WINDOW],
         "weight": (1 / plan[:, WINDOW]).astype(real),
         "stride": plan[:, STRIDE],
+        "end": plan[:, MEANS] * plan[:, STRIDE],
         "last": plan[:, MEANS] - 1,
         "first_means": (np.arange(taps) * plan[:, STEP, None] - plan[:, PADDING, None])[..., None],
-        "starts": plan[:, STARTS:, None, None],
-        "anchor": (np.eye(1, taps) * plan[:, CENTRE, None, None]).astype(real),
+        "starts": plan[:, STARTS:, None],
+        "anchoring": (np.eye(taps) - np.eye(1, taps) * plan[:, CENTRE, None, None]).astype(real),
         "centring": centring.astype(real),
         # Frames that are not scaled get a variance of 1.
         "averaging": (np.ones((1, taps)) * plan[:, SCALE, None, None] / taps).astype(real),
         "floor": np.where(plan[:, SCALE], FLAT**2, 1).astype(real),
         "prototypes": prototypes[..., None],
-        "sums": prototypes.sum(1)[..., None],
         "per_threshold": 1 / thresholds[..., None],
         "margin": margins,
     }
@@ -91,11 +91,12 @@ def _pool_group(
 ) -> list[str]:
     """Over all positions: the least distance, and the sums of `_pool_tile`. Each is `(32, N)`."""
     middle = write("Mul", write.cast(write("Sub", own["positions"], 1), np.float32), 0.5)
+    means = _means(write, own, columns)
     body = write.inner()
     turn, before = body.name(), [body.name() for _ in range(4)]
     first = body("Mul", turn, tile)
     positions = body("Range", first, body("Min", body("Add", first, tile), own["positions"]), 1)
-    distances = _distances(body, own, _frames(body, own, columns, positions, taps), rows)
+    distances = _distances(body, own, _frames(body, own, means, positions, taps), rows)
     offsets = body("Sub", body.cast(positions, np.float32), middle)
     shape = body("Concat", [GROUP], batch, [-1], axis=0)
     parts = _pool_tile(body, own, distances, offsets, shape)
@@ -109,28 +110,30 @@ def _pool_group(
     return write.several(4, "Loop", turns, True, *starts, body=graph)
 
 
-def _frames(write: Writer, own: Fields, columns: str, positions: str, taps: int) -> str:
-    """`(channels, taps, N P)`."""
-    means = write("Clip", write("Add", own["first_means"], positions), 0, own["last"])
-    starts = write("Add", write("Mul", means, own["stride"]), own["starts"])
+def _means(write: Writer, own: Fields, columns: str) -> str:
+    """Those of all windows, `(channels, means, N)`."""
+    starts = write("Add", write("Range", 0, own["end"], own["stride"]), own["starts"])
     ends = write("Add", starts, own["window"])
     sums = write("Sub", write("Gather", columns, ends), write("Gather", columns, starts))
-    sums = write("Transpose", write.cast(sums, np.float32), perm=[0, 1, 3, 2])
-    frames = write("Mul", write("Reshape", sums, [0, taps, -1]), own["weight"])
+    return write("Mul", write.cast(sums, np.float32), own["weight"])
+
+
+def _frames(write: Writer, own: Fields, means: str, positions: str, taps: int) -> str:
+    """`(channels, taps, N P)`."""
+    places = write("Clip", write("Add", own["first_means"], positions), 0, own["last"])
+    frames = write("Transpose", write("Gather", means, places, axis=1), perm=[0, 1, 3, 2])
+    frames = write("Reshape", frames, [0, taps, -1])
     # Less its first tap, a flat frame is zero whatever its level, and rounding is not blown up.
-    frames = write("Sub", frames, write("MatMul", own["anchor"], frames))
-    frames = write("MatMul", own["centring"], frames)
+    frames = write("MatMul", own["centring"], write("MatMul", own["anchoring"], frames))
     variance = write("MatMul", own["averaging"], write("Mul", frames, frames))
     return write("Div", frames, write("Sqrt", write("Add", variance, own["floor"])))
 
 
 def _distances(write: Writer, own: Fields, frames: str, rows: int) -> str:
-    """`(32, N P)`, as `a + b - 2 min(a, b)`. Runtimes sum rows fastest by a product."""
-    ones = np.ones((1, rows), np.float32)
-    least = write("Min", write("Reshape", frames, [rows, 1, -1]), own["prototypes"])
-    shared = write("MatMul", -2 * ones, write("Reshape", least, [rows, -1]))
-    sums = write("MatMul", ones, write("Reshape", frames, [rows, -1]))
-    return write("Add", write("Add", write("Reshape", shared, [GROUP, -1]), sums), own["sums"])
+    """`(32, N P)`. Runtimes sum rows fastest by a product, and their `Min` is slow."""
+    gaps = write("Abs", write("Sub", write("Reshape", frames, [rows, 1, -1]), own["prototypes"]))
+    total = write("MatMul", np.ones((1, rows), np.float32), write("Reshape", gaps, [rows, -1]))
+    return write("Reshape", total, [GROUP, -1])
 
 
 def _pool_tile(write: Writer, own: Fields, distances: str, offsets: str, shape: str) -> list[str]:

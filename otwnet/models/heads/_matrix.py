@@ -40,7 +40,7 @@ class Matrix:
         return self.features, torch.cat([self.rows, count + torch.arange(len(self.copied))])
 
     def completed(self, clean: Solution, *mixed: Solution) -> list[Solution]:
-        """Solutions for some rows, with the weight and the bias for all; `mixed` ones with copies."""
+        """Solutions for some rows, with the weights for all. `mixed` ones count the copies too."""
         return [clean, *mixed]
 
     def of_all_rows(self) -> Tensor | None:

@@ -68,11 +68,11 @@ class Network(nn.Module):
         return followed_by(self.layer(x), static)
 
     def features_of_arrays(self, device: torch.device) -> Callable[..., np.ndarray]:
-        """`features` from arrays to arrays, made on `device`, of a network that no longer changes."""
+        """`features` from arrays to arrays, made on `device`. The network may not change after."""
         if device.type != "cpu":
             return partial(in_torch, deepcopy(self).to(device).features, device)
         if self.takes_arrays:
-            return on_arrays(self).features  # type: ignore[no-any-return]
+            return on_arrays(self).features
         return partial(in_torch, self.features, device)
 
     def all_features(self, train: TrainingSet) -> Tensor:

@@ -10,7 +10,8 @@ from scipy.sparse.csgraph import connected_components
 from otwnet.data._fingerprints import Fingerprints, keys_of
 from otwnet.data._series import SeriesSet
 from otwnet.data.sets import _likeness
-from otwnet.data.sets._dataset import Dataset, Options
+from otwnet.data.sets._dataset import Dataset
+from otwnet.data.sets._options import Options
 
 seeds = st.integers(0, 10**6)
 

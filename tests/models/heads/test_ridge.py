@@ -9,7 +9,7 @@ from otwnet.models._training_set import TrainingSet
 from otwnet.models.heads import _ridge
 from otwnet.models.heads._calibration import offsets_and_sharpness
 from otwnet.models.heads._products import product
-from otwnet.models.heads._sliding import RobustHead, _load
+from otwnet.models.heads._sliding import _load
 from otwnet.models.tasks._classification import Classification
 
 
@@ -201,15 +201,17 @@ def test_a_penalty_below_the_rounding_is_raised_also_in_a_large_kernel():
     assert root.isfinite().all()
 
 
-@pytest.mark.parametrize(("count", "width", "outputs"), [(1, 5, 1), (7, 67, 3), (130, 2003, 9)])
-def test_the_compiled_head_is_the_plain_one_in_any_batch(count, width, outputs):
-    generator = torch.Generator().manual_seed(0)
-    head = RobustHead([width, outputs], free=1).double()
-    head.low[:-1], head.high[:-1], head.usual_excess = -1.0, 0.5, torch.tensor(0.2).double()
-    features = torch.randn(count, width, generator=generator, dtype=torch.float64)
-    features[count // 2, 0] = torch.nan if count > 1 else 0.0
-    plain = head(features).detach()  # with gradients on, torch does the work
-    with torch.no_grad():
-        compiled, alone = head(features), head(features[-1:])
-    np.testing.assert_allclose(compiled, plain, atol=1e-12)
-    assert torch.equal(alone[0], compiled[-1])
+@pytest.mark.parametrize("silent", [slice(0), slice(5), slice(8, 13), slice(15, None)])
+def test_features_without_weight_leave_the_kernel_as_it_is(silent):
+    features, metric = problem(300, size=10)[0], torch.linspace(0.1, 2, 20)
+    metric[silent] = 0
+    found = _ridge.lower_gram(features, metric).tril()
+    torch.testing.assert_close(found, (features * metric @ features.T).tril(), atol=1e-4, rtol=0)
+
+
+def test_a_kind_that_starts_without_weight_gains_it_only_on_evidence():
+    for prior, has_weight in (((1.0, 0.0), [True, True]), ((0.0, 1.0), [False, True])):
+        features, train = problem(90)
+        kinds = [(30, share) for share in prior]
+        solution = _ridge.tune_ridge(features, train.link().problem, torch.arange(90), kinds)
+        assert (solution.metric[[0, -1]] > 0).tolist() == has_weight

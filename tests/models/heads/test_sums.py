@@ -51,10 +51,11 @@ def test_both_maps_are_the_weighted_ridge_on_all_series(monkeypatch, held_bytes,
     monkeypatch.setattr(_sums, "HELD_BYTES", held_bytes)
     calls, extended = [], _matrix.extended
 
-    def watched(solution, sums, *more):
+    def watched(solutions, sums):
         assert (sums.held is None) == (held_bytes == 0)
-        calls.append((extended(solution, sums, *more), more))
-        return calls[-1][0]
+        found = extended(solutions, sums)
+        calls.extend(zip(found, (more for _, more in solutions), strict=True))
+        return found
 
     monkeypatch.setattr(_matrix, "extended", watched)
     weights = torch.linspace(0.05, 1.95, COUNT)
