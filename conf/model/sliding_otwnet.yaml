@@ -1,7 +1,7 @@
 # Sliding OTW-Net: short prototypes slid along the series at many scales, then a ridge head.
 name: sliding_otwnet
 layer: SlidingOTWLayer
-hidden_sizes: [1536]  # prototypes (rounded up to a multiple of 32), then any hidden layers
+hidden_sizes: [1728]  # prototypes (rounded up to a multiple of 32), then any hidden layers
 taps: 7  # values in a prototype
 max_window: null  # limit on the OTW windows: samples, a share of the length, or null for none
 steps: auto  # optimiser steps after the closed-form fit; auto is 0, or 200 with hidden layers

@@ -59,7 +59,7 @@ class NoveltyScale:
         from otwnet.data._aspects import nearest
 
         summaries = _summaries(x, self.spread, len(self.centre))
-        return nearest(summaries, self.centre, self.unit, self.known)  # type: ignore[no-any-return]
+        return nearest(summaries, self.centre, self.unit, self.known)
 
     def ranks(self, found: np.ndarray) -> np.ndarray:
         """The novelty of series that are at the distances `found`."""

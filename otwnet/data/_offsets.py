@@ -7,7 +7,7 @@ import numpy as np
 CONSTANT = 1e-12  # a deviation below this share of the mean is rounding error, not signal
 LARGE = 1e4  # times a series' deviation: float32 then keeps three digits of the signal
 LOST = 1e6  # and then one
-MOST_SERIES = 256  # that are looked at
+MOST_SERIES = 64  # that are looked at
 
 
 def large_offset(values: np.ndarray) -> list[float] | None:

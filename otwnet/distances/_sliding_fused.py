@@ -128,10 +128,12 @@ class CompiledFeatures:
         """`layer` is the views' means and deviations, then the last four that `features` takes."""
         from otwnet.kernels import sliding_cpu, sliding_sums
 
-        mean, std, table, prototypes, *limits = map(array, layer)
+        mean, std, table, prototypes, thresholds, margins = map(array, layer)
         bins = view_lengths(length)["spectrum"]
         self._running_sums = partial(sliding_sums.running_sums, bins=bins, mean=mean, std=std)
-        self._pooling = sliding_cpu.Pooling(table, prototypes.swapaxes(1, 2), *limits, standard)
+        self._pooling = sliding_cpu.Pooling(
+            table, prototypes.swapaxes(1, 2), thresholds, margins, standard
+        )
 
     def fill(self, x: np.ndarray, out: np.ndarray) -> None:
         """Write the features of series `(N, C, T)` to the first columns of `out`."""

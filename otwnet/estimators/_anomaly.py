@@ -44,7 +44,7 @@ class OTWAnomalyDetector(ModelEstimator):
         self,
         *,
         false_alarm_rate: float | None = None,
-        n_prototypes: int = 1536,
+        n_prototypes: int = 1728,
         scale: str = "none",
         unequal: str = "auto",
         axes: str = "auto",

@@ -14,7 +14,7 @@ from otwnet.kernels.threads import run, share
 
 def ramps(features: ndarray, scaling: Sequence[ndarray], dtype: type) -> ndarray:
     """`(N, F)`. `scaling` is the starts, ends and slopes, each `(ramps, F)`, and the shift."""
-    out = np.empty(features.shape, dtype)
+    out: ndarray = np.empty(features.shape, dtype)
     work = 4 * out.size * len(scaling[0]) * (len(out) > 1)
     run(_add_up, work, np.ascontiguousarray(features), *scaling, out)
     return out

@@ -43,7 +43,7 @@ def in_torch(function: Callable[..., Any], device: Any, *arrays: np.ndarray | No
     with torch.no_grad(), ExitStack() as stack:
         for kind in filter(torch.is_autocast_enabled, ("cpu", "cuda")):
             stack.enter_context(torch.autocast(kind, enabled=False))
-        return function(*tensors).cpu().numpy()  # type: ignore[no-any-return]
+        return function(*tensors).cpu().numpy()
 
 
 class _InTorch:

@@ -6,7 +6,7 @@ import torch
 from torch import Tensor
 from torch.nn import functional
 
-FEWEST_COPIES, MOST_COPIES = 64, 2048
+FEWEST_COPIES, MOST_COPIES = 96, 2048
 # The most of each fault. Sizes are in standard deviations of the channel.
 GAIN = 0.25  # as a logarithm
 DRIFT = 0.5

@@ -112,7 +112,7 @@ def _solved(lower: Tensor, targets: Tensor) -> Tensor:
     """The solution of the symmetric system that has this `lower` triangle."""
     factor, failed = torch.linalg.cholesky_ex(lower)
     if failed:  # a kernel's rounding can leave it just short of definite
-        return torch.linalg.solve(lower.tril() + lower.tril(-1).T, targets)  # type: ignore[no-any-return]
+        return torch.linalg.solve(lower.tril() + lower.tril(-1).T, targets)
     return torch.cholesky_solve(targets, factor)
 
 

@@ -156,10 +156,9 @@ def _invert(kernel: Tensor, root: Tensor) -> bool:
     By halves, nearly all the work is products of matrices, which are faster than LAPACK's steps.
     """
     if len(kernel) <= BLOCK:
-        factor, failed = torch.linalg.cholesky_ex(kernel)
-        identity = root.fill_diagonal_(1)
-        root.copy_(torch.linalg.solve_triangular(factor, identity, upper=False, left=False))
-        return not failed
+        from otwnet.kernels.inverse_factor import inverse_factor
+
+        return inverse_factor(kernel.numpy(), root.numpy())
     half = len(kernel) // 2
     first, second = root[:half, :half], root[half:, half:]
     is_definite = _invert(kernel[:half, :half], first)

@@ -132,9 +132,8 @@ class SlidingNetwork(Network):
             places = torch.searchsorted(sample.rows, rows).where(known, 0)
             new = rows[~known]
             made = self.extractor.raw_matrix(x[new], static=None if static is None else static[new])
-            return sample.clean.index_select(0, places).index_copy_(
-                0, (~known).nonzero()[:, 0], made
-            )
+            features = sample.clean.index_select(0, places)
+            return features.index_copy_(0, (~known).nonzero()[:, 0], made)
 
         weights = problem.weights[sample.rows]
         centre = weights @ sample.clean / weights.sum()
