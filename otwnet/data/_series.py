@@ -281,7 +281,8 @@ def as_pandas(data: Any) -> Any:
 
 
 def _is_foreign(data: Any) -> bool:
-    return any(is_instance(data, module, name) for module in _FOREIGN for name in _FOREIGN[module])
+    kinds = ((module, name) for module in _FOREIGN for name in _FOREIGN[module])
+    return not isinstance(data, np.ndarray) and any(is_instance(data, *kind) for kind in kinds)
 
 
 def is_instance(value: Any, module: str, name: str) -> bool:

@@ -6,12 +6,14 @@ from pathlib import Path
 import numpy as np
 
 from otwnet.reporting._figures import figure, shorten
+from otwnet.reporting._painter import painted
 
 MOST_CLASSES_WITH_COUNTS = 20
 MOST_CLASSES_WITH_NAMES = 60
 BINS = 10
 
 
+@painted
 def plot_confusion(path: Path, counts: np.ndarray, classes: Sequence[str], *, title: str) -> None:
     """`counts` (K + 1, K) has true classes in rows, the last for labels unseen in training."""
     size = len(classes)
@@ -38,6 +40,7 @@ def plot_confusion(path: Path, counts: np.ndarray, classes: Sequence[str], *, ti
         drawing.suptitle(title, wrap=True, fontsize=11)
 
 
+@painted
 def plot_predicted(path: Path, truth: np.ndarray, predicted: np.ndarray, *, title: str) -> None:
     """Each series' prediction against its target, on equal scales."""
     with figure(path, size=(5.4, 5.4)) as drawing:
@@ -52,6 +55,7 @@ def plot_predicted(path: Path, truth: np.ndarray, predicted: np.ndarray, *, titl
         drawing.suptitle(title, wrap=True, fontsize=11)
 
 
+@painted
 def plot_reliability(path: Path, confidence: np.ndarray, right: np.ndarray, *, title: str) -> None:
     """How often the predicted class is `right`, by its probability, with Wilson's 95% interval."""
     bins = np.minimum((confidence * BINS).astype(int), BINS - 1)
@@ -73,6 +77,7 @@ def plot_reliability(path: Path, confidence: np.ndarray, right: np.ndarray, *, t
         drawing.suptitle(title, wrap=True, fontsize=11)
 
 
+@painted
 def plot_roc(
     path: Path, truth: np.ndarray, scores: np.ndarray, named: np.ndarray, label: str, *, title: str
 ) -> None:
@@ -95,6 +100,7 @@ def plot_roc(
         drawing.suptitle(f"{title}: finding class {shorten(label, 20)}", wrap=True, fontsize=11)
 
 
+@painted
 def plot_abstaining(path: Path, confidence: np.ndarray, right: np.ndarray, *, title: str) -> None:
     """Accuracy against the share of series that are answered, the surest first."""
     order = np.argsort(-confidence, kind="stable")

@@ -7,8 +7,10 @@ from pathlib import Path
 import numpy as np
 
 from otwnet.reporting._figures import figure, shorten
+from otwnet.reporting._painter import painted
 
 
+@painted
 def plot_curves(
     path: Path,
     history: Sequence[Mapping[str, float]],
@@ -53,6 +55,7 @@ def plot_curves(
         drawing.suptitle(shorten(title, 90))
 
 
+@painted
 def plot_misses(path: Path, misses: Mapping[str, np.ndarray], *, title: str, meaning: str) -> None:
     """For a model that takes no steps: how far it misses the series of each split, in order."""
     with figure(path, size=(7, 3.8)) as drawing:

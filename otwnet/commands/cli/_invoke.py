@@ -2,7 +2,10 @@
 
 import argparse
 import logging
+import os
 import re
+import sys
+from contextlib import nullcontext
 from typing import NoReturn
 
 from omegaconf import OmegaConf
@@ -16,6 +19,7 @@ from otwnet.commands.config._overrides import from_flag
 from otwnet.commands.config._unread import unread_hydra_keys
 from otwnet.commands.runs._job import run_alone
 from otwnet.commands.sweeps._sweep import sweep
+from otwnet.reporting._painter import painter
 
 log = logging.getLogger(__name__)
 
@@ -68,8 +72,11 @@ def invoke(command: Command, arguments: list[str]) -> int:
         return sweep(composer, overrides)
 
     config = composer.job(overrides)
-    if command.is_run:
-        run_alone(command, config, overrides)
-    else:
-        command.load()(OmegaConf.create(config, flags={"struct": True}))
+    # A painter pays only if it can start on a spare core while torch is imported.
+    is_worth_it = "torch" not in sys.modules and (os.cpu_count() or 1) > 1
+    with painter() if command.is_painted and is_worth_it else nullcontext():
+        if command.is_run:
+            run_alone(command, config, overrides)
+        else:
+            command.load()(OmegaConf.create(config, flags={"struct": True}))
     return 0

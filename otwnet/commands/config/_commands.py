@@ -15,6 +15,7 @@ class Command:
     example: str
     # A run owns a folder that ends up with metrics.json, so it can be swept and resumed.
     is_run: bool = False
+    is_painted: bool = False  # all its pictures can be drawn by a second process
 
     def load(self) -> Callable[[Any], Any]:
         """Import the command, which takes seconds: do it once the config is known to be good."""
@@ -36,9 +37,18 @@ COMMANDS = {
     for command in (
         Command("example", "Write synthetic recordings to try things on.", "output_dir=example"),
         Command("inspect", "Show how a file is read, and draw it.", "input=series.csv"),
-        Command("train", "Train a model, then test it once.", "model=otwnet data=GunPoint", True),
         Command(
-            "evaluate", "Score a model on labelled series.", "checkpoint=model.ckpt input=test.csv"
+            "train",
+            "Train a model, then test it once.",
+            "model=otwnet data=GunPoint",
+            is_run=True,
+            is_painted=True,
+        ),
+        Command(
+            "evaluate",
+            "Score a model on labelled series.",
+            "checkpoint=model.ckpt input=test.csv",
+            is_painted=True,
         ),
         Command(
             "predict",

@@ -39,7 +39,7 @@ class Intervals(Features):
         curves = joined([x, slope, difference[..., 1:] - difference[..., :-1], spectrum(x)], 2)
         running = _running(curves)
         parts = [running[..., :1], _means(running, *plan.spans)]
-        for places, width in plan.to_sort:
+        for width, places in plan.to_sort.items():
             stretches = at(curves, places).reshape(-1, x.shape[1], len(places) // width, width)
             parts.append(_sorted(stretches).reshape(-1, x.shape[1], len(places)))
         values = _flat(joined(parts, 2))
@@ -55,42 +55,62 @@ class _Plan(NamedTuple):
 
     padding: np.ndarray
     spans: np.ndarray  # (2, intervals): their starts and ends
-    to_sort: list[tuple[np.ndarray, int]]  # the places in some intervals, and the width of each
+    to_sort: dict[
+        int, np.ndarray
+    ]  # by their width, the places in the intervals that have quantiles
     picks: np.ndarray
     bases: np.ndarray
 
 
-@lru_cache(maxsize=16)
-def _plan(channels: int, length: int) -> _Plan:
+class _Level(NamedTuple):
+    """Equal intervals of one curve, and those that straddle their borders."""
+
+    starts: np.ndarray
+    width: int
+    quantiles: int  # of each; none where they are short
+
+
+def _levels(channels: int, length: int) -> list[_Level]:
     sizes = length, length - 1, max(0, length - 2), view_lengths(length)["spectrum"]
-    rows: list[tuple[np.ndarray, int, int]] = []  # starts, their width, the number of quantiles
+    found: list[_Level] = []
     for pieces in (2**level for level in range(LEVELS)):
-        # A level doubles the count.
-        if 2 * channels * sum(len(row[0]) * (1 + row[2]) for row in rows) > MOST_FEATURES:
+        features = channels * sum(len(one.starts) * (1 + one.quantiles) for one in found)
+        if 2 * features > MOST_FEATURES:  # a level doubles the count
             break
         for first, size in zip(accumulate(sizes, initial=0), sizes, strict=False):
-            if size >= pieces:  # equal intervals, and those that straddle their borders
+            if size >= pieces:
                 width = -(-size // pieces)
                 count = min(MOST_QUANTILES, -(-width // SAMPLES_PER_QUANTILE))
                 starts = first + _spaced(size - width, 2 * pieces - 1)
-                rows.append((starts, width, count if count > 1 else 0))
+                found.append(_Level(starts, width, count if count > 1 else 0))
+    return found
 
-    spans = np.hstack([[starts, starts + width] for starts, width, _ in rows])
-    to_sort, pairs, done, end = [], [], 1, 1 + spans.shape[1]
-    for starts, width, count in rows:
+
+@lru_cache(maxsize=16)
+def _plan(channels: int, length: int) -> _Plan:
+    levels = _levels(channels, length)
+    spans = np.hstack([[one.starts, one.starts + one.width] for one in levels])
+    # Intervals of one width are sorted together.
+    to_sort: dict[int, list[np.ndarray]] = {}
+    sorted_at, end = {}, 1 + spans.shape[1]
+    for index, (starts, width, count) in sorted(enumerate(levels), key=lambda one: one[1].width):
+        sorted_at[index] = end
+        if count:
+            to_sort.setdefault(width, []).append(np.add.outer(starts, np.arange(width)).ravel())
+            end += len(starts) * width
+
+    pairs, done = [], 1
+    for index, (starts, width, count) in enumerate(levels):
         each = np.arange(len(starts))[:, None]
-        mean, quantiles = done + each, end + width * each + _spaced(width - 1, count)
+        mean, quantiles = done + each, sorted_at[index] + width * each + _spaced(width - 1, count)
         # Every second quantile is measured from the mean, so that it ignores the level.
         picks = np.hstack([mean, quantiles[:, ::2], quantiles[:, 1::2]])
         bases = np.where(np.arange(1 + count) > -(-count // 2), mean, 0)
         pairs.append(np.stack([picks.ravel(), bases.ravel()]))
         done += len(starts)
-        if count:
-            to_sort.append((np.add.outer(starts, np.arange(width)).ravel(), width))
-            end += len(starts) * width
     picks, bases = np.hstack([pair + end * row for pair in pairs for row in range(channels)])
     padding = np.arange(-(SMOOTHING // 2), length + SMOOTHING // 2).clip(0, length - 1)
-    return _Plan(padding, spans, to_sort, picks, bases)
+    return _Plan(padding, spans, {k: np.hstack(v) for k, v in to_sort.items()}, picks, bases)
 
 
 class Windows(Features):
