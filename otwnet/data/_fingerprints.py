@@ -16,7 +16,8 @@ from otwnet.data._euclidean import nearest_apart, squares_between
 DIMENSIONS = 32
 MOST_POINTS = 2048  # that a model keeps; of further series it knows only exact copies
 SAME = 0.02  # of the distance to the nearest other series: nearer than that is a rounded copy
-BLOCK_VALUES = 1 << 18
+SAMPLE_VALUES = 1 << 18  # that set the units
+BLOCK_VALUES = 1 << 14  # which stay in the cache
 
 
 def keys_of(values: np.ndarray) -> np.ndarray:
@@ -32,7 +33,7 @@ def keys_of(values: np.ndarray) -> np.ndarray:
 
 def units_of(values: np.ndarray) -> np.ndarray:
     """The level and the spread of each channel, `(2, C, 1)`, which wild values do not move."""
-    some = values[:: -(-values.size // BLOCK_VALUES)].swapaxes(0, 1).reshape(values.shape[1], -1)
+    some = values[:: -(-values.size // SAMPLE_VALUES)].swapaxes(0, 1).reshape(values.shape[1], -1)
     ordered, known = np.sort(some), (~np.isnan(some)).sum(1, keepdims=True)  # gaps come last
     places = ((known - 1) * np.array([0.05, 0.5, 0.95])).round().astype(int)
     low, level, high = np.take_along_axis(ordered, places, 1).astype(np.float64).T[..., None]

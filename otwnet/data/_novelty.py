@@ -12,7 +12,7 @@ import numpy as np
 from otwnet.data._euclidean import nearest_apart
 
 NOVEL = 0.99
-FLAT = 1e-3  # of the channel's deviation in training, and of the series' own
+LEAST_DISTANCE = 1e-3
 LEAST_UNIT = 0.05  # so that what is constant in training does not count without limit
 MOST_SERIES, FEWEST_SERIES, MOST_VALUES = 1024, 64, 1 << 18  # of the summaries that are kept
 TAIL, FEWEST_IN_TAIL = 0.1, 8
@@ -32,14 +32,14 @@ class NoveltyScale:
     @classmethod
     def fit(cls, x: np.ndarray, groups: np.ndarray | None, seed: int) -> Self:
         """From preprocessed training series `(N, C, T)`."""
-        from otwnet.data._aspects import aspect_sizes
+        from otwnet.data._aspects import aspect_sizes, summaries_of
 
         channels, sizes = x.shape[1], aspect_sizes(x.shape[2])
         most = min(MOST_SERIES, max(FEWEST_SERIES, MOST_VALUES // (channels * sum(sizes))))
         rows = np.random.default_rng(seed).permutation(len(x))[:most]
         spread = x[rows].std((0, 2), dtype=np.float64)[:, None]
         spread = np.where(spread > 0, spread, 1.0)
-        summaries = _summaries(x[rows], spread, channels * sum(sizes))
+        summaries = summaries_of(x[rows], spread)
         # Each aspect of each channel counts the same, however many numbers it has.
         variances = summaries.var(0).reshape(channels, -1) + LEAST_UNIT**2
         totals = np.add.reduceat(variances, np.cumsum(sizes) - sizes, 1)
@@ -56,10 +56,9 @@ class NoveltyScale:
 
     def nearest(self, x: np.ndarray) -> np.ndarray:
         """The distance from each of `x` to the nearest of the `known`."""
-        from otwnet.data._aspects import nearest
+        from otwnet.data._aspects import nearest, summaries_of
 
-        summaries = _summaries(x, self.spread, len(self.centre))
-        return nearest(summaries, self.centre, self.unit, self.known)
+        return nearest(summaries_of(x, self.spread), self.centre, self.unit, self.known)
 
     def ranks(self, found: np.ndarray) -> np.ndarray:
         """The novelty of series that are at the distances `found`."""
@@ -88,13 +87,8 @@ class NoveltyScale:
         usual, count = self.distances, len(self.distances)
         tail = min(count - 1, max(FEWEST_IN_TAIL, int(TAIL * count)))
         start = usual[-tail - 1]
-        return tail, start, max((usual[-tail:] - start).sum(), LEAST_UNIT * tail * (start + FLAT))
-
-
-def _summaries(x: np.ndarray, spread: np.ndarray, width: int) -> np.ndarray:
-    """All aspects of `(N, C, T)`, one channel after another: `(N, width)`."""
-    from otwnet.data._aspects import summarise
-
-    x, out = np.ascontiguousarray(x), np.empty((len(x), len(spread), width // len(spread)))
-    summarise(x, np.sort(x), spread, FLAT, out)
-    return out.reshape(len(x), width)
+        return (
+            tail,
+            start,
+            max((usual[-tail:] - start).sum(), LEAST_UNIT * tail * (start + LEAST_DISTANCE)),
+        )

@@ -15,6 +15,8 @@ def doubted_rows(values: ndarray, limits: ndarray, relative: bool) -> ndarray:
     `limits` are `(5, C)` or `(2, C)`.
     """
     count, channels, length = values.shape
+    if limits.shape[1] != channels or len(limits) not in (2, 5):
+        raise ValueError("The limits are those of other series.")  # no index is checked
     found, size = np.empty(count * channels, np.intp), 0
     mirrored = np.empty(length + 2 * REACH + 1, values.dtype)
     for row in range(count * channels):

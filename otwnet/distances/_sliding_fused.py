@@ -8,6 +8,7 @@ import numpy as np
 import torch
 from torch import Tensor
 
+from otwnet._errors import InputError
 from otwnet.distances import _sliding_plain
 from otwnet.distances._backend import choose, is_recording
 from otwnet.distances._operator import array, operator
@@ -129,7 +130,7 @@ class CompiledFeatures:
         from otwnet.kernels import sliding_cpu, sliding_sums
 
         mean, std, table, prototypes, thresholds, margins = map(array, layer)
-        bins = view_lengths(length)["spectrum"]
+        self._shape, bins = (mean.shape[1], length), view_lengths(length)["spectrum"]
         self._running_sums = partial(sliding_sums.running_sums, bins=bins, mean=mean, std=std)
         self._pooling = sliding_cpu.Pooling(
             table, prototypes.swapaxes(1, 2), thresholds, margins, standard
@@ -137,6 +138,9 @@ class CompiledFeatures:
 
     def fill(self, x: np.ndarray, out: np.ndarray) -> None:
         """Write the features of series `(N, C, T)` to the first columns of `out`."""
+        if x.shape[1:] != self._shape:  # the kernels check no index
+            channels, length = self._shape
+            raise InputError(f"x must have shape (N, {channels}, {length}), not {x.shape}.")
         self._pooling.fill(self._running_sums(x), out)
 
 

@@ -14,8 +14,12 @@ from otwnet.kernels.threads import run, share
 
 def ramps(features: ndarray, scaling: Sequence[ndarray], dtype: type) -> ndarray:
     """`(N, F)`. `scaling` is the starts, ends and slopes, each `(ramps, F)`, and the shift."""
+    starts, ends, slopes, shift = scaling
+    shape = len(starts), features.shape[1]
+    if not shape == starts.shape == ends.shape == slopes.shape or shift.shape != shape[1:]:
+        raise ValueError("The scaling does not fit its features.")  # the kernel checks no index
     out: ndarray = np.empty(features.shape, dtype)
-    work = 4 * out.size * len(scaling[0]) * (len(out) > 1)
+    work = 4 * out.size * len(starts) * (len(out) > 1)
     run(_add_up, work, np.ascontiguousarray(features), *scaling, out)
     return out
 

@@ -6,9 +6,11 @@ import numpy as np
 import pytest
 import torch
 
+from otwnet._errors import InputError
 from otwnet.data.sets._dataset import Dataset
 from otwnet.kernels.clipped_products import clipped_off
 from otwnet.kernels.moments import moments
+from otwnet.kernels.ramps import ramps
 from otwnet.models._arrays import on_arrays, roomy
 from otwnet.models._config import model_config
 from otwnet.models._training_set import TrainingSet
@@ -106,3 +108,16 @@ def test_a_roomy_tensor_has_the_shape_and_the_type(shape):
     found = roomy(*shape, like=torch.zeros(1, dtype=torch.float64))
     assert (found.shape, found.dtype, found.is_contiguous()) == (shape, torch.float64, True)
     assert not found.numel() or found.data_ptr() % 64 == 0
+
+
+def test_the_kernels_get_no_series_or_static_values_of_another_shape():
+    x, y = bumps()
+    config = model_config("sliding_otwnet", hidden_sizes=[32])
+    model = fit(config, Dataset.of_arrays(x, y, static=x[:, :1]))
+    x, width = x[:, None].astype(np.float32), sum(model.network.static_sizes)
+    with pytest.raises(InputError, match=f"takes {width} static features, not 0"):
+        model.values_for(x)
+    with pytest.raises(InputError, match=r"shape \(N, 1, 24\), not \(16, 1, 20\)"):
+        model.values_for(x[..., :20], np.zeros((len(x), width), np.float32))
+    with pytest.raises(ValueError, match="does not fit"):
+        ramps(np.zeros((2, 5)), [*np.zeros((3, 1, 4)), np.zeros(5)], np.float64)

@@ -6,7 +6,8 @@ import pytest
 
 import otwnet
 from otwnet._errors import InputError
-from otwnet.data._novelty import NOVEL, NoveltyScale, _summaries
+from otwnet.data._aspects import summaries_of
+from otwnet.data._novelty import NOVEL, NoveltyScale
 from otwnet.data.sets._dataset import Dataset
 from otwnet.models._config import model_config
 from tests.models.toy import bumps, fit
@@ -40,8 +41,7 @@ def test_the_summaries_follow_their_definition(length):
         expected += [series.mean(), np.log(size), *(np.log(abs(s).mean() + 1e-3) for s in steps)]
         for values, count in (np.sort(z), min(8, length)), (z, min(16, length)):
             expected += map(np.mean, np.split(values, np.arange(1, count) * length // count))
-    found = _summaries(x, spread, len(expected) // len(x))
-    np.testing.assert_allclose(found.ravel(), expected, atol=1e-5)
+    np.testing.assert_allclose(summaries_of(x, spread).ravel(), expected, atol=1e-5)
 
 
 @pytest.mark.parametrize("count", [2, 15, 400])

@@ -39,8 +39,8 @@ def install(folder):
         sys.executable, "-m", "pip", "--python", python, "install", "--no-deps", "--no-index", wheel
     )
     (site,) = (folder / "env").glob("lib/*/site-packages")
-    borrowed = {sysconfig.get_path("purelib"), *(p for p in sys.path if p.endswith("-packages"))}
-    (site / "dependencies.pth").write_text("\n".join(sorted(borrowed)))
+    borrowed = [sysconfig.get_path("purelib"), *(p for p in sys.path if p.endswith("-packages"))]
+    (site / "dependencies.pth").write_text("\n".join(borrowed))
     return folder / "env" / "bin", site / "otwnet"
 
 

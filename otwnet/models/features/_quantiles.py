@@ -55,9 +55,7 @@ class _Plan(NamedTuple):
 
     padding: np.ndarray
     spans: np.ndarray  # (2, intervals): their starts and ends
-    to_sort: dict[
-        int, np.ndarray
-    ]  # by their width, the places in the intervals that have quantiles
+    to_sort: dict[int, np.ndarray]  # by width, the places in intervals that have quantiles
     picks: np.ndarray
     bases: np.ndarray
 

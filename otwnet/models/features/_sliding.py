@@ -8,6 +8,7 @@ import numpy as np
 import torch
 from torch import Tensor, nn
 
+from otwnet._errors import InputError
 from otwnet.distances import _sliding_plain
 from otwnet.distances._arguments import Span
 from otwnet.distances._sliding_fused import CompiledFeatures
@@ -179,8 +180,10 @@ class SlidingFeatures(nn.Module):
     def forward(self, x: Either, static: Either = None) -> Either:
         if isinstance(x, Tensor):
             return torch.addcmul(self.shift, self.raw(x, static), self.scale)
+        if (given := 0 if static is None else static.shape[1]) != self.static_width:
+            raise InputError(f"The model takes {self.static_width} static features, not {given}.")
         features = np.empty((len(x), self.width), np.float32)
-        self._compiled.fill(x, features)
+        self._compiled.fill(x[:, None] if x.ndim == 2 else x, features)
         if static is not None:
             own = slice(-self.static_width, None)
             features[:, own] = static * self.scale[own] + self.shift[own]
