@@ -20,7 +20,7 @@ def share_out(
     width = len(plan[0].channels)
     # Groups that are neighbours in this order see much the same, so going through the channels
     # again and again gives each of them every view, at fine and at coarse scales.
-    order = sorted(range(len(plan)), key=lambda i: (plan[i].view, plan[i].step * plan[i].stride))
+    order = sorted(range(len(plan)), key=lambda index: _kind(plan[index]))
     favoured = order[1::2] if any(favour) else []
     even = order[::2] if favoured else order
 
@@ -31,6 +31,11 @@ def share_out(
         pair = next(turns), next(turns)
         sets[index] = tuple(sorted(pair[place % 2] for place in range(width)))
     return [sets[index] for index in range(len(plan))]
+
+
+def _kind(group: Group) -> tuple[bool, str, int]:
+    """The few groups that see a channel's level come first, so that no channel goes without."""
+    return group.view != "series" or group.centre, group.view, group.step * group.stride
 
 
 def _falling(entry: tuple[float, int]) -> float:

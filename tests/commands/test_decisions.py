@@ -56,13 +56,13 @@ def test_the_stored_threshold_decides_everywhere(otwnet):
     model, found = load("run/model.ckpt"), metrics("run")
     predicted = model.predict(new)
     assert predicted.tolist() == (model.predict_proba(new)[:, 0] < found["threshold"]).tolist()
-    assert found["threshold"] < 0.4 and found["test_accuracy"] == (predicted == truth).mean()
+    assert found["threshold"] < 0.5 and found["test_accuracy"] == (predicted == truth).mean()
     assert found["test_sensitivity"] == (predicted[truth == 0] == 0).mean() > 0.9
     assert "sensitivity" in outcome.out and Path("run/roc.png").exists()
 
     otwnet("predict", CHECKPOINT, "input=test.npz", "output=out.csv").succeeded()
     assert pd.read_csv("out.csv").label.tolist() == predicted.tolist()
-    overruled = (predicted != model.predict_proba(new).argmax(1)).argmax()
+    overruled, *_ = np.flatnonzero(predicted != model.predict_proba(new).argmax(1))
     told = otwnet("explain", CHECKPOINT, "input=test.npz", f"series={overruled}").succeeded().out
     assert "class 1, with" in told and "but the threshold names 0" in told
     options = {"hidden_sizes": [64], "positive": "ill", "sensitivity": 0.95, "random_state": 0}

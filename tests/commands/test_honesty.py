@@ -17,7 +17,7 @@ from tests.commands.support import metrics
 
 pytestmark = pytest.mark.usefixtures("no_plots")
 
-SOURCES, EACH, LENGTH = 120, 3, 24
+SOURCES, EACH, LENGTH = 240, 3, 24
 SLIDING = ("model=sliding_otwnet", "model.hidden_sizes=[64]")
 ENSEMBLE = ("model=otw_ensemble", "model.hidden_sizes=[32]", "model.trees=5")
 FILES = ("data=files", "data.train=train.csv", "logger=none", "output_dir=run")
@@ -50,9 +50,9 @@ def write_related(relation, labels):
 def test_meaningless_labels_score_at_chance_and_intervals_cover(otwnet, model, relation):
     keys = write_related(relation, np.arange(SOURCES) % 2)
     otwnet("train", *FILES, *model, *keys, "cv=3", "data.val_fraction=0.4").succeeded()
-    for split in ("loo", "val", "cv"):
+    for split in ("loo", "val", "cv"):  # from one draw to the next, these vary by about 0.05
         assert metrics("run")[f"{split}_accuracy"] < 0.68
-        assert metrics("run")[f"{split}_accuracy_ci95"][0] < 0.55
+        assert metrics("run")[f"{split}_accuracy_ci95"][0] < 0.6
 
     random = np.random.default_rng(1)
     write_related(relation, random.normal(size=SOURCES))

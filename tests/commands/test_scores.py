@@ -127,7 +127,7 @@ def test_with_groups_every_score_of_arbitrary_labels_is_near_chance(train, no_pl
 
 def test_overlapping_segments_cannot_vouch_for_each_other(train, no_plots):
     random = np.random.default_rng(0)
-    frame = {"value": random.normal(size=3000), "label": random.integers(0, 2, 75).repeat(40)}
+    frame = {"value": random.normal(size=9000), "label": random.integers(0, 2, 225).repeat(40)}
     pd.DataFrame(frame).to_csv("train.csv", index=False)
     cut = ("data.layout=recording", "data.segment_length=20", "data.segment_step=2")
     assert "stretches of time" in train(*SLIDING, *FILES, *cut, "cv=3").succeeded().out

@@ -211,3 +211,11 @@ def test_the_way_without_gradients_agrees_with_the_plain_one(length, channels, d
         layer.backend = "torch"
         torch.testing.assert_close(features, layer(x), atol=tolerance, rtol=tolerance)
     torch.testing.assert_close(alone, features[3:4], atol=1e-12, rtol=0)
+
+
+@pytest.mark.parametrize("prototypes", [1536, 1728, 1920, 2304])
+@pytest.mark.parametrize(("channels", "length"), [(3, 40), (6, 128), (7, 500)])
+def test_the_level_of_every_channel_is_seen(prototypes, channels, length):
+    layer, _ = started(length, prototypes, channels=channels)
+    raw = (group for group in layer._plan if group.view == "series" and not group.centre)
+    assert {channel for group in raw for channel in group.channels} == set(range(channels))
