@@ -11,7 +11,7 @@ from otwnet.models._arrays import Either, joined, library, roomy, times
 from otwnet.models.heads._block import MemberHead
 from otwnet.models.heads._problem import Problem
 from otwnet.models.heads._products import product
-from otwnet.models.heads._ridge import BLOCK, lower_gram
+from otwnet.models.heads._ridge import BLOCK, TUNED_SERIES, lower_gram
 from otwnet.models.heads._together import by_penalty, walk_penalty
 
 PENALTIES = (9e-5, 110.0)  # the least and the most
@@ -29,6 +29,7 @@ class KernelRidges(MemberHead):
     squares: Tensor  # (M,): their squared norms
     duals: Tensor  # (2, M, outputs)
     biases: Tensor  # (2, outputs)
+    _products: Tensor | None = None  # of the landmarks, kept for `extend` if they are a sample
 
     def __init__(self, decay: float) -> None:
         wide = dict.fromkeys(("squares", "duals", "biases"), torch.float32)
@@ -43,6 +44,7 @@ class KernelRidges(MemberHead):
         dtype = _precision(problem)
         problem = problem._replace(targets=problem.targets.to(dtype))
         kernels = self._own_kernels(features.to(dtype))
+        self._products = kernels[0] if len(features) == TUNED_SERIES else None
         trials = [walk_penalty(kernel, problem, *PENALTIES) for kernel in kernels]
         self._penalties = [trial.penalty for trial in trials]
         self.duals = torch.stack([trial.dual for trial in trials]).float()
@@ -71,7 +73,8 @@ class KernelRidges(MemberHead):
                     end = first + BLOCK
                     left[place, first:end, :end].addmm_(design[:, first:end].T, design[:, :end])
                 right[place].addmm_(design.T, root * problem.targets[rows])
-        own = self._own_kernels(landmarks.to(_precision(problem)))
+        own = self._own_kernels(landmarks.to(_precision(problem)), self._products)
+        self._products = None
         for (index, columns, _), sums, target in zip(systems, left, right, strict=True):
             for penalty, some in by_penalty(self._penalties[index], columns):
                 system = sums.clone()
@@ -92,9 +95,11 @@ class KernelRidges(MemberHead):
         distances = own[:, None] + self.squares - 2 * products
         return products, 2 * library(products).exp(-self.decay / 2 * distances)
 
-    def _own_kernels(self, landmarks: Tensor) -> tuple[Tensor, Tensor]:
+    def _own_kernels(
+        self, landmarks: Tensor, products: Tensor | None = None
+    ) -> tuple[Tensor, Tensor]:
         """The lower triangles of those between the landmarks."""
-        return self._kernels(landmarks, lower_gram(landmarks))
+        return self._kernels(landmarks, lower_gram(landmarks) if products is None else products)
 
     @cached_property
     def _wide_landmarks(self) -> np.ndarray:

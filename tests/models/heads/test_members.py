@@ -6,6 +6,7 @@ from sklearn.tree import ExtraTreeClassifier, ExtraTreeRegressor
 
 from otwnet.models.features import _quantiles
 from otwnet.models.features._quantiles import Intervals, Samples, Windows
+from otwnet.models.heads import _kernel_ridge
 from otwnet.models.heads._forest import Forest
 from otwnet.models.heads._kernel_ridge import KernelRidges
 from otwnet.models.heads._problem import Problem
@@ -98,6 +99,20 @@ def test_kernel_ridges_learn_from_series_beyond_their_landmarks():
     before = (ridges(x)[:, 0] - truth).square().mean(0)
     ridges.extend(x.split(300), whole, [0, 1], seeded())
     assert ((ridges(x)[:, 0] - truth).square().mean(0) < 0.3 * before).all()
+
+
+def test_a_sample_keeps_its_products_only_until_it_is_extended(monkeypatch):
+    x, duals = noise(100, 3), []
+    whole = problem(x[:, :1] + noise(100, 1, seed=1))
+    for size in (30, 31):
+        monkeypatch.setattr(_kernel_ridge, "TUNED_SERIES", size)
+        ridges = KernelRidges(0.5)
+        ridges.fit(x[:30], whole.take(torch.arange(30)), seeded())
+        assert (ridges._products is not None) == (size == 30)
+        ridges.extend(x.split(40), whole, [0, 1], seeded())
+        assert ridges._products is None
+        duals.append(ridges.duals)
+    torch.testing.assert_close(*duals)
 
 
 @pytest.mark.parametrize("kind", [ExtraTreeClassifier, ExtraTreeRegressor])
