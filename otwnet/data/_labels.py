@@ -90,16 +90,9 @@ def _rank(label: Label) -> tuple[int, float, str]:
 def encode(labels: Iterable[Any], classes: Iterable[Any]) -> np.ndarray:
     """The index of each label among `classes`, or `UNSEEN`."""
     index = {identity(label): position for position, label in enumerate(classes)}
-    known: dict[tuple[type, Any], int] = {}  # as True equals 1, the type is part of the key
-
-    def position_of(label: Any) -> int:
-        if not isinstance(label, str | int):
-            return index.get(identity(label), UNSEEN)
-        if (key := (type(label), label)) not in known:
-            known[key] = index.get(identity(label), UNSEEN)
-        return known[key]
-
-    return np.array([position_of(label) for label in labels], dtype=np.int64)
+    identity_of = lru_cache(maxsize=None, typed=True)(identity)  # True equals 1, but is not that
+    found = (identity_of(one) if isinstance(one, str | int) else identity(one) for one in labels)
+    return np.array([index.get(one, UNSEEN) for one in found], dtype=np.int64)
 
 
 def as_targets(labels: Sequence[Any], where: Callable[[int], str] = "y[{}]".format) -> np.ndarray:

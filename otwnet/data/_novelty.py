@@ -37,9 +37,10 @@ class NoveltyScale:
         channels, sizes = x.shape[1], aspect_sizes(x.shape[2])
         most = min(MOST_SERIES, max(FEWEST_SERIES, MOST_VALUES // (channels * sum(sizes))))
         rows = np.random.default_rng(seed).permutation(len(x))[:most]
-        spread = x[rows].std((0, 2), dtype=np.float64)[:, None]
+        sample = x[rows]
+        spread = sample.std((0, 2), dtype=np.float64)[:, None]
         spread = np.where(spread > 0, spread, 1.0)
-        summaries = summaries_of(x[rows], spread)
+        summaries = summaries_of(sample, spread)
         # Each aspect of each channel counts the same, however many numbers it has.
         variances = summaries.var(0).reshape(channels, -1) + LEAST_UNIT**2
         totals = np.add.reduceat(variances, np.cumsum(sizes) - sizes, 1)

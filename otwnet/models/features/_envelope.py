@@ -5,6 +5,7 @@ import torch
 from torch import Tensor
 from torch.nn import functional
 
+from otwnet.models._arrays import at
 from otwnet.models.features._features import Features
 from otwnet.models.features._fourier import octaves, power_of_two, squared, waves
 
@@ -51,5 +52,4 @@ def _peaks(heights: Tensor) -> Tensor:
     """The highest in each of ever wider stretches, which forgives a rate that is slightly off."""
     edges = _edges(heights.shape[2])
     places = np.minimum(edges[:-1, None] + np.arange(np.diff(edges).max()), edges[1:, None] - 1)
-    chosen = heights.index_select(2, torch.tensor(places.ravel().tolist(), device=heights.device))
-    return chosen.unflatten(2, places.shape).amax(3)
+    return at(heights, places.ravel()).unflatten(2, places.shape).amax(3)
