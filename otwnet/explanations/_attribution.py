@@ -112,14 +112,14 @@ def attribution(model: Predictor, series: np.ndarray, static: Static | None = No
     change = np.nan_to_num((series - blank) ** 2)
     channels = np.flatnonzero(change.any(1))
     if len(channels) > MOST_CHANNELS:
-        whole = drops([(channel, slice(None)) for channel in channels])
+        whole = drops([(channel, slice(None)) for channel in channels.tolist()])
         channels = channels[np.argsort(-np.abs(whole))[:MOST_CHANNELS]]
     values = np.zeros_like(series)
     for share in WINDOWS if len(channels) else ():
         width = max(1, round(share * length))
         step = max(1, width // OVERLAP)
         starts = range(step - width, length, step)
-        stretches = [(c, slice(max(0, at), at + width)) for c in channels for at in starts]
+        stretches = [(int(c), slice(max(0, at), at + width)) for c in channels for at in starts]
         for stretch, drop in zip(stretches, _beyond_the_usual(drops(stretches)), strict=True):
             if total := change[stretch].sum():
                 values[stretch] += drop * change[stretch] / total * step / width / len(WINDOWS)

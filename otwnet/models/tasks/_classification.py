@@ -50,7 +50,7 @@ class Classification(Task):
     def encode(self, labels: Sequence[Any]) -> np.ndarray:
         """Class indices. Each label that training did not have gets a negative one of its own."""
         y, unseen = encode(labels, self.classes), dict[Label, int]()
-        for row in np.flatnonzero(y == UNSEEN):
+        for row in np.flatnonzero(y == UNSEEN).tolist():
             y[row] -= unseen.setdefault(identity(labels[row]), len(unseen))
         return y
 
