@@ -59,6 +59,7 @@ _RULES: dict[str, Rule] = {
     "trainer.enable_progress_bar": _FLAG,
     "logger.name": _one_of("wandb", "csv", "none"),
     "logger.mode": _one_of("auto", "online", "offline", "disabled"),
+    "logger.log_model": _FLAG,
     "hydra.sweeper.n_trials": _whole(1),
     "hydra.sweeper.n_jobs": _or_null(_whole(1)),
     "hydra.sweeper.direction": _or_null(_one_of("maximize", "minimize")),

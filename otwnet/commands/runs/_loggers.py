@@ -18,7 +18,7 @@ from otwnet.commands.runs._wandb import WandbLogger, is_wandb
 from otwnet.reporting._runs import METRICS
 
 _CSV = {"_target_": "lightning.pytorch.loggers.CSVLogger", "name": "csv"}
-_WANDB_KEYS = ("mode", "project", "entity", "group", "tags")
+_WANDB_KEYS = ("mode", "project", "entity", "group", "tags", "log_model")
 
 
 class _LightningLogger(RunLogger):

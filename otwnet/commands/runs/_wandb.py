@@ -3,6 +3,7 @@
 import functools
 import logging
 import os
+import re
 import shlex
 import sys
 from collections.abc import Callable, Iterator, Mapping, Sequence
@@ -18,6 +19,11 @@ log = logging.getLogger(__name__)
 CONNECT_SECONDS = 20
 UPLOAD_SECONDS = 120
 _AGENT_VARIABLES = ("WANDB_SWEEP_ID", "WANDB_RUN_ID", "WANDB_SWEEP_PARAM_PATH")
+# Any other file may show series, or hold them as a checkpoint does, and needs `logger.log_model`.
+SCORE_PICTURES = re.compile(
+    r"(curves|confusion|roc|predicted|selection|dendrogram|map|search|pairwise|error_vs_time"
+    r"|critical_difference)(_.+)?\.png"
+)
 
 
 def is_wandb(options: Mapping[str, Any]) -> bool:
@@ -73,7 +79,7 @@ class WandbLogger(RunLogger):
     ) -> None:
         self._folder, self._record = folder, record
         self._run: Any = None
-        self._is_shared = False
+        self._is_shared, self._log_model = False, options.get("log_model", False)
         for mode in _modes_to_try(options["mode"]):
             try:
                 self._run = _start(mode, options, folder, record, config)
@@ -112,10 +118,11 @@ class WandbLogger(RunLogger):
         import wandb
 
         self._run.summary.update(dict(metrics))
+        files = [file for file in files if self._log_model or SCORE_PICTURES.fullmatch(file.name)]
         pictures = {file.stem: wandb.Image(str(file)) for file in files if file.suffix == ".png"}
         if pictures:
             self._run.log(pictures)
-        for model in (file for file in files if file.suffix == ".ckpt" and not self._run.offline):
+        for model in (file for file in files if file.suffix == ".ckpt"):
             self._run.log_artifact(str(model), name=f"model-{self._run.id}", type="model")
 
     @_guarded

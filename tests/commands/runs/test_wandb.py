@@ -192,13 +192,24 @@ def server(monkeypatch):
         server.shutdown()
 
 
-def test_a_logged_in_user_is_online_and_the_model_is_offered_as_an_artifact(
-    train, no_plots, server
+@pytest.mark.parametrize("keys", [[], ["logger.log_model=true"]], ids=["default", "log_model"])
+def test_a_logged_in_user_is_online_and_sends_the_model_only_on_request(
+    train, no_plots, server, keys
 ):
-    outcome = train("logger=wandb").succeeded()
+    outcome = train("logger=wandb", *keys).succeeded()
     assert f"W&B: http://127.0.0.1:{server.server_port}/" in outcome.out
     assert any("file_stream" in path and "train_loss" in body for path, body in server.received)
-    assert any("createArtifact" in body and '"model"' in body for _, body in server.received)
+    is_sent = any("createArtifact" in body and '"model"' in body for _, body in server.received)
+    assert is_sent == bool(keys)
+
+
+@pytest.mark.parametrize("log_model", [False, True])
+def test_a_picture_of_series_is_sent_only_on_request(otwnet, log_model):
+    keys = ("data=Tiny", "logger=wandb", f"logger.log_model={log_model}", "output_dir=run")
+    otwnet("cluster", *keys).succeeded()
+    ((_, _, history, _, _),) = logged("run")
+    assert "dendrogram/_type" in history[-1]
+    assert ("members/_type" in history[-1]) == log_model
 
 
 def test_a_server_that_refuses_leaves_the_run_logged_offline(train, no_plots, server):
