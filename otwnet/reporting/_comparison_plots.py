@@ -146,18 +146,23 @@ def _two_ranks(path: Path, ranking: Ranking) -> None:
 
 def _pairwise(path: Path, ranking: Ranking, first: str, second: str) -> None:
     from aeon.visualisation import plot_pairwise_scatter
+    from scipy.stats import wilcoxon
 
     a, b = (ranking.scores[:, ranking.methods.index(method)] for method in (first, second))
     metric = ranking.metric.removeprefix("test_")
-    _save_from_aeon(
-        path,
-        lambda: plot_pairwise_scatter(
-            *(a, b, shorten(first, 48), shorten(second, 48)),
-            metric=metric,
-            lower_better=lower_is_better(metric),
-            statistic_tests=bool((a != b).any()),
-        ),
-    )
+
+    def draw() -> Any:
+        # Aeon's own tests are one-sided, towards whichever method did better.
+        names = shorten(first, 48), shorten(second, 48)
+        drawing, axes = plot_pairwise_scatter(
+            a, b, *names, metric=metric, lower_better=lower_is_better(metric), statistic_tests=False
+        )
+        if (a != b).any():
+            p_value = wilcoxon(a, b).pvalue
+            axes.set_title(f"Two-sided Wilcoxon signed-rank test: p = {p_value:.2g}", size=16)
+        return drawing, axes
+
+    _save_from_aeon(path, draw)
 
 
 def _save_from_aeon(path: Path, draw: Callable[[], Any]) -> None:

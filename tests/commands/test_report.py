@@ -6,6 +6,7 @@ from pathlib import Path
 import numpy as np
 import pytest
 import yaml
+from matplotlib.text import Text
 from scipy import stats
 
 from otwnet.reporting._figures import figure
@@ -203,3 +204,21 @@ def test_names_stay_text_in_the_csv_and_in_the_markdown(report, no_plots):
     report().succeeded()
     assert {row["dataset"] for row in rows("runs/summary.csv")} == {"'=1+1", "$x$"}
     assert r"| \$x\$ |" in Path("runs/report.md").read_text(encoding="utf-8")
+
+
+@pytest.mark.slow
+def test_the_pairwise_plot_gives_a_two_sided_p_value(report, monkeypatch):
+    texts = []
+
+    def note(drawing, path, **_):
+        texts.extend(text.get_text() for text in drawing.findobj(Text))
+
+    monkeypatch.setattr("otwnet.reporting._comparison_plots.save", note)
+    for index, dataset in enumerate("ABCDE"):
+        write_run(0.9, dataset=dataset)
+        write_run(0.8 - index / 50, dataset=dataset, model=MLP)
+    report().succeeded()
+    # Five wins of five: 2 of the 32 assignments of signs are as extreme.
+    assert [text for text in texts if "test" in text] == [
+        "Two-sided Wilcoxon signed-rank test: p = 0.062"
+    ]
