@@ -14,6 +14,7 @@ from sklearn.utils.multiclass import check_classification_targets
 from sklearn.utils.validation import check_is_fitted, column_or_1d, validate_data
 
 from otwnet._errors import InputError
+from otwnet._legacy import upgrade_estimator
 from otwnet.data._preprocessing import Preprocessor
 from otwnet.data._series import SeriesSet, as_floats, as_pandas
 from otwnet.data.reading._by_id import for_each_series
@@ -49,12 +50,10 @@ class SeriesEstimator(BaseEstimator):
     def __setstate__(self, state: dict[str, Any]) -> None:
         """An option that is newer than the pickle has its default."""
         options = inspect.signature(type(self)).parameters.values()
+        state = upgrade_estimator(state)
         super().__setstate__({option.name: option.default for option in options} | state)
-        if stored := state.get("_preprocessor"):  # format 1 holds the object itself
-            plain = stored if isinstance(stored, dict) else vars(stored)
-            self._preprocessor = Preprocessor.from_state(plain)
-        for derived in ("_measure", "network_"):  # stored in format 1, and properties since
-            self.__dict__.pop(derived, None)
+        if stored := state.get("_preprocessor"):
+            self._preprocessor = Preprocessor.from_state(stored)
 
     def _training_series(self, X: Any) -> SeriesSet:
         series = self._series_in(X := as_pandas(X))

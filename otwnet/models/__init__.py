@@ -1,5 +1,5 @@
 """Networks, their training and their checkpoints. Only `otwnet.load` is public."""
 
-from otwnet.models import _former_paths
+from otwnet import _legacy
 
-_former_paths.keep_alive()
+_legacy.register_moved_modules()

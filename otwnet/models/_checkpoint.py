@@ -5,10 +5,7 @@
      "state_dict": {"network.<name>": tensor}}
 
 `last.ckpt` holds Lightning's training state beside these two keys.
-
-Format 2 has no "fingerprints" and no "calibration", but the residuals of a regression in its task,
-and its ensembles have the same four members. Format 1 also has "classes" in place of "task", and
-no "familiar". Its models lack the key `robust`, so they are built without the parts that it adds.
+`_legacy.py` opens the older formats.
 """
 
 import io
@@ -22,6 +19,7 @@ import torch
 
 from otwnet._atomic import atomic_path
 from otwnet._errors import InputError
+from otwnet._legacy import upgrade_checkpoint
 from otwnet._version import __version__
 from otwnet.data._fingerprints import Fingerprints
 from otwnet.data._novelty import NoveltyScale
@@ -76,7 +74,7 @@ def restore(checkpoint: Checkpoint, source: object, custom: Custom | None = None
     if "clustering" in checkpoint["otwnet"]:
         raise InputError(f"{source} is a clustering, which only `otwnet predict` takes.")
     try:
-        checkpoint = _upgraded(checkpoint)
+        checkpoint = upgrade_checkpoint(checkpoint)
         about = checkpoint["otwnet"]
         preprocessor = Preprocessor.from_state(about["preprocessing"])
         task = stored_task(**about["task"])
@@ -103,22 +101,6 @@ def restore(checkpoint: Checkpoint, source: object, custom: Custom | None = None
             f"({type(error).__name__}: {error}). Upgrade otwnet, or train the model again."
         ) from error
     return Parts(network, preprocessor, task, calibration, *known)
-
-
-def _upgraded(checkpoint: Checkpoint) -> Checkpoint:
-    """The same model in the present format."""
-    about = dict(checkpoint["otwnet"])
-    if about["format_version"] == 1:
-        about["task"] = {"name": "classification", "classes": about.pop("classes")}
-        about["familiar"] = {}
-    if about["format_version"] <= 2:
-        about["task"], about["fingerprints"] = dict(about["task"]), {}
-        about["calibration"] = {"intervals": {"residuals": about["task"].pop("residuals", 0) or []}}
-        if about["model"].get("layer") == "Ensemble":
-            ridges, both = ["ridges"], ["ridges", "forest"]
-            members = {"shapes": ridges, "intervals": both, "windows": both, "samples": ridges}
-            about["model"] = {**about["model"], "members": members}
-    return {**checkpoint, "otwnet": about}
 
 
 def in_memory(checkpoint: Checkpoint) -> io.BytesIO:

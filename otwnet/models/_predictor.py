@@ -10,6 +10,7 @@ import numpy as np
 import torch
 
 from otwnet._errors import InputError
+from otwnet._legacy import checkpoint_of_pickled_predictor
 from otwnet.data._preprocessing import Changes
 from otwnet.data._series import SeriesSet
 from otwnet.data.reading._objects import as_series
@@ -275,10 +276,7 @@ class Predictor:
 
     def __setstate__(self, state: dict[str, Any]) -> None:
         """Pickles of format 1 hold the objects themselves, which are built anew from their data."""
-        network = state["network"]
-        about = {"format_version": 1, "model": network.config, "classes": state["classes"]}
-        about["preprocessing"] = vars(state["preprocessor"])
-        stored = {"otwnet": about, "state_dict": network.state_dict(prefix=_checkpoint.PREFIX)}
+        stored = checkpoint_of_pickled_predictor(state)
         vars(self).update(vars(load(_checkpoint.in_memory(stored))))
 
     def __repr__(self) -> str:

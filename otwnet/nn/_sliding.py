@@ -7,6 +7,7 @@ import numpy as np
 import torch
 from torch import Tensor, nn
 
+from otwnet import _legacy
 from otwnet._errors import InputError
 from otwnet.distances import _sliding_fused, _sliding_plain
 from otwnet.distances._arguments import Span, count, samples
@@ -178,10 +179,8 @@ class SlidingOTWLayer(nn.Module):
 
     def _load_from_state_dict(self, state: dict[str, Any], prefix: str, *rest: Any) -> None:
         key = prefix + "channel_sets"
-        if key not in state and prefix + "prototypes" in state:  # saved by version 0.1
-            limit = samples("max_window", self.max_window, self.length)
-            plan = make_plan(self.length, self.channels, len(self._plan), self.taps, limit)
-            state[key] = torch.tensor([group.channels for group in plan])
+        if key not in state and prefix + "prototypes" in state:
+            state[key] = _legacy.channel_sets(self, len(self._plan))
         sets = state.get(key)
         if sets is not None and sets.shape == (len(self._plan), self.prototypes.shape[1]):
             if not ((sets >= 0) & (sets < self.channels)).all():  # the kernels check no index

@@ -29,8 +29,9 @@ from otwnet.commands.config._commands import Command
 from otwnet.commands.config._init_from import adopt, stored_settings
 from otwnet.commands.config._mistakes import explain, first_line, missing_option, unknown_key
 from otwnet.commands.config._overrides import PATH_KEYS, key_of
-from otwnet.commands.config._stored import Config, missing_keys
+from otwnet.commands.config._stored import Config, is_custom, missing_keys
 from otwnet.commands.config._unread import unread_keys
+from otwnet.reporting._runs import RECORD
 from otwnet.reporting._settings import flatten
 
 log = logging.getLogger(__name__)
@@ -127,6 +128,8 @@ class Composer:
         except OmegaConfBaseException as error:
             raise InputError(f"Cannot work out {error.full_key}: {first_line(error)}.") from None
         check(config)
+        if len(self.folders) > 1:
+            self._require_keys(config)
         unresolved: Any = OmegaConf.to_container(cfg)
         self._warn_of_unread_keys(unresolved, overrides)
         for key, value in flatten(unresolved):
@@ -140,6 +143,16 @@ class Composer:
         if isinstance(config.get("data"), dict):
             _dataset_names.settle_name(config["data"])
         return config
+
+    def _require_keys(self, config: Config) -> None:
+        """Refuse files of the user's that leave out a key, unless the code has a default for it."""
+        optional = ("data.", "logger.log_model", "model.robust", "model.label_smoothing")
+        missing = (key for key, _ in flatten(missing_keys(self.command.name, config)))
+        if needed := [key for key in missing if not key.startswith(optional)]:
+            raise InputError(
+                f"The config in {self.folders[1]} lacks {', '.join(needed)}. Add them, or build on "
+                "one of otwnet's files with a first line such as `defaults: [otwnet, _self_]`."
+            )
 
     def _warn_of_unread_keys(self, unresolved: Config, overrides: list[str]) -> None:
         for key, warning in unread_keys(self.command.name, unresolved):
@@ -181,11 +194,18 @@ class Composer:
             raise InputError(explain(error)) from None
         except (yaml.YAMLError, ValueError) as error:
             raise InputError(f"Cannot read the config: {error}") from None
-        if len(self.folders) > 1:  # the user's files may have been written for an earlier version
-            plain: Any = OmegaConf.to_container(cfg)
-            with open_dict(cfg):
-                cfg.merge_with(missing_keys(self.command.name, plain))
+        if len(self.folders) > 1:
+            self._add_defaults(cfg)
         return cfg
+
+    def _add_defaults(self, cfg: DictConfig) -> None:
+        """A run's stored config gets the keys it lacks; a user's own network, those of training."""
+        config: Any = OmegaConf.to_container(cfg)
+        missing = missing_keys(self.command.name, config)
+        if not (self.folders[1] / RECORD).exists():
+            missing = {"model": missing["model"]} if is_custom(config.get("model")) else {}
+        with open_dict(cfg):
+            cfg.merge_with(missing)
 
     def _load_with_new_key(self, key: str, overrides: list[str], mode: RunMode) -> DictConfig:
         """Set a key that Hydra did not find, if it is one that `load` adds afterwards."""

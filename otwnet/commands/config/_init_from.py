@@ -3,8 +3,9 @@
 from typing import Any
 
 from otwnet._errors import InputError
+from otwnet._legacy import WHEN_ABSENT
 from otwnet.commands.config._overrides import key_of
-from otwnet.commands.config._stored import WHEN_ABSENT, Config, is_custom
+from otwnet.commands.config._stored import Config, is_custom
 
 
 def stored_settings(path: Any) -> Config:

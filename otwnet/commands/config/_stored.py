@@ -1,6 +1,5 @@
-"""Configs that an earlier version stored, which lack keys or hold defaults that have changed."""
+"""The defaults that stand behind a config, and the stored config of a run completed by them."""
 
-import copy
 from collections.abc import Collection, Mapping
 from functools import cache
 from typing import Any
@@ -12,30 +11,11 @@ from hydra.types import RunMode
 from omegaconf import OmegaConf
 
 from otwnet._conf import CONF_DIR
+from otwnet._legacy import WHEN_ABSENT, with_former_defaults
 from otwnet.commands.config._commands import COMMANDS
 from otwnet.reporting._settings import flatten
 
 Config = dict[str, Any]  # in plain values
-
-# What it means that a config lacks a key, where that is not the key's default in conf/.
-WHEN_ABSENT: Config = {"data.seed": 0, "model.label_smoothing": 0.0, "model.robust": False}
-
-# The models' defaults in version 0.1.0. Stored configs do not say which values were typed, so
-# only this tells a default that has changed from a setting that the user has left out.
-_TRAINING = {"steps": 300, "lr": 0.002, "weight_decay": 0.01, "label_smoothing": 0.1}
-_DTW = _TRAINING | {"hidden_sizes": [100, 128], "band": 0.1, "shift": 0.0, "prototype_lr": 0.01}
-_OTW = {"window": "auto", "waste_cost": 1.0, "beta": 0.0, "split_sign": True, "shift": "auto"}
-_SLIDING = {"taps": 7, "max_window": None, "steps": "auto", "lr": 0.001, "weight_decay": 0.01}
-_SLIDING |= {"dropout": 0.5, "prototype_lr": 0.001}
-RELEASED_DEFAULTS: dict[str, Config] = {
-    "mlp": _TRAINING | {"hidden_sizes": [384, 128]},
-    "otwnet": _TRAINING | _OTW | {"hidden_sizes": [384, 128], "prototype_lr": 0.01},
-    "dtwnet": _DTW,
-    "softdtwnet": _DTW | {"gamma": 0.1, "divergence": False},
-    "sliding_otwnet": _SLIDING | {"hidden_sizes": [2304]},
-    "sliding_otwnet_compact": _SLIDING | {"hidden_sizes": [384], "steps": 40},
-    "sliding_otwnet_large": _SLIDING | {"hidden_sizes": [9216]},
-}
 
 _DATA_FILES = {
     "otwnet.data.UCRDataModule": "data_base/ucr",
@@ -78,22 +58,9 @@ def completed(command: str | None, config: Config) -> Config:
 
 
 def as_released(config: Config, typed: Collection[str], stored: Config | None = None) -> Config:
-    """`config` as the same command composed it before defaults changed.
-
-    `typed` are the keys on the command line. With `stored`, the completed config of the run to be
-    resumed, only the former defaults that this run has are taken.
-    """
-    result = copy.deepcopy(config)
-    for section, file in _group_files(config).items():
-        former = RELEASED_DEFAULTS.get(file.removeprefix("model/"), {})
-        for key, default in _read(file).items():
-            path = f"{section}.{key}"
-            if path in typed or config[section].get(key) != default:
-                continue
-            value = former.get(key, WHEN_ABSENT.get(path, default))
-            if stored is None or stored.get(section, {}).get(key, default) == value:
-                result[section][key] = value
-    return result
+    """`config` with the defaults that an earlier release gave the keys that were not `typed`."""
+    defaults = {file: _read(file) for file in _group_files(config).values()}
+    return with_former_defaults(config, defaults, typed, stored)
 
 
 def _missing(defaults: Config, config: Mapping[str, Any], prefix: str) -> Config:

@@ -11,8 +11,8 @@ from lightning.pytorch.plugins.io import TorchCheckpointIO
 from torch.serialization import get_unsafe_globals_in_checkpoint
 
 from otwnet._errors import InputError
+from otwnet._legacy import training_digest
 from otwnet.commands.training._history import LAST, History
-from otwnet.data._preprocessing import Preprocessor
 from otwnet.models._checkpoint import read_checkpoint, write_checkpoint
 from otwnet.models.fitting._start import Started
 
@@ -44,19 +44,15 @@ class CheckpointFiles(TorchCheckpointIO):
                 f"Cannot resume from {path}: it is damaged, or from another version of otwnet. "
                 "Delete it to train from the start."
             ) from None
-        if checkpoint.get("training_data") != self._expected_digest(checkpoint):
+        if checkpoint.get("training_data") != training_digest(
+            self._started.dataset.train, checkpoint
+        ):
             raise InputError(
                 f"Cannot resume from {path}: the training data have changed since it was written. "
                 "Restore them, and data.stream if the free memory decided it, or choose another "
                 "output_dir."
             )
         return checkpoint
-
-    def _expected_digest(self, checkpoint: dict[str, Any]) -> str:
-        if checkpoint["otwnet"]["format_version"] > 2:
-            return self._digest
-        fitted = Preprocessor.from_state(checkpoint["otwnet"]["preprocessing"])
-        return self._started.dataset.train.former_digest(fitted)
 
 
 class SaveLast(Checkpoint):

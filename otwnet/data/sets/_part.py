@@ -116,12 +116,6 @@ class Part:
         parts = self.keys, self.y, self._static_keys()
         return hashlib.sha256(b"".join(part.tobytes() for part in parts)).hexdigest()
 
-    def former_digest(self, preprocessor: Preprocessor) -> str:
-        """The same as runs of formats 1 and 2 stored it, which is of the preprocessed series."""
-        x = self.split(preprocessor).x
-        content = x.numpy().tobytes() if isinstance(x, torch.Tensor) else x.fingerprint()
-        return hashlib.sha256(content + self.y.tobytes()).hexdigest()
-
 
 def numbered(groups: np.ndarray | None) -> np.ndarray | None:
     """`groups` counted from 0 as they first occur, or None if every series is alone."""

@@ -185,14 +185,6 @@ class Streamed:
             )
         return self[:].numpy()
 
-    def fingerprint(self) -> bytes:
-        """Differs if the series or their preprocessing do."""
-        # As format 2 spelt it, which had no static values.
-        settings = (
-            repr(replace(self.preprocessor, reading=None)).replace(", static=None", "").encode()
-        )
-        return self.series.spool.hash.digest() + settings + self.series.places[self.rows].tobytes()
-
 
 def preprocessed(series: SeriesSet, fitted: Preprocessor) -> Any:
     """A tensor `(N, C, T)` or, for series on disk, a `Streamed` that stands for it."""

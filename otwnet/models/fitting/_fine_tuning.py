@@ -73,7 +73,7 @@ def network(
 
 def merged(config: Config, source: Predictor) -> Config:
     """How to train comes from `config`. What the first layer is must be as in `source`."""
-    stored = {"robust": False} | source.network.config  # format 1 lacks the key
+    stored = {"robust": False} | source.network.config  # as a config without the key means
 
     def first_layer(of: Config, key: str) -> object:
         return of[key][:1] if key == "hidden_sizes" and isinstance(of[key], list) else of[key]

@@ -90,10 +90,6 @@ class Head(Fitted):
         self.mending = self.mending + more if len(self.mending) else more
         return outputs + (errors - trial.residuals) / sharpness
 
-    def _load_from_state_dict(self, state: dict[str, Any], prefix: str, *rest: Any) -> None:
-        state.setdefault(prefix + "mending", torch.empty(0))  # which formats 1 and 2 lack
-        super()._load_from_state_dict(state, prefix, *rest)
-
 
 class RobustHead(Head):
     """Holds each feature to its range in training, and blends in a second linear map.

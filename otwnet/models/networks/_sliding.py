@@ -65,12 +65,6 @@ class SlidingNetwork(Network):
     def layer(self) -> SlidingOTWLayer:  # type: ignore[override]
         return self.extractor.layer
 
-    def _load_from_state_dict(self, state: dict[str, Any], prefix: str, *rest: Any) -> None:
-        former = tuple(prefix + name for name in ("layer.", "scale", "shift"))  # formats 1 and 2
-        for key in [key for key in state if key.startswith(former)]:
-            state[f"{prefix}extractor.{key.removeprefix(prefix)}"] = state.pop(key)
-        super()._load_from_state_dict(state, prefix, *rest)
-
     @classmethod
     def from_data(
         cls, config: Config, train: TrainingSet, generator: torch.Generator, work: Work

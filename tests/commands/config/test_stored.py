@@ -6,6 +6,7 @@ from pathlib import Path
 import pytest
 import yaml
 
+from otwnet import _legacy
 from otwnet._conf import CONF_DIR
 from otwnet.commands.config import _compose, _stored
 from tests.commands.support import CHECKOUT, finished, rows, snapshot
@@ -29,7 +30,7 @@ def later_version(tmp_path, monkeypatch, no_plots):
         path.write_text(yaml.dump(yaml.safe_load(path.read_text()) | {"lr": 0.07, "novel": True}))
     for module in (_compose, _stored):
         monkeypatch.setattr(module, "CONF_DIR", conf)
-    monkeypatch.setitem(_stored.WHEN_ABSENT, "model.novel", False)
+    monkeypatch.setitem(_legacy.WHEN_ABSENT, "model.novel", False)
     _stored._read.cache_clear()
     yield
     _stored._read.cache_clear()
@@ -71,5 +72,5 @@ def test_a_stored_config_takes_new_keys_and_is_reported_with_its_repeat(otwnet):
 def test_the_released_defaults_are_those_that_the_release_stored():
     for folder in ("run", "sweep/seed-0", "sliding_sweep/seed-0"):
         model = config_of(folder)["model"]
-        released = _stored.RELEASED_DEFAULTS[model.pop("name")]
+        released = _legacy.FORMER_DEFAULTS[f"model/{model.pop('name')}"]
         assert model == released | {key: model[key] for key in ("layer", "hidden_sizes")}

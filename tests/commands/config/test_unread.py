@@ -1,3 +1,5 @@
+from pathlib import Path
+
 import pytest
 
 from otwnet.commands.config._commands import COMMANDS
@@ -33,3 +35,12 @@ def test_a_key_that_nothing_reads_is_named_once(caplog, line, phrases):
 def test_hydras_keys_that_do_nothing_here(otwnet):
     outcome = otwnet("report", "runs=nowhere", "hydra.job.chdir=true", "hydra/launcher=basic")
     outcome.refused("Nothing reads the key hydra.job.chdir", "hydra/launcher has no effect")
+
+
+def test_a_file_of_the_users_must_be_whole_or_build_on_one_of_ours(train, no_plots):
+    Path("mine/model").mkdir(parents=True)
+    keys = "name: narrow\nlayer: DTWLayer\nhidden_sizes: [4]\n"
+    Path("mine/model/narrow.yaml").write_text(keys)
+    train("--config-dir=mine", "model=narrow").refused("lacks model.band", "defaults: [")
+    Path("mine/model/narrow.yaml").write_text(f"defaults: [dtwnet, _self_]\n{keys}")
+    train("--config-dir=mine", "model=narrow").succeeded()
