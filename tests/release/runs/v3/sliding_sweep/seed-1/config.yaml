@@ -58,6 +58,7 @@ data:
   channel_column: null
   group_column: null
   value_columns: null
+  static_columns: null
   rate: null
   resample_rate: null
   segment_length: null
