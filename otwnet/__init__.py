@@ -13,7 +13,7 @@ if TYPE_CHECKING:
     from otwnet.distances._find import find
     from otwnet.distances._otw import otw, pairwise_otw
     from otwnet.explanations._attribution import attribute
-    from otwnet.models.fitting._lightning_module import OTWNetModule
+    from otwnet.module import OTWNetModule
 
 __all__ = [
     "OTWNetModule",
@@ -40,7 +40,7 @@ __getattr__, __dir__ = lazy_exports(
         "pairwise_dtw": ".distances._dtw",
         "soft_dtw": ".distances._dtw",
         "pairwise_soft_dtw": ".distances._dtw",
-        "OTWNetModule": ".models.fitting._lightning_module",
+        "OTWNetModule": ".module",
         "barycenter": ".distances._barycenter",
         "find": ".distances._find",
         "attribute": ".explanations._attribution",

@@ -16,7 +16,8 @@ def load(path: str | os.PathLike[str] | io.BytesIO, *, custom: Custom | None = N
 
     The model has `predict(X)`, `predict_proba(X)`, `novelty(X)` and `classes_`; that of
     `otwnet cluster` is a fitted `OTWClustering`. Loading never imports or calls anything that the
-    file names: for a model with your own layer or network, `custom` is its class.
+    file names: for a model with your own layer or network, `custom` is its class, or the
+    network itself if that was given to `OTWNetModule`. `path` may be an fsspec URL.
     """
     checkpoint = read_checkpoint(path)
     if "clustering" in checkpoint["otwnet"]:

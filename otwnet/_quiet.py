@@ -18,3 +18,15 @@ def quiet(*names: str, below: int) -> Iterator[None]:
     finally:
         for logger, level in levels.items():
             logger.setLevel(level)
+
+
+@contextmanager
+def quiet_lightning() -> Iterator[None]:
+    """Hold back Lightning's notes on devices and its advice, none of which applies here."""
+    from lightning.pytorch.utilities.warnings import PossibleUserWarning
+
+    with quiet("lightning.pytorch", "lightning.fabric", below=logging.WARNING):
+        warnings.simplefilter("ignore", PossibleUserWarning)
+        warnings.filterwarnings("ignore", module=r"lightning\.")
+        warnings.filterwarnings("ignore", ".*LeafSpec.*")
+        yield

@@ -25,7 +25,7 @@ from otwnet.data import SyntheticDataModule
 from otwnet.data.datasets._archive import load_archive
 from otwnet.data.sets._dataset import Dataset
 from otwnet.models._config import model_config
-from otwnet.models.fitting._fit import fit
+from otwnet.training import fit
 
 RESULTS = Path(__file__).resolve().parents[1] / "docs" / "results"
 # Datasets of equal length without gaps that suit two cores and have published results.

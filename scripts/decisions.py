@@ -14,7 +14,7 @@ import numpy as np
 
 from otwnet.data.sets._dataset import Dataset
 from otwnet.models._config import model_config
-from otwnet.models.fitting._fit import fit
+from otwnet.training import fit
 
 CONFIG = model_config("sliding_otwnet")
 PLANTED, SEEDS = 25, 3

@@ -13,11 +13,11 @@ from accuracy import CORE, RESULTS
 from tqdm import tqdm
 
 from otwnet._atomic import write_text
+from otwnet.data import UCRDataModule
 from otwnet.data.sets._dataset import Dataset
-from otwnet.data.sets._origins import Archive
 from otwnet.models._config import model_config
-from otwnet.models.fitting._fit import fit
 from otwnet.models.tasks._task import Scored
+from otwnet.training import fit
 
 FOLDS = 10
 MOST_VALUES = 50_000  # of a training set; small ones have the most to fear from a leak
@@ -43,7 +43,7 @@ def main() -> None:
     argparse.ArgumentParser(description=__doc__.splitlines()[0]).parse_args()
     rows = []
     for name in tqdm(CORE, disable=None):
-        data = Archive(name)._dataset
+        data = UCRDataModule(name).dataset
         if data.train.series.values.size <= MOST_VALUES:
             rows.append({"dataset": name, "series": len(data.train.y), **compare(data)})
     table = pd.DataFrame(rows)

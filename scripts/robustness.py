@@ -25,7 +25,7 @@ from otwnet.data._novelty import NOVEL
 from otwnet.data.datasets._archive import load_archive
 from otwnet.data.sets._dataset import Dataset
 from otwnet.models._config import model_config
-from otwnet.models.fitting._fit import fit
+from otwnet.training import fit
 
 MOST_TEST_SERIES = 300
 ORDINARY = ["spike", "noise", "stuck", "drift", "gain", "round"]

@@ -16,12 +16,13 @@ from tqdm import tqdm
 
 from otwnet._atomic import write_text
 from otwnet._errors import InputError
-from otwnet.commands.config._data_section import data_origin, refuse_described
+from otwnet.commands.config._data_section import read_series_of, refuse_described
 from otwnet.commands.config._distance_settings import candidates, describe, settings_of
 from otwnet.commands.runs._folder import save_metrics
 from otwnet.commands.runs._loggers import run_logger
 from otwnet.data._labels import UNSEEN, encode, label_text, sorted_classes, spreadsheet_text
 from otwnet.data._preprocessing import Preprocessor
+from otwnet.data.sets._sources import ReadContext
 from otwnet.distances._arguments import count, flag
 from otwnet.estimators._agglomerative import nearest_to_classes
 from otwnet.estimators._cluster_file import save_clustering
@@ -120,8 +121,12 @@ def _sample(cfg: DictConfig, is_tree: bool) -> _Sample:
         count("max_series", most, least=2)
     if cfg.data.get("val_fraction"):
         raise InputError("Clustering has no use for a validation set. Set data.val_fraction=0.")
-    data = data_origin(cfg)
-    splits, preprocessor = data._with_any_labels()
+    data = read_series_of(cfg, ReadContext(needs_labels=False))
+    splits = {"train": data.train} | ({} if data.test is None else {"test": data.test})
+    options: Any = {"scale": data.options.scale, "unequal": data.options.unequal}
+    preprocessor = Preprocessor.fit(
+        data.train.values, channel_names=data.train.channel_names, **options
+    )
     refuse_described("cluster", splits["train"])
     tables = []
     for name, series in splits.items():

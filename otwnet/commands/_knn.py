@@ -13,13 +13,14 @@ from omegaconf import DictConfig
 from tqdm import tqdm
 
 from otwnet._errors import InputError
-from otwnet.commands.config._data_section import data_origin, refuse_described
+from otwnet.commands.config._data_section import read_series_of, refuse_described
 from otwnet.commands.config._distance_settings import candidates, describe, settings_of
 from otwnet.commands.runs._folder import save_metrics
 from otwnet.commands.runs._loggers import run_logger
 from otwnet.data._labels import label_text
-from otwnet.data.sets._origins import dataset_of
+from otwnet.data.sets._dataset import Dataset
 from otwnet.data.sets._part import Part
+from otwnet.data.sets._sources import ReadContext
 from otwnet.distances._arguments import count
 from otwnet.estimators._measures import Measure
 from otwnet.estimators._neighbours import KNeighborsOTWClassifier
@@ -64,7 +65,7 @@ def knn(cfg: DictConfig) -> None:
     """Choose the settings on the training set, once or for each random split, then test them."""
     check_selection(cfg.selection)
     count("repeats", cfg.repeats)
-    data = dataset_of(data_origin(cfg))
+    data = Dataset.of(*read_series_of(cfg, ReadContext()))
     refuse_described("knn", data.train.series)
     if data.test is None:
         raise InputError("`otwnet knn` needs a test set to classify. Set data.test.")

@@ -17,7 +17,7 @@ from otwnet.distances._arguments import count
 from otwnet.estimators._base import ModelEstimator, as_seed, group_indices
 from otwnet.models._config import model_config
 from otwnet.models.calibration._threshold import Wanted
-from otwnet.models.fitting._fit import fit
+from otwnet.training import fit
 
 
 @exported("otwnet.estimators")

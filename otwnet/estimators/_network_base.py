@@ -18,7 +18,7 @@ from otwnet.data.sets._options import Options
 from otwnet.estimators._base import ModelEstimator, as_seed, group_indices
 from otwnet.estimators._outputs import Outputs, outputs_in
 from otwnet.models._config import model_config
-from otwnet.models.fitting._fit import fit
+from otwnet.training import fit
 
 
 class NetworkEstimator(ModelEstimator):

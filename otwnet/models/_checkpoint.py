@@ -2,18 +2,21 @@
 
     {"otwnet": {"format_version", "version", "model", "preprocessing", "task", "calibration",
                 "familiar", "fingerprints"},
-     "state_dict": {"network.<name>": tensor}}
+     "state_dict": {"network.<name>": tensor},
+     "hyper_parameters", "pytorch-lightning_version"}
 
-`last.ckpt` holds Lightning's training state beside these two keys.
-`_legacy.py` opens the older formats.
+The last two let Lightning open it. A Trainer's checkpoint has the training state beside these, the
+weights that a subclass has added, and under "otwnet" the scale of its "input" and the name of any
+"subclass" whose `forward` changes the outputs. `_legacy.py` opens the older formats.
 """
 
 import io
 import os
 import pickle
 import zipfile
+from copy import deepcopy
 from pathlib import Path
-from typing import Any, NamedTuple
+from typing import IO, Any, NamedTuple
 
 import torch
 
@@ -24,7 +27,7 @@ from otwnet._version import __version__
 from otwnet.data._fingerprints import Fingerprints
 from otwnet.data._novelty import NoveltyScale
 from otwnet.data._preprocessing import Preprocessor
-from otwnet.models._config import plain
+from otwnet.models._config import Config, plain
 from otwnet.models._seeding import DrawingFrom
 from otwnet.models.calibration._calibration import Calibration
 from otwnet.models.networks._custom import Custom
@@ -34,6 +37,7 @@ from otwnet.models.tasks._table import stored_task
 from otwnet.models.tasks._task import Task
 
 FORMAT_VERSION = 3
+LIGHTNING_VERSION = "2.6.0"  # whose layout `lightning_keys` follows
 PREFIX = "network."
 _ZIP = b"PK\x03\x04"
 
@@ -69,8 +73,29 @@ def describe(parts: Parts) -> dict[str, Any]:
     }
 
 
-def restore(checkpoint: Checkpoint, source: object, custom: Custom | None = None) -> Parts:
-    """The parts of the model in `checkpoint`; `source` is for the message if that fails."""
+def lightning_keys(config: Config) -> Checkpoint:
+    """What `OTWNetModule.load_from_checkpoint` needs of a checkpoint that no Trainer wrote."""
+    return {"hyper_parameters": {"model": config}, "pytorch-lightning_version": LIGHTNING_VERSION}
+
+
+def needs_subclass(name: str) -> InputError:
+    return InputError(
+        f"The forward of {name} changes the network's outputs, so the network alone would predict "
+        f"otherwise. Use {name}.load_from_checkpoint(path) and trainer.predict, or put the change "
+        "into an nn.Module that you pass as the model."
+    )
+
+
+def restore(
+    checkpoint: Checkpoint, source: object, custom: Custom | None = None, *, in_module: bool = False
+) -> Parts:
+    """The parts of the model in `checkpoint`; `source` is for the message if that fails.
+
+    A network that the user hands over is filled itself if it is `in_module`, and else a copy.
+    """
+    if not in_module and (subclass := checkpoint["otwnet"].get("subclass")):
+        raise needs_subclass(subclass)
+    custom = custom if in_module else deepcopy(custom)
     if "clustering" in checkpoint["otwnet"]:
         raise InputError(f"{source} is a clustering, which only `otwnet predict` takes.")
     try:
@@ -85,7 +110,7 @@ def restore(checkpoint: Checkpoint, source: object, custom: Custom | None = None
                 length=preprocessor.length,
                 task=task,
             ).float()
-        weights = checkpoint["state_dict"].items()
+        weights = [pair for pair in checkpoint["state_dict"].items() if pair[0].startswith(PREFIX)]
         network.load_state_dict({name.removeprefix(PREFIX): value for name, value in weights})
         scale, prints = (
             {name: part.numpy() for name, part in about[key].items()}
@@ -106,21 +131,33 @@ def restore(checkpoint: Checkpoint, source: object, custom: Custom | None = None
 def in_memory(checkpoint: Checkpoint) -> io.BytesIO:
     content = io.BytesIO()
     torch.save(checkpoint, content)
+    content.seek(0)
     return content
 
 
 def write_checkpoint(path: str | os.PathLike[str], checkpoint: Checkpoint) -> None:
     """Atomically, and from memory: torch would report a full disk as an obscure RuntimeError."""
+    content = in_memory(checkpoint).getbuffer()
+    if _is_url(path):
+        import fsspec
+
+        with fsspec.open(path, "wb") as file:
+            file.write(content)
+        return
     with atomic_path(path) as partial:
-        partial.write_bytes(in_memory(checkpoint).getbuffer())
+        partial.write_bytes(content)
 
 
-def read_checkpoint(path: str | os.PathLike[str] | io.BytesIO) -> Checkpoint:
+def _is_url(path: object) -> bool:
+    return isinstance(path, str) and "://" in path
+
+
+def read_checkpoint(path: str | os.PathLike[str] | IO[bytes]) -> Checkpoint:
     """The content of a whole checkpoint of ours, in a format that this version knows."""
     foreign = InputError(
         f"{path} is not an otwnet checkpoint. Give a model.ckpt written by `otwnet train`."
     )
-    content = path if isinstance(path, io.BytesIO) else _content(Path(path).expanduser())
+    content = _content(path)
     if not _is_whole_archive(content, path):
         raise foreign
     try:
@@ -143,7 +180,16 @@ def _has_entry(checkpoint: Any) -> bool:
     return isinstance(checkpoint, dict) and isinstance(checkpoint.get("otwnet"), dict)
 
 
-def _content(path: Path) -> io.BytesIO:
+def _content(path: Any) -> io.BytesIO:
+    """Of a file, an fsspec URL or an open file."""
+    if _is_url(path):
+        import fsspec
+
+        with fsspec.open(path, "rb") as file:
+            return io.BytesIO(file.read())
+    if hasattr(path, "read"):
+        return path if isinstance(path, io.BytesIO) else io.BytesIO(path.read())
+    path = Path(path).expanduser()
     if path.is_dir():
         raise InputError(f"{path} is a folder. Give the checkpoint, such as {path / 'model.ckpt'}.")
     if not path.exists():

@@ -261,7 +261,8 @@ class Predictor:
                 "One of several targets cannot be stored alone. Store the whole model."
             )
         about = _checkpoint.describe(self.parts)
-        return {"otwnet": about, "state_dict": self.network.state_dict(prefix=_checkpoint.PREFIX)}
+        state = self.network.state_dict(prefix=_checkpoint.PREFIX)
+        return {"otwnet": about, "state_dict": state} | _checkpoint.lightning_keys(about["model"])
 
     def save(self, path: str | os.PathLike[str]) -> None:
         _checkpoint.write_checkpoint(path, self.checkpoint())
@@ -270,7 +271,7 @@ class Predictor:
         """A pickle holds a checkpoint, so there is one format to keep, and no private name."""
         custom = getattr(self.network, "custom", None)
         public = import_module("otwnet").load
-        return partial(public, custom=custom) if custom else public, (
+        return public if custom is None else partial(public, custom=custom), (
             _checkpoint.in_memory(self.checkpoint()),
         )
 
@@ -288,8 +289,13 @@ def _place(series: SeriesSet, first: int, index: int) -> str:
     return series.where(first + index)
 
 
-def load(path: str | os.PathLike[str] | io.BytesIO, *, custom: Custom | None = None) -> Predictor:
-    """The predictor in a checkpoint. `otwnet.load` also opens a clustering."""
+Checkpointed = str | os.PathLike[str] | io.BytesIO | Predictor
+
+
+def load(path: Checkpointed, *, custom: Custom | None = None) -> Predictor:
+    """The predictor in a checkpoint, or the one given. `otwnet.load` also opens a clustering."""
+    if isinstance(path, Predictor):
+        return path
     model = Predictor(_checkpoint.restore(_checkpoint.read_checkpoint(path), path, custom))
     model.path = path
     return model

@@ -5,6 +5,7 @@ from typing import Any, NamedTuple
 import torch
 from torch import Tensor
 
+from otwnet.data.sets._part import Part
 from otwnet.models.heads._link import Link
 from otwnet.models.heads._problem import Problem
 from otwnet.models.tasks._task import Task
@@ -54,3 +55,9 @@ class TrainingSet(NamedTuple):
         if sizes := tuple(task.size for task in self.task.each.values()):
             problem = problem._replace(shares=self.task.shares(self.y), sizes=sizes)
         return self.task.link(problem)
+
+
+def encoded(part: Part, task: Task) -> Tensor:
+    """The labels as `task` encodes them, which after fine-tuning may know more classes."""
+    labels = part.series.labels
+    return torch.from_numpy(part.y if labels is None else task.encode(labels.tolist()))

@@ -9,7 +9,7 @@ from tslearn.clustering import TimeSeriesKMeans
 
 import otwnet
 from benchmarks.timing import Ratio, in_cpu_time
-from otwnet.data.sets._origins import Archive
+from otwnet.data.sets._sources import ReadContext, read_archive
 from otwnet.estimators import OTWClustering
 
 DATASETS = ("GunPoint", "Trace", "SyntheticControl", "ItalyPowerDemand", "CBF")
@@ -22,7 +22,7 @@ def fit_next(models: list[Any], x: np.ndarray) -> None:
 
 
 def compare(name: str) -> Iterator[Ratio]:
-    splits = Archive(name)._with_any_labels()[0].values()
+    splits = read_archive(ReadContext(), name)[1:3]
     x = np.concatenate([split.values[:, 0] for split in splits])
     count = len({label for split in splits for label in split.labels.tolist()})
     ours = partial(OTWClustering, count, distance="dtw", method="kmeans", band=None)

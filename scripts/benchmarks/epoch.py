@@ -15,8 +15,8 @@ from benchmarks.timing import MOTE_STRAIN, Ratio
 from otwnet.commands import main
 from otwnet.data import UCRDataModule
 from otwnet.models._config import model_config
-from otwnet.models.fitting._lightning_module import OTWNetModule
 from otwnet.models.fitting._optimization import make_optimizer
+from otwnet.module import OTWNetModule
 
 ROUNDS = 5
 
@@ -53,7 +53,7 @@ def _epoch(folder: Path) -> Iterator[Ratio]:
 def _bare_epoch(epochs: int) -> float:
     data = UCRDataModule("MoteStrain")
     network = OTWNetModule(model_config("otwnet"), data).network
-    optimizer = make_optimizer(network)
+    optimizer = make_optimizer(network, network, None, None)
     schedule = torch.optim.lr_scheduler.CosineAnnealingLR(optimizer, epochs)
     generator = torch.Generator()
     x, y = data.train  # twenty series: one batch

@@ -16,7 +16,7 @@ from benchmarks.timing import Ratio, peak_memory, side_by_side
 from otwnet.data.datasets._archive import load_archive
 from otwnet.data.sets._dataset import Dataset
 from otwnet.models._config import model_config
-from otwnet.models.fitting._fit import fit
+from otwnet.training import fit
 
 DATASETS = ("ItalyPowerDemand", "GunPoint", "SwedishLeaf", "OSULeaf", "HouseTwenty")
 LARGE_DATASETS = ("ElectricDevices", "FordA")

@@ -60,5 +60,5 @@ def train(otwnet):
 @pytest.fixture
 def no_plots(monkeypatch):
     """Drawing takes most of the time of a tiny run."""
-    monkeypatch.setattr("otwnet.commands._train._plot", lambda *_: None)
+    monkeypatch.setattr("otwnet.commands.training._results._plot", lambda *_: None)
     monkeypatch.setattr("otwnet.reporting._report.plot_comparisons", lambda *_: {})

@@ -16,7 +16,7 @@ def run(arguments, *, moment=None, sign=signal.SIGKILL, largest_file=None):
     written but not yet in place.
     """
     context = multiprocessing.get_context("forkserver")
-    context.set_forkserver_preload(["otwnet.commands._train", "otwnet.commands.training._stepper"])
+    context.set_forkserver_preload(["otwnet.commands._train", "otwnet.commands.training._trainer"])
     setting = (str(Path.cwd()), dict(os.environ), arguments, moment, sign, largest_file)
     process = context.Process(target=_live, args=setting)
     process.start()
@@ -27,13 +27,14 @@ def run(arguments, *, moment=None, sign=signal.SIGKILL, largest_file=None):
 def _live(folder, environment, arguments, moment, sign, largest_file):
     from torch.optim.optimizer import register_optimizer_step_post_hook
 
-    from otwnet.commands import _train, main
+    from otwnet.commands import main
+    from otwnet.commands.training import _results
 
     os.chdir(folder)
     os.environ.update(environment)
     os.dup2(os.open("stderr", os.O_WRONLY | os.O_CREAT | os.O_TRUNC), 2)
     signal.signal(signal.SIGINT, signal.default_int_handler)
-    _train._plot = lambda *_: None
+    _results._plot = lambda *_: None
     if largest_file:
         resource.setrlimit(resource.RLIMIT_FSIZE, (largest_file, largest_file))
     count = itertools.count(1)

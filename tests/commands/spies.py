@@ -1,5 +1,6 @@
 """DataModules for `data._target_`, which is how a test gets its code into other processes."""
 
+import atexit
 import os
 import sys
 from pathlib import Path
@@ -13,11 +14,20 @@ class Faulty(UCRDataModule):
     """With seed 13 it raises until a file says otherwise; with seed 66 it ends its process."""
 
     def setup(self, stage=None):
-        if self._options.seed == 13 and not Path("mended").exists():
+        if self.options.seed == 13 and not Path("mended").exists():
             raise ZeroDivisionError("unlucky")
-        if self._options.seed == 66:
+        if self.options.seed == 66:
             os._exit(3)
         super().setup(stage)
+
+
+def _note_threads():
+    names = [path.read_text() for path in Path("/proc/self/task").glob("*/comm")]
+    Path(f"threads-{os.environ['RANK']}.txt").write_text("".join(names))
+
+
+if "RANK" in os.environ:
+    atexit.register(_note_threads)  # before otwnet's own handler, so it runs after that
 
 
 class Watched(UCRDataModule):

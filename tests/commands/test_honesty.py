@@ -9,10 +9,10 @@ from otwnet import load
 from otwnet.data.sets._dataset import Dataset
 from otwnet.estimators import OTWNetRegressor
 from otwnet.models._config import model_config
-from otwnet.models.fitting._fit import fit
 from otwnet.models.tasks._classification import Classification
 from otwnet.models.tasks._regression import Regression
 from otwnet.models.tasks._task import Scored
+from otwnet.training import fit
 from tests.commands.support import metrics
 
 pytestmark = pytest.mark.usefixtures("no_plots")

@@ -11,9 +11,9 @@ import torch
 from sklearn import metrics as reference
 
 import otwnet as package
+from otwnet._quiet import quiet_lightning
 from otwnet.estimators import OTWNetClassifier, OTWNetRegressor
 from otwnet.models._config import model_names
-from otwnet.models.fitting._silent_trainer import quiet_lightning
 from tests.commands.support import metrics
 
 pytestmark = pytest.mark.usefixtures("no_plots")

@@ -8,7 +8,7 @@ import pytest
 from sklearn import metrics as reference
 
 from otwnet import load
-from otwnet.commands.training import _cross_validation
+from otwnet.commands import _train
 from otwnet.data import read_series
 from tests.commands.support import metrics, rows, same_weights
 
@@ -73,15 +73,15 @@ def test_cross_validation_reports_its_folds_and_then_fits_on_everything(train, n
 
 def test_cross_validation_resumes_after_its_finished_folds(train, no_plots, monkeypatch):
     train("cv=3", "output_dir=whole").succeeded()
-    fit, fitted = _cross_validation.Run.fit, []
+    fit, fitted = _train.fit, []
 
-    def fit_until_stopped(run, **options):
-        fitted.append(run.folder.name)
+    def fit_until_stopped(*arguments):
+        fitted.append(arguments[-1].folder.name)
         if fitted == ["1", "2", "3"]:
             raise KeyboardInterrupt
-        fit(run, **options)
+        return fit(*arguments)
 
-    monkeypatch.setattr(_cross_validation.Run, "fit", fit_until_stopped)
+    monkeypatch.setattr(_train, "fit", fit_until_stopped)
     assert train("cv=3").code != 0
     train("cv=3").refused("already holds results")
     train("cv=3", "resume=true", "model.lr=0.5").refused("model.lr was")
@@ -97,7 +97,7 @@ def test_a_sweep_ranks_by_cross_validation(train, no_plots):
 
 @pytest.mark.parametrize(
     ("argument", "message"),
-    [("cv=1", "from 2 up"), ("cv=true", "from 2 up"), ("cv=19", "fewer folds")],
+    [("cv=1", "at least 2"), ("cv=true", "at least 2"), ("cv=19", "fewer folds")],
 )
 def test_a_wrong_count_of_folds(train, argument, message):
     train(argument).refused(message)

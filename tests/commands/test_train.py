@@ -11,7 +11,7 @@ import torch
 import yaml
 
 from otwnet import load
-from otwnet.commands.training._epochs import RecordEpochs
+from otwnet.commands.training._callbacks import RecordEpochs
 from tests.commands.support import CHECKOUT, metrics, rows, same_weights, snapshot
 
 FILES = {

@@ -10,19 +10,19 @@ import torch
 from lightning import Trainer
 
 import otwnet
+from otwnet import training
 from otwnet._errors import InputError
 from otwnet.data._series import SeriesSet
 from otwnet.data._static import Static, static_column
 from otwnet.data._static_coding import StaticCoding
-from otwnet.data.modules._modules import GivenDataModule
 from otwnet.data.reading._static_objects import with_static
 from otwnet.data.sets import _spool
 from otwnet.data.sets._dataset import Dataset
+from otwnet.datamodules import datamodule_for
 from otwnet.explanations._attribution import static_support
 from otwnet.explanations._panels import panels_of
 from otwnet.models._config import model_config
 from otwnet.models._onnx import export_onnx
-from otwnet.models.fitting import _fit
 from otwnet.models.heads import _ridge
 from tests.models.toy import SMALL, bumps, fit, spooled
 
@@ -175,7 +175,7 @@ def test_labels_that_mean_nothing_score_at_chance(name):
         random, groups = np.random.default_rng(seed), np.arange(160) // 4
         y, static = (groups % 2), random.normal(size=(40, 20))[groups]
         data = Dataset.of_arrays(random.normal(size=(160, 16)), y, groups=groups, static=static)
-        part, answers = _fit.fit(model_config(name, **SMALL[name]), data).held_out["loo"]
+        part, answers = training.fit(model_config(name, **SMALL[name]), data).held_out["loo"]
         scores.append((answers.argmax(1) == part.y).mean())
     assert 0.38 < np.mean(scores) < 0.6
 
@@ -223,7 +223,7 @@ def test_a_users_network_and_trainer(is_whole):
         return torch.nn.Sequential(torch.nn.Flatten(), torch.nn.Linear(length, outputs))
 
     x, y, static = patients(80, 0)
-    data = GivenDataModule(Dataset.of_arrays(x, y, static=static, class_weight="balanced"))
+    data = datamodule_for(Dataset.of_arrays(x, y, static=static, class_weight="balanced"))
     own = {"_target_": "flat"} if is_whole else {"layer": {"_target_": "flat"}}
     module = otwnet.OTWNetModule(model_config("mlp", **SMALL["mlp"]) | own, data, custom=flat)
     Trainer(max_epochs=40, barebones=True, accelerator="cpu").fit(module, data)

@@ -9,17 +9,17 @@ import torch
 from lightning import Trainer
 
 import otwnet
+from otwnet import training
 from otwnet._errors import InputError
 from otwnet.data._series import SeriesSet
-from otwnet.data.modules._modules import GivenDataModule
 from otwnet.data.sets import _spool
 from otwnet.data.sets._dataset import Dataset
+from otwnet.datamodules import datamodule_for
 from otwnet.explanations._panels import panels_of
 from otwnet.models._config import model_config
 from otwnet.models._onnx import export_onnx
 from otwnet.models.calibration._threshold import Wanted
 from otwnet.models.features._sliding import SlidingFeatures
-from otwnet.models.fitting import _fit
 from otwnet.models.heads import _ridge, _together
 from otwnet.models.heads._problem import Problem
 from tests.models.toy import SMALL, fit, spooled
@@ -137,7 +137,7 @@ def test_large_and_streamed_sets_with_a_rare_target(name, task, monkeypatch):
 
 def test_each_target_has_its_interval_scores_and_picture(tmp_path):
     x, y = peaks(200, 0, "regression", gaps=0.2)
-    model, held_out = _fit.fit(config(), dataset(x, y, "regression"))
+    model, held_out = training.fit(config(), dataset(x, y, "regression"))
     new, truth = peaks(400, 1, "regression")
     low, high = np.moveaxis(model.predict_interval(new, coverage=0.8), 2, 0)
     assert (abs(((low <= truth) & (truth <= high)).mean(0) - 0.8) < 0.12).all()
@@ -179,7 +179,7 @@ def test_labels_that_mean_nothing_score_at_chance(name):
     random = np.random.default_rng(0)
     y = np.where(random.random((200, 6)) < 0.2, np.nan, np.arange(200)[:, None] % 2)
     data = Dataset.of_arrays(random.normal(size=(200, 16)), random.permuted(y, axis=0))
-    model, held_out = _fit.fit(config(name), data)
+    model, held_out = training.fit(config(name), data)
     assert 0.43 < model.task.headline_score(held_out["loo"].scored(model.task)) < 0.56
 
 
@@ -209,7 +209,7 @@ def test_fine_tuning_goes_on_or_takes_other_targets(task):
 
 def test_a_users_trainer_and_a_recording():
     x, y = peaks(80, 0, "classification", gaps=0.2)
-    data = GivenDataModule(dataset(x, y, "classification", val_fraction=0.2))
+    data = datamodule_for(dataset(x, y, "classification", val_fraction=0.2))
     module = otwnet.OTWNetModule(config("mlp"), data)
     trainer = Trainer(
         max_epochs=50, logger=False, enable_checkpointing=False, enable_progress_bar=False

@@ -2,8 +2,8 @@
 
 import numpy as np
 
+from otwnet import training
 from otwnet.data.sets._spool import Spool, SpooledSet
-from otwnet.models.fitting import _fit
 
 SMALL = {
     "sliding_otwnet": {"hidden_sizes": [64]},
@@ -32,4 +32,4 @@ def spooled(x):
 
 def fit(config, data, **options):
     """The model, from a `Dataset` or a DataModule."""
-    return _fit.fit(config, getattr(data, "_dataset", data), **options).model
+    return training.fit(config, getattr(data, "dataset", data), **options).model

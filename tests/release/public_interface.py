@@ -8,7 +8,7 @@ import yaml
 
 from otwnet._conf import CONF_DIR
 from otwnet.commands.config._commands import COMMANDS
-from otwnet.data.modules._modules import SeriesDataModule
+from otwnet.datamodules import SeriesDataModule
 from otwnet.models._predictor import Predictor
 from otwnet.reporting._settings import flatten
 

@@ -138,7 +138,8 @@ def test_a_sweep_that_was_cut_off_is_reported_and_resumes(otwnet, commands, no_p
     otwnet(*commands[name], f"output_dir={name}", "resume=true").succeeded()
     history = rows(f"{name}/seed-1/history.csv")
     assert (len(begun), len(history)) == (2, 4)
-    assert history[:2] == begun  # with their seconds, so they were not run again
+    # With their seconds, so they were not run again.
+    assert [{key: row[key] for key in begun[0]} for row in history[:2]] == begun
     assert snapshot(f"{name}/seed-0") == finished
     (summary,) = rows(f"{name}/summary.csv")
     assert (summary["seeds"], summary["failed"]) == ("2", "0")

@@ -3,6 +3,7 @@
 import atexit
 import gc
 import os
+import sys
 
 # By default an idle OpenMP thread spins for milliseconds, on a core that another job's threads then
 # wait for at every barrier. These leave a spin that only bridges two operations in a row.
@@ -23,4 +24,5 @@ def tune_process() -> None:
     gc.set_threshold(YOUNG_OBJECTS)
     # Python would search all objects for cycles several times on its way out. Handlers run last to
     # first, so those of the libraries still come before this one.
-    atexit.register(gc.freeze)
+    # Triton, which Lightning imports where it is installed, would report frozen objects as leaks.
+    atexit.register(lambda: None if "triton" in sys.modules else gc.freeze())

@@ -42,6 +42,7 @@ _NOT_NEGATIVE: Rule = (
 _RULES: dict[str, Rule] = {
     "seed": _whole(0, 2**32 - 1),
     "resume": _FLAG,
+    "cv": _or_null(_whole(2)),
     "track_test": _FLAG,
     "track_test_every": _whole(1),
     "checkpoint_seconds": _NOT_NEGATIVE,

@@ -10,22 +10,44 @@ from otwnet.commands.config._targets import locate
 if TYPE_CHECKING:
     from otwnet.data._series import SeriesSet
     from otwnet.data.reading._source import Source
-    from otwnet.data.sets._origins import Origin
+    from otwnet.data.sets._sources import ReadContext, TrainAndTest
+
+# The function in `data/sets/_sources.py` by which each of our DataModules reads. A command that
+# needs no loaders calls it directly, which spares it the import of Lightning.
+READERS = {
+    "otwnet.data.UCRDataModule": "read_archive",
+    "otwnet.data.SyntheticDataModule": "read_synthetic",
+    "otwnet.data.FileDataModule": "read_files",
+}
 
 
-def data_origin(cfg: DictConfig, **more: Any) -> "Origin":
-    """What `cfg.data` names, with `more` options. Our own DataModules come without Lightning."""
-    from otwnet.data.sets._origins import BY_MODULE
+def build_datamodule(cfg: DictConfig, **more: Any) -> Any:
+    """The DataModule that `data._target_` names, with `more` options."""
+    return _call(locate("data", cfg.data), cfg, more)
 
+
+def read_series_of(cfg: DictConfig, context: "ReadContext", **more: Any) -> "TrainAndTest":
+    """What the DataModule of `cfg.data` reads."""
+    from otwnet.data.sets import _sources
+
+    if reader := READERS.get(cfg.data.get("_target_")):
+        return _call(getattr(_sources, reader), cfg, {"context": context, **more})
+    if not hasattr(datamodule := build_datamodule(cfg, **more), "read"):
+        raise InputError("Only `otwnet train` takes a DataModule that is not built on otwnet's.")
+    datamodule.context = context
+    return datamodule.read()
+
+
+def _call(target: Any, cfg: DictConfig, more: dict[str, Any]) -> Any:
     # Hydra's `instantiate` would wrap an InputError in an error of its own.
     options: Any = OmegaConf.to_container(cfg.data, resolve=True)
-    kind = BY_MODULE.get(str(options.get("_target_"))) or locate("data", options)
     name = options.pop("_target_").rpartition(".")[2]
     try:
-        return kind(**options, **more)
+        return target(**options, **more)
     except TypeError as error:
-        if unknown := [key for key in options if f"argument {key!r}" in str(error)]:
-            raise InputError(f"{name} has no key data.{unknown[0]}. Remove it.") from None
+        if unknown := [key for key in (*options, *more) if f"argument {key!r}" in str(error)]:
+            key = unknown[0] if unknown[0] in more else f"data.{unknown[0]}"
+            raise InputError(f"{name} has no key {key}. Remove it.") from None
         raise
 
 

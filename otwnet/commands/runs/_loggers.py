@@ -14,6 +14,7 @@ from otwnet._errors import InputError
 from otwnet.commands.config._targets import build, locate
 from otwnet.commands.runs._folder import Record
 from otwnet.commands.runs._logger_interface import RunLogger
+from otwnet.commands.runs._ranks import is_follower
 from otwnet.commands.runs._wandb import WandbLogger, is_wandb
 from otwnet.reporting._runs import METRICS
 
@@ -83,6 +84,9 @@ def run_logger(cfg: DictConfig) -> Iterator[RunLogger]:
     folder = Path(cfg.output_dir)
     config: Any = OmegaConf.to_container(cfg, resolve=True)
     options = config.get("logger", {"name": "none"})
+    if is_follower(config):
+        yield RunLogger()
+        return
     if is_wandb(options):
         record = Record.read(folder) or Record("train")
         logger: RunLogger = WandbLogger(options, folder, record, config)

@@ -4,6 +4,8 @@ Lightning starts them by repeating the command line, which in a sweep would repe
 they are started here, one job at a time, with the variables that torchrun would give them.
 """
 
+import atexit
+import gc
 import json
 import logging
 import os
@@ -29,6 +31,7 @@ if TYPE_CHECKING:
 
 _POLL_SECONDS = 0.1
 _REPORTED = 70  # the exit code of a rank that has written down its error
+_KILLED = -9  # by SIGKILL, which is how the system ends a process when memory runs out
 
 
 def is_distributed(config: Mapping[str, Any]) -> bool:
@@ -88,9 +91,28 @@ def cpu_group(config: Mapping[str, Any]) -> Any:
         os.environ.update(MASTER_ADDR=cluster.main_address, MASTER_PORT=str(cluster.main_port))
         rank = cluster.node_rank() * each + cluster.local_rank()
         size = each * trainer["num_nodes"]
-        distributed.init_process_group(_backend(trainer), rank=rank, world_size=size)
+        _init_process_group(trainer, rank=rank, world_size=size)
+    _leave_group_at_exit()
     world = distributed.group.WORLD
     return world if distributed.get_backend() == "gloo" else _gloo_beside(world)
+
+
+@cache
+def _leave_group_at_exit() -> None:
+    """Gloo's threads must have ended before the interpreter does.
+
+    One that frees a tensor later asks for the GIL, is killed in a destructor, and aborts the
+    process. They end only with the last reference to their group, and the Trainer's cycles hold
+    some, so destroying the group is not enough.
+    """
+    from torch import distributed
+
+    @atexit.register
+    def leave() -> None:
+        if distributed.is_initialized():
+            distributed.destroy_process_group()
+        _gloo_beside.cache_clear()
+        gc.collect()
 
 
 @cache
@@ -100,8 +122,12 @@ def _gloo_beside(world: Any) -> Any:
     return distributed.new_group(backend="gloo")
 
 
-def _backend(trainer: Mapping[str, Any]) -> str:
-    return "nccl" if choose_devices(trainer)[0] == "cuda" else "gloo"
+def _init_process_group(trainer: Mapping[str, Any], **options: Any) -> None:
+    # Imported later, this would hold the group in its default arguments for good.
+    import torch.distributed.nn.functional
+
+    backend = "nccl" if choose_devices(trainer)[0] == "cuda" else "gloo"
+    torch.distributed.init_process_group(backend, **options)
 
 
 def starts_ranks(config: Mapping[str, Any]) -> bool:
@@ -159,9 +185,10 @@ def _first_failure(scratch: Path, codes: list[int | None]) -> Exception:
     if code is None:
         report = json.loads(min(scratch.glob("[0-9]*.failure")).read_text())
         return InputError(report["message"]) if report["message"] else RuntimeError(report["trace"])
+    cause = ", perhaps for lack of memory" if code == _KILLED else ""
     return InputError(
-        f"The process of device {codes.index(code)} died with code {code}, perhaps for lack of "
-        "memory. resume=true continues from the last checkpoint."
+        f"The process of device {codes.index(code)} died with code {code}{cause}. resume=true "
+        "continues from the last checkpoint."
     )
 
 
@@ -207,4 +234,4 @@ def _join(file: Path, trainer: Mapping[str, Any]) -> None:
 
     rank, size = int(os.environ["RANK"]), int(os.environ["WORLD_SIZE"])
     store = distributed.FileStore(str(file), size)
-    distributed.init_process_group(_backend(trainer), store=store, rank=rank, world_size=size)
+    _init_process_group(trainer, store=store, rank=rank, world_size=size)

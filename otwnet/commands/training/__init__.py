@@ -1,1 +1,1 @@
-"""Lightning's Trainer and its callbacks."""
+"""The parts of `otwnet train`: its config's sections, Trainer, callbacks, folds and results."""

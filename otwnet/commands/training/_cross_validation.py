@@ -3,6 +3,7 @@
 import logging
 import shutil
 import statistics
+from collections.abc import Callable
 from dataclasses import replace
 from pathlib import Path
 from typing import Any
@@ -12,12 +13,13 @@ from omegaconf import DictConfig
 
 from otwnet._atomic import atomic_path
 from otwnet.commands.predicting._assessment import Assessment
-from otwnet.commands.runs._logger_interface import RunLogger
 from otwnet.commands.runs._ranks import is_follower
-from otwnet.commands.training._run import Run
-from otwnet.commands.training._setup import Setup
+from otwnet.commands.training import _sections as sections
+from otwnet.commands.training._history import History
 from otwnet.data.sets._dataset import Dataset
-from otwnet.models.fitting._start import Answered
+from otwnet.models._checkpoint import Parts
+from otwnet.models.calibration._threshold import Wanted
+from otwnet.models.fitting._held_out import HeldOutPredictions, calibrate, predict_part
 from otwnet.models.heads.large._gathering import discard_saved
 from otwnet.models.tasks._task import Scored, Task
 
@@ -28,17 +30,30 @@ CLASS_MEANS = ("balanced_accuracy", "macro_f1")
 PREDICTIONS = "cv_predictions.csv"
 
 
-def cross_validate(setup: Setup, dataset: Dataset, task: Task) -> tuple[Answered, np.ndarray]:
-    """The out-of-fold answers for all labelled series, and the fold of each, from 1."""
-    cfg, labelled = setup.cfg, dataset.labelled
+def cross_validate(
+    cfg: DictConfig, dataset: Dataset, task: Task, fit: Callable[[Dataset, History], Parts]
+) -> tuple[HeldOutPredictions, np.ndarray]:
+    """The out-of-fold predictions for all labelled series, and the fold of each, from 1."""
+    labelled, work = dataset.labelled, sections.work(cfg)
     answers, fold_of = np.empty((len(labelled), task.size)), np.empty(len(labelled), int)
     for number, fold in enumerate(dataset.folds(cfg.cv), start=1):
         assert fold.test is not None
-        found = Answered(fold.test, _answers(setup, fold, Path(cfg.output_dir, FOLDS, str(number))))
-        answers[fold.test.rows], fold_of[fold.test.rows] = found.answers, number
-        score = Assessment("cv", task, found.scored(task)).scores[task.cost]
+        folder = Path(cfg.output_dir, FOLDS, str(number))
+        # An earlier attempt's answers count if the data are the same.
+        stored = folder / f"{fold.train.digest()[:12]}{fold.test.digest()[:12]}.npy"
+        if stored.exists():
+            held_out = HeldOutPredictions(fold.test, np.load(stored))
+        else:
+            model = calibrate(fit(fold, History(folder)), fold, Wanted(), work=work).model
+            held_out = predict_part(model, fold.test, work)
+            if not is_follower(cfg):
+                with atomic_path(stored) as partial:
+                    np.save(partial, held_out.answers)
+                discard_saved(folder)
+        answers[fold.test.rows], fold_of[fold.test.rows] = held_out.answers, number
+        score = Assessment("cv", task, held_out.scored(task)).scores[task.cost]
         log.info("Fold %d of %d: %s %.3g", number, cfg.cv, task.cost, score)
-    return Answered(replace(labelled, weights=dataset.weights()), answers), fold_of
+    return HeldOutPredictions(replace(labelled, weights=dataset.weights()), answers), fold_of
 
 
 def by_fold(pooled: Assessment, fold_of: np.ndarray) -> Assessment:
@@ -69,19 +84,3 @@ def remove_folds(cfg: DictConfig) -> None:
         shutil.rmtree(Path(cfg.output_dir, FOLDS, str(number)), ignore_errors=True)
     if not any((folds := Path(cfg.output_dir, FOLDS)).iterdir()):
         folds.rmdir()
-
-
-def _answers(setup: Setup, fold: Dataset, folder: Path) -> np.ndarray:
-    """The answers for a fold's test set: those of an earlier attempt, if the data are the same."""
-    assert fold.test is not None
-    stored = folder / f"{fold.train.digest()[:12]}{fold.test.digest()[:12]}.npy"
-    if stored.exists():
-        return np.load(stored)
-    run = Run(setup, fold, RunLogger(), folder)
-    run.fit()
-    answers = run.started.answered(run.model, fold.test).answers
-    if not is_follower(setup.cfg):
-        with atomic_path(stored) as partial:
-            np.save(partial, answers)
-        discard_saved(folder)
-    return answers

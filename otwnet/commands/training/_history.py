@@ -1,17 +1,22 @@
-"""The record of a training run, epoch by epoch, and the clock that it is timed by."""
+"""The record of a fit, epoch by epoch, and the clock that it is timed by."""
 
+import logging
 import time
 from collections.abc import Iterator
 from contextlib import contextmanager
 from pathlib import Path
 
 from numba.core import event
+from omegaconf import DictConfig
 
 from otwnet._atomic import write_text
 from otwnet.commands.runs._logger_interface import RunLogger
-from otwnet.models.fitting._start import Started
+from otwnet.data.sets._dataset import Dataset
+from otwnet.models.tasks._task import Task
 from otwnet.reporting._runs import HISTORY
 from otwnet.reporting._tables import Table
+
+log = logging.getLogger(__name__)
 
 LAST = "last.ckpt"
 
@@ -21,7 +26,8 @@ class Clock:
 
     def __init__(self) -> None:
         self._compiler = event.TimingListener()
-        self._origin = time.perf_counter()
+        self._origin = self._stopped = time.perf_counter()
+        self._is_running = False
 
     @property
     def compile_seconds(self) -> float:
@@ -29,16 +35,19 @@ class Clock:
 
     @property
     def seconds(self) -> float:
-        return time.perf_counter() - self._origin - self.compile_seconds
+        now = time.perf_counter() if self._is_running else self._stopped
+        return now - self._origin - self.compile_seconds
 
     def set(self, seconds: float) -> None:
         self._origin += self.seconds - seconds
 
     @contextmanager
     def running(self) -> Iterator[None]:
+        before, self._is_running = self.seconds, True
+        self.set(before)
         with event.install_listener("numba:compiler_lock", self._compiler):
-            self.set(0.0)
             yield
+        self._stopped, self._is_running = time.perf_counter(), False
 
     @contextmanager
     def paused(self) -> Iterator[None]:
@@ -48,24 +57,36 @@ class Clock:
 
 
 class History:
-    """Keeps one row for each epoch."""
+    """One row for each epoch of the fit in `folder`. That of a fold has no `logger`."""
 
-    def __init__(self, clock: Clock, logger: RunLogger, folder: Path) -> None:
-        self.clock, self.logger, self.folder = clock, logger, folder
+    def __init__(self, folder: Path, logger: RunLogger | None = None) -> None:
+        self.folder, self.logger, self.is_fold = folder, logger or RunLogger(), logger is None
+        self.clock, self.steps, self._published = Clock(), 0, 0
+        self.best_epoch: int | None = None
+        self.columns: list[str] = []
         self.rows: list[dict[str, float]] = []
-        self._published = 0
 
-    def follow(self, started: Started, own: list[str], *, tracks_test: bool) -> None:
-        """Settle the columns, with the user's `own` scores among them."""
-        task, splits = started.parts.task, ["train", "val"] if started.dataset.val else ["train"]
-        self.started, self.tracks_test, self.tracked = started, tracks_test, f"test_{task.cost}"
-        self.names = [f"{one}_{name}" for one in splits for name in ("loss", task.headline, *own)]
+    def set_columns(self, cfg: DictConfig, task: Task, dataset: Dataset) -> None:
+        names = "loss", task.headline, *(name for name, keys in (cfg.metrics or {}).items() if keys)
+        scores = [
+            f"{split}_{name}"
+            for split in ("train", "val")
+            if split in dataset.parts
+            for name in names
+        ]
+        tracked = [f"test_{task.cost}"] if cfg.track_test else []
+        self.columns = ["epoch", "step", "seconds", *scores, *tracked, "lr"]
+
+    def resumable(self) -> Path | None:
+        """last.ckpt, if an earlier attempt has left one."""
+        if not (last := self.folder / LAST).exists():
+            return None
+        log.info("Resuming from %s", last)
+        return last
 
     def publish(self) -> None:
         """Write history.csv, and hand the new rows to the logger."""
-        columns = ["epoch", "step", "seconds", *self.names]
-        columns += [self.tracked] if self.tracks_test else []
-        rows = [[row.get(column) for column in columns] for row in self.rows]
-        write_text(self.folder / HISTORY, Table(columns, rows).as_csv())
+        rows = [[row.get(column) for column in self.columns] for row in self.rows]
+        write_text(self.folder / HISTORY, Table(self.columns, rows).as_csv())
         self.logger.epochs(self.rows[self._published :])
         self._published = len(self.rows)

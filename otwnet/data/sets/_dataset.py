@@ -10,7 +10,7 @@ import numpy as np
 from otwnet._errors import InputError
 from otwnet.data import _labels
 from otwnet.data._labels import UNSEEN, Label, name_some
-from otwnet.data._preprocessing import Preprocessor, lengths_tell, resolve_unequal
+from otwnet.data._preprocessing import Changes, Preprocessor, lengths_tell, resolve_unequal
 from otwnet.data._series import SeriesSet, label_table
 from otwnet.data._weights import class_weights
 from otwnet.data.sets import _splits, _targets
@@ -44,6 +44,8 @@ class Dataset:
     target_classes: dict[str, list[Label]] = field(default_factory=dict)  # of several, by name
     # Where in the training source each of `labelled` is, which may have left some out.
     places: np.ndarray = field(default_factory=lambda: np.empty(0, int))
+    has_targets: bool = True  # False where only the user's own loss knows what they mean
+    _told: set[tuple[str, Changes]] = field(default_factory=set, init=False)  # each warning once
 
     @classmethod
     def of(
@@ -54,18 +56,18 @@ class Dataset:
         options: Options,
         weights: np.ndarray | None = None,
         *,
-        is_published: bool = False,
+        classes: Sequence[Label] = (),
         known: Sequence[Label] = (),
     ) -> Self:
         """From series with labels. `weights` are those of the training series.
 
-        A split that `is_published` stays as it is, so that its scores compare with others'.
+        `classes` are given where there may be some that no training series has.
         `known` are the classes of a model that is to be fine-tuned.
         """
         task = "regression" if train.numeric_targets else "classification"
         task = task if options.task == "auto" else options.task
         unequal = resolve_unequal(options.unequal, shape_of(train), train.reading)
-        options, classes = replace(options, task=task, unequal=unequal), list[Label]()
+        options, classes = replace(options, task=task, unequal=unequal), list(classes)
         several, places = dict[str, list[Label]](), np.arange(len(train))
         if train.target_names:
             places, train = _with_any_target(train, "training")
@@ -76,7 +78,8 @@ class Dataset:
             places, train, classes = _usual_series(train, options.usual, name)
         assert train.labels is not None
         if task == "classification" and not several:
-            _labels.check_classes(classes := _labels.sorted_classes(train.labels), name)
+            _labels.check_classes(present := _labels.sorted_classes(train.labels), name)
+            classes = classes or present
         elif task != "classification" and options.class_weight is not None:
             raise InputError(f"class_weight is for classification, and this task is {task}.")
 
@@ -95,7 +98,7 @@ class Dataset:
         labelled, tested = part(train, "train", weights=weights), test and part(test, "test")
         if several:
             _targets.check_known(labelled.y, list(several), name)
-        if tested and not is_published:
+        if tested and not options.is_published:
             labelled = _without_test_series(labelled, tested, has_classes=task != "regression")
             if len(labelled) < len(places):
                 places = places[labelled.rows]
@@ -129,27 +132,9 @@ class Dataset:
         target_names: Sequence[str] | None = None,
         **options: Any,
     ) -> Self:
-        """From training series in memory, with any channels before the time, or a `SeriesSet`.
-
-        `y` is `(N,)`, or `(N, K)` for several targets.
-        """
-        from otwnet.data.reading._objects import as_series
-        from otwnet.data.reading._static_objects import with_static
-
-        series = with_static(X if isinstance(X, SeriesSet) else as_series(X, axes="NCT"), static, X)
-        labels, groups = np.asarray(y), None if groups is None else np.asarray(groups)
-        names = None
-        if labels.ndim == 2:
-            labels = label_table(np.asarray(y, dtype=object).T)
-            names = list(target_names or (f"y_{k}" for k in range(labels.shape[1])))
-        series = replace(series, target_names=names)
-        for key, given in (("y", labels[:, 0] if names else labels), ("groups", groups)):
-            if given is not None and given.shape != (len(series),):
-                raise InputError(
-                    f"{key} must have shape ({len(series)},) to match X; got {given.shape}."
-                )
-        series = replace(series, labels=labels, groups=series.groups if groups is None else groups)
-        return cls.of("X", series, None, Options(**options), weights)
+        """From training series in memory, with any channels before the time, or a `SeriesSet`."""
+        more: Any = {"groups": groups, "static": static, "target_names": target_names}
+        return cls.of("X", series_of_arrays(X, y, **more), None, Options(**options), weights)
 
     @property
     def task(self) -> str:
@@ -193,7 +178,10 @@ class Dataset:
 
     def checked(self, fitted: Preprocessor) -> Preprocessor:
         for split, part in self.parts.items():
-            check_fit(part.series, fitted, _namer(self.name, split))
+            changes = check_fit(part.series, fitted, _namer(self.name, split))
+            if (split, changes) not in self._told:
+                self._told.add((split, changes))
+                fitted.tell(changes)
         return fitted
 
     def folds(self, count: int) -> Iterator[Self]:
@@ -243,6 +231,48 @@ class Dataset:
             asked = self.options.class_weight
             weights = weights * class_weights(asked, self.classes, y[train], weights[train])[y]
         return weights / weights[train].mean() if np.ptp(weights) else None
+
+
+def series_of_arrays(
+    X: Any,
+    y: Any,
+    *,
+    groups: Any = None,
+    static: Any = None,
+    target_names: Sequence[str] | None = None,
+    like: SeriesSet | None = None,
+) -> SeriesSet:
+    """Series with labels `y`: `(N,)`, `(N, K)` for several targets, or None.
+
+    A test set is read `like` its training set. Numbers with a fractional part are no classes.
+    """
+    from otwnet.data.reading._by_id import for_each_series
+    from otwnet.data.reading._objects import as_series
+    from otwnet.data.reading._static_objects import with_static
+
+    form: Any = like and {"channel_names": like.channel_names, "reading": like.reading}
+    fitted = like and Preprocessor.fit(like.values, unequal="resample", **form)
+    series = with_static(
+        X if isinstance(X, SeriesSet) else as_series(X, fitted, axes="NCT"), static, X
+    )
+    if groups is not None:
+        series = replace(series, groups=np.asarray(for_each_series(groups, "groups", X, series)))
+    if y is not None:
+        target_names = target_names or list(map(str, getattr(y, "columns", ())))
+        labels = np.asarray(y if np.ndim(y) == 2 else for_each_series(y, "y", X, series))
+        labels = labels[:, 0] if labels.shape[1:] == (1,) else labels
+        is_numeric = labels.dtype.kind == "f" and bool(np.nan_to_num(labels % 1).any())
+        series = replace(series, labels=labels, target_names=None, numeric_targets=is_numeric)
+        if labels.ndim == 2:
+            names = list(target_names or (f"y_{k}" for k in range(labels.shape[1])))
+            table = label_table(np.asarray(y, dtype=object).T)
+            series = replace(series, labels=table, target_names=names)
+    for key, given, most in (("y", series.labels, 2), ("groups", series.groups, 1)):
+        if given is not None and (given.shape[:1] != (len(series),) or given.ndim > most):
+            raise InputError(
+                f"{key} must have shape ({len(series)},) to match X; got {given.shape}."
+            )
+    return series
 
 
 def _namer(name: str, split: str) -> Callable[[int], str]:

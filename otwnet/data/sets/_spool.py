@@ -197,7 +197,7 @@ def lengths_in(series: SeriesSet) -> np.ndarray:
     return series.lengths if isinstance(series, SpooledSet) else lengths_of(series.values)
 
 
-def check_fit(series: SeriesSet, fitted: Preprocessor, where: Callable[[int], str]) -> None:
+def check_fit(series: SeriesSet, fitted: Preprocessor, where: Callable[[int], str]) -> Changes:
     """Refuse now, and not in the middle of training, series that `fitted` cannot take."""
     if isinstance(series, SpooledSet):
         ends = series.ends()
@@ -205,4 +205,4 @@ def check_fit(series: SeriesSet, fitted: Preprocessor, where: Callable[[int], st
     else:
         fitted.check(series.values, where)
     lengths = lengths_in(series)
-    fitted.tell(Changes(fitted.misfits(lengths)) + fitted.coded(series, lengths, where)[1])
+    return Changes(fitted.misfits(lengths)) + fitted.coded(series, lengths, where)[1]

@@ -7,6 +7,7 @@ from typing import Any
 
 import torch
 from lightning import Trainer
+from torch import nn
 from torch.optim import Optimizer, lr_scheduler
 
 from otwnet.models._config import TIMING_KEYS, Config
@@ -18,18 +19,21 @@ Factory = Callable[..., Any]
 
 
 def make_optimizer(
-    network: Network, own: Factory | None = None, *, fused: bool = True
+    module: nn.Module, network: Network, factory: Factory | None, trainer: Trainer | None
 ) -> Optimizer:
-    """By default AdamW as one fused kernel; unfused, it would take longer than the network."""
+    """For all parameters of `module`. Those of its `network` come in the groups that it has."""
+    groups, inside = network.parameter_groups(), set(network.parameters())
+    if added := [weights for weights in module.parameters() if weights not in inside]:
+        groups.append({"params": added})
     settings = {key: network.config[key] for key in ("lr", "weight_decay")}
-    if own is None:
-        return torch.optim.AdamW(network.parameter_groups(), **settings, fused=fused)
-    return own(network.parameter_groups(), **_wanted(own, settings))
-
-
-def can_fuse(trainer: Trainer) -> bool:
-    """Lightning refuses to clip the gradients of a fused optimiser under mixed precision."""
-    return not (trainer.gradient_clip_val and "mixed" in trainer.precision)
+    if factory is not None:
+        # The config began with the rate of a `partial`, and a Tuner may have found a better one.
+        rate = {"lr": settings["lr"]} if "lr" in getattr(factory, "keywords", {}) else {}
+        return factory(groups, **_wanted(factory, settings), **rate)
+    # Unfused, AdamW would take longer than the network. But Lightning refuses to clip the
+    # gradients of a fused optimiser under mixed precision.
+    fused = not (trainer and trainer.gradient_clip_val and "mixed" in trainer.precision)
+    return torch.optim.AdamW(groups, **settings, fused=fused)
 
 
 def make_schedule(

@@ -8,6 +8,7 @@ import numpy as np
 import torch
 
 from otwnet._errors import InputError
+from otwnet.models.tasks._regression import RawOutputs
 from otwnet.models.tasks._task import Scored, Task
 
 
@@ -23,6 +24,8 @@ class OwnScores:
         self.metrics = {name: deepcopy(metric) for name, metric in (metrics or {}).items()}
         if not self.metrics:
             return
+        if isinstance(task, RawOutputs):
+            raise InputError("metrics are for classes or numeric targets. Log yours in a step.")
         self._task, self._each = task, {k: OwnScores(metrics, one) for k, one in task.each.items()}
         if task.each:
             return

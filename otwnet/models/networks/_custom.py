@@ -5,8 +5,10 @@ loads the model, so a checkpoint never decides what is imported.
 """
 
 import inspect
+import math
 from collections.abc import Callable, Iterator, Mapping
 from contextlib import contextmanager
+from dataclasses import replace
 from typing import Any, ClassVar, Self
 
 import torch
@@ -19,6 +21,8 @@ from otwnet.models._training_set import TrainingSet
 from otwnet.models._work import Work
 from otwnet.models.features._features import Standardize
 from otwnet.models.networks._network import Network, followed_by, hidden_sizes
+from otwnet.models.tasks._classification import Classification
+from otwnet.models.tasks._regression import RawOutputs, Regression
 from otwnet.models.tasks._task import Task
 
 SAMPLE = 256  # series from which the scale of a layer's features is taken
@@ -133,6 +137,57 @@ class CustomNetwork(Network):
             {"params": [weights for weights in self.parameters() if weights is not prototypes]},
             {"params": [prototypes], "lr": lr, "weight_decay": 0.0},
         ]
+
+
+class GivenNetwork(Network):
+    """The user's own `nn.Module`, as it is: it scales nothing, and trains that very object."""
+
+    def __init__(self, module: nn.Module, config: Config, **_: Any) -> None:
+        nn.Module.__init__(self)
+        self.config, self.static_sizes = config, config.get("static", [])
+        self.layer, self.head = module, nn.Identity()
+
+    @property
+    def custom(self) -> nn.Module:
+        return self.layer
+
+    @torch.no_grad()
+    def task_for(self, train: TrainingSet, *, has_targets: bool) -> Task:
+        """That of `train` if the outputs suit it. Under the user's own loss they need not."""
+        task, modes = train.task, {module: module.training for module in self.modules()}
+        like = next(self.parameters(), train.x)
+        inputs = [part[:2].to(like) for part in (train.x, train.static) if part is not None]
+        outputs = self.eval()(*inputs)  # this also gives lazy modules their weights
+        for module, mode in modes.items():
+            module.training = mode
+        if not isinstance(outputs, Tensor):
+            raise InputError(f"{self.config['name']} must give one tensor for a batch of series.")
+        shape, has_own_loss = list(outputs.shape[1:]), self.config.get("own_loss")
+        if has_targets and math.prod(shape) == task.size:
+            if task.name != "regression":
+                return task
+            unscaled = Regression(0.0, 1.0)
+            return replace(task, each=dict.fromkeys(task.each, unscaled)) if task.each else unscaled  # type: ignore[type-var]
+        if has_own_loss:
+            return RawOutputs(shape=shape)
+        if len(shape) == 1 and shape[0] > task.size and task.classes == list(range(task.size)):
+            return Classification(list(range(shape[0])))  # some have no series in training
+        raise InputError(
+            f"{self.config['name']} must give {task.size} outputs for each series ({task}), but "
+            f"gives {tuple(shape)}. For outputs of another meaning, pass loss=."
+        )
+
+    def forward(self, x: Tensor, static: Tensor | None = None) -> Tensor:
+        return self.layer(x) if static is None else self.layer(x, static)
+
+    def features(self, x: Tensor, static: Tensor | None = None) -> Tensor:
+        return self(x, static).reshape(x.shape[0], -1)
+
+    def training_outputs(
+        self, x: Tensor, generator: torch.Generator, static: Tensor | None = None
+    ) -> Tensor:
+        with _seeded(generator):
+            return self(x, static)
 
 
 @contextmanager

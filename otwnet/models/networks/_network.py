@@ -1,5 +1,6 @@
 """What every network is: a first layer that turns series into features, and a head."""
 
+import zlib
 from collections.abc import Callable
 from copy import deepcopy
 from functools import partial
@@ -95,6 +96,12 @@ class Network(nn.Module):
             scale.fit(features, sample)
         else:
             scale.fit(features)  # type: ignore[operator]
+
+    def digest(self) -> int:
+        """Changes when any weight does."""
+        return hash(
+            tuple(zlib.crc32(p.float().numpy(force=True).tobytes()) for p in self.parameters())
+        )
 
     def member_weights(self) -> dict[str, float]:
         """Of an ensemble: the share that each member has in the vote."""

@@ -46,7 +46,7 @@ class Anomaly(Task):
         return ["usual", "anomaly"]
 
     def settings(self, config: Config) -> Config:
-        if config.get("layer") != "SlidingOTWLayer":
+        if config.get("layer") not in ("SlidingOTWLayer", "Anomaly"):
             raise InputError(f"task=anomaly needs model=sliding_otwnet, not {config['name']}.")
         # A robust model would replace the very samples that are sought.
         steps = 0 if config["steps"] == "auto" else config["steps"]

@@ -2,13 +2,14 @@
 
 import math
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from pathlib import Path
-from typing import Any, Self
+from typing import Any, ClassVar, Self
 
 import numpy as np
 from torch import Tensor
 
+from otwnet._errors import InputError
 from otwnet.data._labels import as_targets
 from otwnet.models.calibration._calibration import Calibration
 from otwnet.models.calibration._intervals import Intervals
@@ -138,3 +139,34 @@ class Regression(Task):
         thirds = np.array_split(answers[:, 0].argsort(kind="stable"), 3)
         named = zip(("lowest", "middle", "highest"), thirds, strict=True)
         return {f"the {name} third": np.sort(rows) for name, rows in named if len(rows)}
+
+
+@dataclass(frozen=True)
+class RawOutputs(Regression):
+    """Outputs of any `shape`, such as forecasts or embeddings, that the user's own loss trains."""
+
+    mean: float = 0.0
+    std: float = 1.0
+    shape: list[int] = field(default_factory=list)
+
+    name = "outputs"
+    offers: ClassVar[tuple[str, ...]] = ()  # type: ignore[assignment]
+
+    def __str__(self) -> str:
+        return f"outputs of shape {tuple(self.shape)}"
+
+    @property
+    def size(self) -> int:  # type: ignore[override]
+        return math.prod(self.shape)
+
+    def encode(self, labels: Sequence[Any]) -> np.ndarray:
+        return np.zeros(len(labels))
+
+    def choose(self, answers: np.ndarray, calibration: Calibration) -> np.ndarray:
+        return answers.reshape(len(answers), *self.shape)
+
+    def columns(self, answers: np.ndarray, chosen: np.ndarray) -> dict[str, list[str]]:
+        return {f"output_{k}": list(map(repr, cells)) for k, cells in enumerate(answers.T.tolist())}
+
+    def scores(self, scored: Scored) -> dict[str, float]:
+        raise InputError("Only the loss that trained this model knows how to score its outputs.")

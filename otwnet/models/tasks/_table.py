@@ -5,11 +5,13 @@ from typing import Any
 from otwnet.data.sets._dataset import Dataset
 from otwnet.models.tasks._anomaly import Anomaly
 from otwnet.models.tasks._classification import Classification
-from otwnet.models.tasks._regression import Regression
+from otwnet.models.tasks._regression import RawOutputs, Regression
 from otwnet.models.tasks._several import Several, SeveralLabels, SeveralNumbers
 from otwnet.models.tasks._task import Task
 
-TASKS: dict[str, type[Task]] = {task.name: task for task in (Classification, Regression, Anomaly)}
+TASKS: dict[str, type[Task]] = {
+    task.name: task for task in (Classification, Regression, Anomaly, RawOutputs)
+}
 SEVERAL: dict[str, type[Several]] = {task.name: task for task in (SeveralLabels, SeveralNumbers)}
 
 

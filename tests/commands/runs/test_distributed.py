@@ -31,6 +31,8 @@ def test_two_processes_stay_in_step_write_once_and_count_each_series_once(train,
 
     assert Path("written-0.txt").read_text().split().count("metrics.json") == 1
     assert not Path("written-1.txt").exists()
+    # A thread of gloo's that outlives the interpreter aborts the process now and then.
+    assert not any("gloo" in Path(f"threads-{rank}.txt").read_text() for rank in (0, 1))
     assert outcome.out.count("Test error") == 2
     assert len(list(folder.glob("wandb/offline-run-*"))) == 1
 

@@ -10,7 +10,7 @@ from pathlib import Path
 
 import pytest
 
-from otwnet.commands.training._epochs import RecordEpochs
+from otwnet.commands.training._callbacks import RecordEpochs
 from tests.commands.support import metrics, rows
 
 pytestmark = pytest.mark.slow

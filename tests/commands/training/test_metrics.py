@@ -6,7 +6,7 @@ import torchmetrics
 from sklearn.metrics import cohen_kappa_score, f1_score, mean_absolute_percentage_error
 
 import otwnet as package
-from otwnet.models.fitting._silent_trainer import quiet_lightning
+from otwnet._quiet import quiet_lightning
 from tests.commands.support import metrics, rows
 
 pytestmark = pytest.mark.usefixtures("no_plots")

@@ -6,7 +6,7 @@ import numpy as np
 import pytest
 
 import otwnet as package
-from otwnet.commands import _train
+from otwnet.commands.training import _results, _sections
 from otwnet.data import _room
 from otwnet.data.sets import _spool
 from otwnet.models.heads import _ridge
@@ -49,7 +49,7 @@ def small(monkeypatch):
     monkeypatch.setattr(_ridge, "TUNED_SERIES", 150)
     monkeypatch.setattr(_sums, "BLOCK", 32)
     monkeypatch.setattr(_sums, "SKETCH", 64)
-    monkeypatch.setattr(_train, "_plot", lambda *_: None)
+    monkeypatch.setattr(_results, "_plot", lambda *_: None)
 
 
 def answers(folder, X):
@@ -109,7 +109,7 @@ def test_the_ensemble_says_that_it_takes_a_sample_and_fine_tuning_streams(run, s
 def test_what_cannot_fit_is_refused_with_the_key_that_helps(run, monkeypatch):
     write(60)
     run("run", *SLIDING, "data.stream=maybe").refused("data.stream must be auto")
-    monkeypatch.setattr(_train, "free_memory", lambda: 1e4)
+    monkeypatch.setattr(_sections, "free_memory", lambda: 1e4)
     run("run", *SLIDING, "data.stream=false").refused("Set data.stream=auto")
     monkeypatch.setattr(_room, "SPARE_DISK", 10**18)
     run("run", *SLIDING).refused("nearly full", "output_dir")

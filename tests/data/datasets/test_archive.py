@@ -9,6 +9,7 @@ import urllib.request
 from concurrent.futures import ThreadPoolExecutor
 from email.utils import formatdate
 from http.server import BaseHTTPRequestHandler, ThreadingHTTPServer
+from pathlib import Path
 from types import SimpleNamespace
 from urllib.parse import urlsplit
 
@@ -182,10 +183,13 @@ def test_without_a_network_the_message_says_what_to_do(tmp_path):
 
 
 def test_names_agree_with_aeon():
+    import aeon
     from aeon.datasets.tsc_datasets import tsc_zenodo, univariate
 
     assert set(ARCHIVE_NAMES) == {*univariate, *BUNDLED_NAMES} <= set(tsc_zenodo)
-    assert datasets_on_disk() == list(BUNDLED_NAMES)
+    shipped = {path.name for path in (Path(aeon.__file__).parent / "datasets/data").iterdir()}
+    assert datasets_on_disk() == [name for name in BUNDLED_NAMES if name in shipped]
+    assert set(BUNDLED_NAMES) - shipped <= {"ACSF1", "OSULeaf"}  # which aeon 1.7 dropped
 
 
 def test_any_letter_case_and_near_misses():

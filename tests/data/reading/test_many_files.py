@@ -103,7 +103,7 @@ def test_a_file_for_each_channel(folder):
         train, test, files_are="channels", train_labels=train / "y.txt", test_labels=test / "y.txt"
     )
     data.setup()
-    assert (data.name, data._preprocessor.channel_names) == ("train", ["x", "y", "z"])
+    assert (data.name, data.preprocessor.channel_names) == ("train", ["x", "y", "z"])
     np.testing.assert_allclose(data.test.x, X, atol=1e-6)
     with pytest.raises(InputError, match=r"12 labels, but .* 36 series.*files_are=channels"):
         read_series(train, labels=train / "y.txt")

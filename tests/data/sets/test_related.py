@@ -137,5 +137,5 @@ def test_the_archives_neighbours_are_not_taken_for_copies(shared):
     from otwnet.data import UCRDataModule
 
     for name in ("Coffee", "GunPoint", "OliveOil", "Wine", "Plane", "Trace", "SwedishLeaf"):
-        train = UCRDataModule(name, root=shared / "ucr")._dataset.train.distinct
+        train = UCRDataModule(name, root=shared / "ucr").dataset.train.distinct
         assert train.groups is None or train.groups.max() >= 0.9 * len(train), name

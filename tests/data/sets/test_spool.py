@@ -49,18 +49,18 @@ def test_auto_moves_to_disk_when_the_memory_runs_out(ragged, monkeypatch):
 def test_the_sample_has_every_class_and_the_longest_series(ragged, monkeypatch):
     monkeypatch.setattr(_spool, "SAMPLE_SERIES", 60)
     data = module(ragged, stream=True)
-    counts = data.train.y[data._dataset.train.sample(0)].bincount()
+    counts = data.train.y[data.dataset.train.sample(0)].bincount()
     np.testing.assert_allclose(counts, [20, 20, 20, 3], atol=1)
-    assert data._preprocessor.length == 13
+    assert data.preprocessor.length == 13
 
 
 def test_the_digest_follows_the_values(ragged):
-    before = module(ragged, stream=True)._dataset.train.digest()
-    assert module(ragged, stream=True)._dataset.train.digest() == before
+    before = module(ragged, stream=True).dataset.train.digest()
+    assert module(ragged, stream=True).dataset.train.digest() == before
     arrays = dict(np.load(ragged / "1.npz"))
     arrays["X"][50, 0, 0] += 1
     np.savez(ragged / "1.npz", **arrays)
-    assert module(ragged, stream=True)._dataset.train.digest() != before
+    assert module(ragged, stream=True).dataset.train.digest() != before
 
 
 def test_series_with_a_label_file_need_not_be_held(tmp_path, monkeypatch):

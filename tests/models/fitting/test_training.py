@@ -9,9 +9,9 @@ from otwnet.data import FileDataModule
 from otwnet.data.sets._dataset import Dataset
 from otwnet.models._config import model_config
 from otwnet.models._training_set import TrainingSet
-from otwnet.models.fitting._lightning_module import OTWNetModule
 from otwnet.models.networks._auto_settings import choose_shift, choose_windows
 from otwnet.models.tasks._classification import Classification
+from otwnet.module import OTWNetModule
 from tests.models.toy import bumps, fit
 
 WHOLE_SERIES = ["otwnet", "mlp", "dtwnet", "softdtwnet"]

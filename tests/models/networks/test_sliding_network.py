@@ -26,7 +26,7 @@ def trained(x, y, *, seed=0, **settings):
 
 
 def accuracy(model, data):
-    return (model.answer(data._dataset.test.series).chosen == data._dataset.test.y).mean()
+    return (model.answer(data.dataset.test.series).chosen == data.dataset.test.y).mean()
 
 
 @pytest.mark.parametrize(

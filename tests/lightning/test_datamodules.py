@@ -7,20 +7,18 @@ from lightning import LightningModule, Trainer
 from sklearn.svm import SVC
 
 from otwnet._errors import InputError
-from otwnet.data import FileDataModule, SyntheticDataModule, UCRDataModule
+from otwnet._quiet import quiet_lightning
+from otwnet.data import ArrayDataModule, FileDataModule, SyntheticDataModule, UCRDataModule
 from otwnet.data.datasets._names import SYNTHETIC_NAMES
-from otwnet.data.modules._batches import Batches, ShuffledBatches
-from otwnet.data.modules._modules import GivenDataModule
-from otwnet.data.sets._dataset import Dataset
+from otwnet.data.sets._batches import Batches
 from otwnet.data.sets._part import Split
 from otwnet.models._config import model_config
-from otwnet.models.fitting._silent_trainer import quiet_lightning
 from tests.data.reading.samples import NUMBERS, X, rows, text
 from tests.models.toy import fit
 
 
 def of_arrays(X, y, **options):
-    return GivenDataModule(Dataset.of_arrays(X, y, **options))
+    return ArrayDataModule(X, y, **options)
 
 
 def ready(data):
@@ -34,7 +32,7 @@ def test_classes_sort_as_numbers_and_are_plain():
         (["10", "2", "b", "A"], ["2", "10", "A", "b"]),
         ([0.5, 10, 2, 2], [0.5, 2.0, 10.0]),
     ):
-        data = ready(of_arrays(X[:4], labels))
+        data = ready(of_arrays(X[:4], labels, task="classification"))
         assert data.classes == classes
         assert list(map(type, data.classes)) == list(map(type, classes))
         assert [data.classes[index] for index in data.train.y] == labels
@@ -51,7 +49,7 @@ def test_validation_is_stratified_seeded_and_kept_from_the_scaling():
     assert torch.equal(data.val.x, again.val.x)
     assert not torch.equal(data.val.x, other.val.x)
     scaled = ready(of_arrays(values, labels, val_fraction=0.2, scale="standard"))
-    assert scaled._preprocessor.mean == pytest.approx([data.train.x.mean().item()])
+    assert scaled.preprocessor.mean == pytest.approx([data.train.x.mean().item()])
 
 
 @pytest.mark.parametrize(
@@ -76,8 +74,7 @@ def test_processes_share_a_split(count, batch_size, world_size):
     shards = [{"rank": rank, "world_size": world_size} for rank in range(world_size)]
     testing = [list(Batches(split, batch_size, **shard)) for shard in shards]
     training = [
-        list(ShuffledBatches(split, batch_size, seed=0, epoch=lambda: 3, **shard))
-        for shard in shards
+        list(Batches(split, batch_size, shuffle_seed=lambda: [0, 3], **shard)) for shard in shards
     ]
     assert sorted(int(i) for share in testing for _, y in share for i in y) == list(range(count))
     assert {int(i) for share in training for _, y in share for i in y} == set(range(count))
@@ -166,7 +163,7 @@ IRREGULAR = [
 def test_irregular_datasets_train_far_above_chance(request, name):
     root = request.getfixturevalue("shared") / "ucr" if name in IRREGULAR else None
     data = ready(UCRDataModule(name, root=root))
-    chosen = fit(model_config("otwnet"), data._dataset).answer(data._dataset.test.series).chosen
+    chosen = fit(model_config("otwnet"), data.dataset).answer(data.dataset.test.series).chosen
     commonest = data.test.y.bincount().max().item() / len(chosen)
     assert (chosen == data.test.y.numpy()).mean() > commonest + 0.15
 

@@ -1,1 +1,0 @@
-"""Lightning's DataModules around a `Dataset`, and their batches."""
