@@ -72,17 +72,10 @@ class SeriesDataModule(LightningDataModule):
         usual: Any = None,
     ) -> None:
         super().__init__()
-        self._keys: dict[str, Any] = {
-            "batch_size": batch_size,
-            "val_fraction": val_fraction,
-            "scale": scale,
-            "unequal": unequal,
-            "seed": seed_or_global(seed),
-            "task": task,
-            "class_weight": class_weight,
-            "usual": usual,
-        }
-        self.options, self.batch_size = Options(**self._keys), batch_size
+        seed, self.batch_size = seed_or_global(seed), batch_size
+        self.options = Options(
+            batch_size, val_fraction, scale, unequal, seed, task, class_weight, usual
+        )
         self._splits: dict[str, Split] = {}
         self._passes = 0
 
@@ -138,7 +131,9 @@ class SeriesDataModule(LightningDataModule):
         is_ready = name in self._splits and part is self.dataset.parts[name]
         split = self._splits[name] if is_ready else part.split(self.preprocessor)
         process = (self.trainer.global_rank, self.trainer.world_size) if self.trainer else (0, 1)
-        return Batches(part.tensors(split, self.preprocessor), self.batch_size, part, *process)
+        return Batches(
+            part.tensors(split, self.preprocessor), self.batch_size, part, self, *process
+        )
 
     def _shuffle_seed(self) -> list[int]:
         """With the Trainer's epoch or, in a hand-written loop, the number of passes so far."""
@@ -176,7 +171,7 @@ class UCRDataModule(SeriesDataModule):
         locate(self.name, self.root)
 
     def read(self) -> TrainAndTest:
-        return _sources.read_archive(self.context, self.name, self.root, **self._keys)
+        return _sources.read_archive(self.context, self.name, self.root, **vars(self.options))
 
 
 @exported("otwnet.data")
@@ -193,7 +188,7 @@ class SyntheticDataModule(SeriesDataModule):
         self.name = resolve_synthetic(str(name))
 
     def read(self) -> TrainAndTest:
-        return _sources.read_synthetic(self.context, self.name, **self._keys)
+        return _sources.read_synthetic(self.context, self.name, **vars(self.options))
 
 
 @exported("otwnet.data")
@@ -227,10 +222,10 @@ class FileDataModule(SeriesDataModule):
         ReadOptions(**self._reading)  # a wrong value is refused now, and not in `setup`
         super().__init__(**options)
         self.name = _sources.name_of_files(name, train, test)
-        self._files = train, test, self.name, train_labels, test_labels, stream
+        self._files: Any = train, test, self.name, train_labels, test_labels, stream
 
     def read(self) -> TrainAndTest:
-        return _sources.read_files(self.context, *self._files, **self._keys, **self._reading)
+        return _sources.read_files(self.context, *self._files, **vars(self.options) | self._reading)
 
 
 @exported("otwnet.data")

@@ -9,7 +9,7 @@ from omegaconf import DictConfig
 from otwnet.commands.runs._loggers import run_logger
 from otwnet.commands.training import _sections as sections
 from otwnet.commands.training._cross_validation import cross_validate
-from otwnet.commands.training._history import History
+from otwnet.commands.training._history import History, import_ahead
 from otwnet.commands.training._results import write_results
 from otwnet.data.sets._dataset import Dataset
 from otwnet.models._checkpoint import Parts
@@ -52,6 +52,7 @@ def fit(
 ) -> Parts:
     """One model of `dataset`, which may be a fold. Without a `datamodule`, no step is taken."""
     work, options = sections.work(cfg, history.folder, dataset), sections.module_options(cfg)
+    import_ahead(cfg)
     with history.clock.running():
         parts = initialize_model(
             sections.model_config(cfg),
@@ -67,10 +68,12 @@ def fit(
 
     from lightning import Trainer
 
-    from otwnet.commands.training._trainer import as_a_command, finish, serving, trainer_options
+    from otwnet.commands.training._trainer import as_a_command, finish, trainer_options
+    from otwnet.datamodules import datamodule_for
     from otwnet.module import OTWNetModule
 
-    datamodule = serving(dataset, datamodule, is_fold=history.is_fold)
+    if history.is_fold:
+        datamodule = datamodule_for(dataset, like=datamodule)
     module = OTWNetModule(parts, datamodule, use_logger=False, **options)
     with as_a_command():
         trainer = Trainer(**trainer_options(cfg, module, datamodule, dataset, history))

@@ -15,9 +15,11 @@ import os
 import pickle
 import zipfile
 from copy import deepcopy
+from dataclasses import replace
 from pathlib import Path
 from typing import IO, Any, NamedTuple
 
+import numpy as np
 import torch
 
 from otwnet._atomic import atomic_path
@@ -53,6 +55,13 @@ class Parts(NamedTuple):
     calibration: Calibration = Calibration()
     novelty_scale: NoveltyScale | None = None
     fingerprints: Fingerprints | None = None
+
+    def having_seen(self, keys: np.ndarray) -> "Parts":
+        """Also knowing exact copies of the further training series that have these `keys`."""
+        known = self.fingerprints
+        return self._replace(
+            fingerprints=known and replace(known, keys=np.union1d(known.keys, keys))
+        )
 
 
 def describe(parts: Parts) -> dict[str, Any]:
@@ -113,7 +122,7 @@ def restore(
         weights = [pair for pair in checkpoint["state_dict"].items() if pair[0].startswith(PREFIX)]
         network.load_state_dict({name.removeprefix(PREFIX): value for name, value in weights})
         scale, prints = (
-            {name: part.numpy() for name, part in about[key].items()}
+            {name: part.numpy(force=True) for name, part in about[key].items()}
             for key in ("familiar", "fingerprints")
         )
         known = NoveltyScale(**scale) if scale else None, Fingerprints(**prints) if prints else None

@@ -70,3 +70,9 @@ class Rates(Callback):
         (optimizer,) = trainer.optimizers
         with Path("rates").open("a") as file:
             print(type(optimizer).__name__, optimizer.param_groups[0]["lr"], file=file)
+
+
+class DataKind(Callback):
+    def on_fit_start(self, trainer, module):
+        kind = type(trainer.datamodule)
+        Path("kind").write_text(f"{kind.__module__}.{kind.__name__}")

@@ -172,3 +172,30 @@ def test_irregular_datasets_train_far_above_chance(request, name):
 def test_files_are_given_as_paths(files, key):
     with pytest.raises(InputError, match=rf"data\.{key} must be a file, a folder"):
         FileDataModule(*files)
+
+
+def test_arrays_with_groups_static_values_and_a_test_set_without_labels():
+    random, groups = np.random.default_rng(0), np.arange(40) // 5
+    series, age = random.normal(size=(40, 2, 9)), random.normal(size=40)
+    more = {"groups": groups, "static": {"age": age}, "static_test": {"age": age[:7]}}
+    data = ready(ArrayDataModule(series, 0.5 + age, series[:7] + 1, val_fraction=0.25, **more))
+    assert (data.classes, data.test, data.train.y.dtype) == ([], None, torch.float64)
+    held_out = np.isin(0.5 + age, data.val.y)
+    assert held_out.any() and not set(groups[held_out]) & set(groups[~held_out])
+    ((x, _, static),) = data.predict_dataloader()
+    np.testing.assert_allclose(x, series[:7] + 1, rtol=1e-6)
+    assert np.corrcoef(static[:, 0], age[:7])[0, 1] == pytest.approx(1)
+
+
+@pytest.mark.parametrize(
+    ("arguments", "message"),
+    [
+        ((X, None), "y is None"),
+        ((X, NUMBERS[:3]), "y must have shape"),
+        ((X, NUMBERS, None, NUMBERS), "no X_test"),
+        ((X, NUMBERS), "no test set to predict"),
+    ],
+)
+def test_arrays_that_do_not_fit_together(arguments, message):
+    with pytest.raises(InputError, match=message):
+        ArrayDataModule(*arguments).predict_dataloader()

@@ -122,6 +122,12 @@ def test_an_endless_loader():
     assert accuracy(model) == 1
 
 
+def test_an_iterator_is_not_used_up():
+    with pytest.raises(ValueError, match="used up"):
+        fitted(module(), batches := iter(loader()))
+    assert len(list(batches)) == 3
+
+
 def test_indices_in_a_batch_are_no_weights():
     x, y = tensors()
     fitted(plain := module(), loader(x, y))

@@ -65,6 +65,17 @@ def test_data_for_the_module_or_for_the_trainer_give_the_same_model():
     assert len(torch.cat(run.predict(late, given))) == 10
 
 
+def test_the_loaders_of_our_datamodule_bring_its_classes():
+    given = data(val_fraction=0.25)
+    run = fitted(model := module(), given.train_dataloader(), given.val_dataloader())
+    assert model.predictor().classes_.tolist() == ["early", "late"]
+    assert run.test(model, given, verbose=False)[0]["test_accuracy"] == 1
+
+    fitted(by_index := module(), loader())
+    with pytest.raises(ValueError, match="has the classes '0', '1', and the data 'early'"):
+        run.test(by_index, given)
+
+
 def test_seed_everything_decides_unless_there_is_a_seed():
     def trained(global_seed, **seed):
         lightning.seed_everything(global_seed, verbose=False)
@@ -260,7 +271,6 @@ def test_a_compiled_module_trains_alike_and_is_not_compiled_at_every_step(name):
         {"accumulate_grad_batches": 2, "val_check_interval": 1},
         {"inference_mode": False, "reload_dataloaders_every_n_epochs": 1},
         {"overfit_batches": 2},
-        {"callbacks": [callbacks.StochasticWeightAveraging(0.01)]},
         {"callbacks": [callbacks.EarlyStopping("train_accuracy", mode="max", patience=20)]},
     ],
     ids=lambda options: " ".join(options),
@@ -271,6 +281,29 @@ def test_options_of_the_trainer(options):
     assert run.test(model, given, verbose=False)[0]["test_accuracy"] == 1
     run.save_checkpoint("model.ckpt")
     assert otwnet.load("model.ckpt").predict(bumps()[0]).tolist() == bumps()[1].tolist()
+
+
+@pytest.mark.parametrize(
+    "callback",
+    [
+        partial(callbacks.StochasticWeightAveraging, 0.05, swa_epoch_start=2),
+        partial(
+            callbacks.WeightAveraging, multi_avg_fn=torch.optim.swa_utils.get_ema_multi_avg_fn(0.5)
+        ),
+    ],
+    ids=["SWA", "EMA"],
+)
+def test_a_callback_that_copies_the_network_finds_one(callback):
+    fitted(early := module(loader()), loader(), callbacks=[callback()])
+    fitted(late := module(), loader(), callbacks=[callback()])
+    fitted(plain := module(), loader())
+    assert torch.equal(weights(early), weights(late))
+    assert not torch.equal(weights(late), weights(plain))
+
+
+def test_a_run_that_diverges_says_so_before_it_saves():
+    with pytest.raises(ValueError, match=r"lower model\.lr"):
+        fitted(module(lr=1e30), data(val_fraction=0.25), enable_checkpointing=True)
 
 
 def test_validating_before_any_fit():
@@ -379,3 +412,10 @@ def test_ddp_on_a_foreign_datamodule_builds_one_network_in_all_processes(monkeyp
     (first, score), (second, same) = (torch.load(f"{rank}.pt") for rank in (0, 1))
     assert torch.equal(first, second) and score == same == 1
     torch.testing.assert_close(OTWNetModule.load_from_checkpoint("model.ckpt")(tensors()[0]), first)
+
+
+def test_a_strategy_that_trains_copies_needs_the_network_beforehand():
+    model = module()
+    model.trainer = trainer(devices=2, strategy="ddp_spawn")
+    with pytest.raises(ValueError, match="Give the module data="):
+        model.setup("fit")

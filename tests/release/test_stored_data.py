@@ -40,6 +40,13 @@ def test_a_checkpoint_predicts_what_it_did(path):
         np.testing.assert_allclose(getattr(model, methods[key])(X), values, rtol=1e-5, atol=1e-5)
 
 
+@each("checkpoints/*/*.ckpt")
+def test_lightning_opens_it_too(path):
+    X = list(map(np.array, expected_of(path)["X"]))
+    model = otwnet.OTWNetModule.load_from_checkpoint(path).predictor()
+    np.testing.assert_array_equal(model.answer(X).values, otwnet.load(path).answer(X).values)
+
+
 def test_the_present_format_has_a_checkpoint_for_every_layer():
     paths = FOLDER.glob(f"checkpoints/v{FORMAT_VERSION}/*.ckpt")
     stored = [torch.load(path, weights_only=True)["otwnet"] for path in paths]

@@ -11,7 +11,7 @@ import numpy as np
 from otwnet.commands.predicting._each_target import labelled_by
 from otwnet.data._labels import from_spreadsheet, label_text
 from otwnet.data._series import SeriesSet
-from otwnet.models.fitting._own_scores import OwnScores
+from otwnet.models.fitting._scores import OwnScores
 from otwnet.models.tasks._task import Scored, Task
 from otwnet.reporting._tables import Table, as_cells
 

@@ -21,6 +21,7 @@ from otwnet.data.sets._part import Part
 from otwnet.models._checkpoint import in_memory, read_checkpoint, write_checkpoint
 from otwnet.models._training_set import encoded
 from otwnet.models.heads._problem import batches_of
+from otwnet.models.networks._custom import evaluating
 from otwnet.models.tasks._task import Scored
 from otwnet.reporting._ranking import lower_is_better
 
@@ -56,17 +57,13 @@ class RecordEpochs(Callback):
         history.rows.append(row)
         self._fresh = ("train_",)
 
-    @torch.no_grad()
     def _test_cost(self, module: Any) -> float:
         part, task, network = self._dataset.test, module.task, module.network
         assert part is not None
         x, static = part.split(module.preprocessor).x, part.static(module.preprocessor)
         batches = batches_of(x, static, self._dataset.options.batch_size)
-        network.eval()
-        outputs = [
-            network(*(t.to(module.device) for t in batch if t is not None)) for batch in batches
-        ]
-        network.train()
+        with evaluating(network):
+            outputs = [network(*(t.to(module.device) for t in b if t is not None)) for b in batches]
         answers = task.answers(torch.cat(outputs).cpu().double()).numpy()
         score = task.headline_score(Scored(encoded(part, task).numpy(), answers))
         return score if task.cost == task.headline else 1 - score

@@ -4,6 +4,7 @@ import logging
 import time
 from collections.abc import Iterator
 from contextlib import contextmanager
+from importlib import import_module
 from pathlib import Path
 
 from numba.core import event
@@ -19,6 +20,15 @@ from otwnet.reporting._tables import Table
 log = logging.getLogger(__name__)
 
 LAST = "last.ckpt"
+
+
+def import_ahead(cfg: DictConfig) -> None:
+    """Import what the fit would import on the clock, for which a sweep's first job would pay."""
+    modules = ["otwnet.data._aspects", "otwnet.data._tame", "otwnet.kernels.threads"]
+    if cfg.model.get("layer") == "Ensemble":
+        modules += ["sklearn.tree", "scipy.optimize"]
+    for module in modules:
+        import_module(module)
 
 
 class Clock:

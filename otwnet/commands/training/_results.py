@@ -21,7 +21,7 @@ from otwnet.data.sets._dataset import Dataset
 from otwnet.data.sets._related import stated_groups
 from otwnet.models._predictor import Predictor
 from otwnet.models.fitting._held_out import FitResult, predict_part
-from otwnet.models.fitting._own_scores import OwnScores
+from otwnet.models.fitting._scores import OwnScores
 from otwnet.models.heads.large._gathering import discard_saved
 from otwnet.models.networks._members import in_words
 from otwnet.reporting._settings import as_typed

@@ -29,7 +29,7 @@ from otwnet.models._config import TIMING_KEYS, Config, takes_steps, with_rate_of
 from otwnet.models._predictor import Predictor, load
 from otwnet.models._work import Work
 from otwnet.models.calibration._threshold import Wanted
-from otwnet.models.fitting._own_scores import OwnScores
+from otwnet.models.fitting._scores import OwnScores
 from otwnet.models.tasks._task import Task
 
 log = logging.getLogger(__name__)

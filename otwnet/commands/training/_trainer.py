@@ -10,7 +10,7 @@ from math import ceil
 from typing import Any
 
 import torch._dynamo  # noqa: F401 (the first optimiser would import it, on the clock)
-from lightning import Callback, LightningDataModule, Trainer
+from lightning import Callback, Trainer
 from lightning.pytorch.callbacks import ModelCheckpoint, ProgressBar
 from lightning.pytorch.loggers.logger import DummyLogger
 from lightning.pytorch.utilities.exceptions import MisconfigurationException
@@ -31,7 +31,7 @@ from otwnet.commands.training._callbacks import (
 )
 from otwnet.commands.training._history import History
 from otwnet.data.sets._dataset import Dataset
-from otwnet.datamodules import SeriesDataModule, datamodule_for
+from otwnet.datamodules import SeriesDataModule
 from otwnet.module import OTWNetModule
 
 log = logging.getLogger(__name__)
@@ -103,10 +103,6 @@ def _users_callbacks(cfg: DictConfig, history: History, *, has_val: bool) -> lis
         if (monitor := str(getattr(callback, "monitor", ""))).startswith("val_") and not has_val:
             raise InputError(f"A callback monitors {monitor}. It needs data.val_fraction=0.2.")
     return callbacks
-
-
-def serving(dataset: Dataset, datamodule: LightningDataModule, *, is_fold: bool) -> Any:
-    return datamodule_for(dataset, like=datamodule) if is_fold else datamodule
 
 
 def finish(trainer: Trainer, module: OTWNetModule, history: History) -> None:

@@ -3,6 +3,7 @@
 from collections.abc import Callable, Iterator
 from dataclasses import dataclass
 from math import ceil
+from typing import Any
 
 import numpy as np
 import torch
@@ -45,6 +46,7 @@ class Batches:
     tensors: Tensors
     batch_size: int
     part: Part | None = None
+    datamodule: Any = None  # that made it
     rank: int = 0
     world_size: int = 1
     shuffle_seed: Callable[[], list[int]] | None = None

@@ -251,7 +251,7 @@ def series_of_arrays(
     from otwnet.data.reading._static_objects import with_static
 
     form: Any = like and {"channel_names": like.channel_names, "reading": like.reading}
-    fitted = like and Preprocessor.fit(like.values, unequal="resample", **form)
+    fitted: Any = like and Preprocessor.fit(like.values, unequal="resample", **form)
     series = with_static(
         X if isinstance(X, SeriesSet) else as_series(X, fitted, axes="NCT"), static, X
     )

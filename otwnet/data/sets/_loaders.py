@@ -4,7 +4,7 @@ Their labels mean what they do to PyTorch's losses: integers are class indices, 
 probabilities are soft labels.
 """
 
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
 from dataclasses import replace
 from typing import Any
 
@@ -44,6 +44,11 @@ def loaders_of(source: Any, splits: Sequence[str] = ("train", "val")) -> Loaders
     for stage in ["fit", "test"] if "test" in splits else ["fit"]:
         source.setup(stage)
     return {split: getattr(source, f"{split}_dataloader")() for split in splits}
+
+
+def trains_copies(trainer: Trainer) -> bool:
+    """Whether it spawns or forks, so that only weights come back. Lightning has no public test."""
+    return "MultiProcessing" in type(trainer.strategy.launcher).__name__
 
 
 def dataset_of_loaders(
@@ -93,9 +98,10 @@ def dataset_of_loaders(
         torch.cat(weights).double().numpy() if weights else None,
         classes=classes,
     )
-    val = series.get("val")
+    if "val" not in series:
+        return dataset
     return replace(
-        dataset, val=val and Part.of(val, labels["val"] if not classes else _hard(y["val"]))
+        dataset, val=Part.of(series["val"], _hard(y["val"]) if classes else labels["val"])
     )
 
 
@@ -104,6 +110,10 @@ def _read(loaders: Any, is_sampled: bool) -> list[tuple[np.ndarray, Tensor, Tens
     batches, total = [], 0
     combined = loaders if isinstance(loaders, CombinedLoader) else CombinedLoader(loaders)
     for loader in combined.flattened:
+        if isinstance(loader, Iterator):
+            raise InputError(
+                f"An iterator would be used up before training. Give a loader. {_REMEDY}"
+            )
         count = 0
         for batch in loader:
             is_pair = isinstance(batch, tuple | list) and len(batch) > 1
@@ -112,19 +122,20 @@ def _read(loaders: Any, is_sampled: bool) -> list[tuple[np.ndarray, Tensor, Tens
             x, y, weights, static = unpack(batch)
             if static is not None:
                 raise InputError("For static values, use otwnet.data.ArrayDataModule(static=...).")
-            x = as_values(x)
-            batches.append((x, y[:, 0] if y.shape[1:] == (1,) else y, weights))
+            values = as_values(x)
+            batches.append((values, y[:, 0] if y.shape[1:] == (1,) else y, weights))
             count, total = count + len(x), total + len(x)
             is_enough = count >= SAMPLE_SERIES and sized_len(loader) is None
-            if is_sampled and (is_enough or count * x[0].size >= SAMPLE_VALUES):
+            if is_sampled and (is_enough or count * values[0].size >= SAMPLE_VALUES):
                 break
-            check_shape(total, *x.shape[1:], "the DataLoader")
+            check_shape(total, values.shape[1], values.shape[2], "the DataLoader")
     return batches
 
 
 def unpack(batch: Any) -> tuple[Tensor, Any, Tensor | None, Tensor | None]:
     """The series, labels, weights and static values of a batch. It may lack all but the first."""
-    x, y, *more = (batch, None) if isinstance(batch, Tensor) else (*batch, None)
+    items: list[Any] = [batch] if isinstance(batch, Tensor) else list(batch)
+    x, y, more = items[0], items[1] if len(items) > 1 else None, items[2:]
     # Integers and text after the labels are indices or ids, which are none of our business.
     floats = {t.ndim: t for t in more if isinstance(t, Tensor) and t.is_floating_point()}
     return x, y, floats.get(1), floats.get(2)

@@ -59,7 +59,7 @@ def read_archive(
     context: ReadContext, name: str, root: Root = None, **options: Any
 ) -> TrainAndTest:
     """The series of `UCRDataModule`, which describes the arguments."""
-    name, checked = resolve_name(str(name), root), Options(**options, is_published=True)
+    name, checked = resolve_name(str(name), root), replace(Options(**options), is_published=True)
     sets = load_archive(name, root, numeric_targets=checked.task == "regression")
     return TrainAndTest(name, *_announced(name, *sets), checked)
 

@@ -42,11 +42,18 @@ class Adapter:
     ) -> None:
         self.preprocessor, self.task, self.given = preprocessor, task, given
         self._prepared: dict[Part, Tensors] = {}
+        given_classes = given_classes if task.name == "classification" else ()
         self._indices = torch.from_numpy(encode(given_classes, task.classes))
+        if (self._indices < 0).any():
+            raise InputError(
+                f"The model has the classes {name_some(task.classes)}, and the data "
+                f"{name_some(given_classes)}. Give the module this DataModule as data=, or, for "
+                "new classes, fine-tune with init_from."
+            )
 
         # A network's input is `x * factor + shift`, and a target `output * factor + shift`.
-        self._level, self._unit = given.affine() if given else (0.0, 1.0)
         level, unit = preprocessor.affine()
+        self._level, self._unit = np.array(given.affine() if given else ([0.0], [1.0]))
         self._input_map = _affine(self._unit / unit, (self._level - level) / unit)
         self._output_map = None
         if task.name == "regression":
@@ -84,6 +91,15 @@ class Adapter:
             split = Split(part.split(self.preprocessor).x, encoded(part, self.task))
             self._prepared[part] = part.tensors(split, self.preprocessor)
         return self._prepared[part]
+
+    def example(self, device: torch.device) -> tuple[Tensor, Tensor | None]:
+        """Two random series and any static values, as a prepared batch would have them."""
+        shape, coding = (
+            (2, self.preprocessor.prepared_channels, self.preprocessor.length),
+            self.preprocessor.static,
+        )
+        x = self.from_network_input(torch.randn(shape, generator=torch.Generator()).to(device))
+        return x, None if coding is None else x.new_zeros(2, sum(coding.sizes))
 
     def from_network_input(self, x: Tensor) -> Tensor:
         """The inverse of `network_input`. Where it does anything, float64 keeps the digits."""

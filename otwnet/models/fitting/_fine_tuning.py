@@ -12,7 +12,7 @@ from otwnet.data._preprocessing import Preprocessor
 from otwnet.data.sets._dataset import Dataset
 from otwnet.models._config import Config
 from otwnet.models._predictor import Predictor
-from otwnet.models._training_set import TrainingSet
+from otwnet.models._training_set import TrainingSet, encoded
 from otwnet.models._work import Work
 from otwnet.models.networks._network import Network
 from otwnet.models.tasks._task import Task
@@ -69,6 +69,14 @@ def network(
         *(what, path, why),
     )
     return new
+
+
+def present_classes(dataset: Dataset, task: Task) -> torch.Tensor | None:
+    """The indices of the classes that the new data have, if they lack some of the model's."""
+    if task.each or not task.classes:
+        return None
+    present = encoded(dataset.train, task).unique()
+    return present if 1 < len(present) < task.size else None
 
 
 def merged(config: Config, source: Predictor) -> Config:

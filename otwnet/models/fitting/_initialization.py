@@ -55,6 +55,8 @@ def initialize_model(
         work: The device, the processes and the folder of a closed-form fit.
     """
     config, work = _checked(plain(config)), work or Work()
+    if source and isinstance(custom, nn.Module):
+        raise InputError("init_from is for our models. Load a network's own state dict into it.")
     task, generator = task_for(config, dataset, source), torch.Generator().manual_seed(seed)
     if source is None:
         config = task.settings(config)

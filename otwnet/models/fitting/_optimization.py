@@ -1,4 +1,4 @@
-"""The optimiser and the schedule of its rate: ours, or the user's."""
+"""The user's loss; the optimiser and the schedule of its rate: ours, or the user's."""
 
 import inspect
 import math
@@ -7,15 +7,28 @@ from typing import Any
 
 import torch
 from lightning import Trainer
-from torch import nn
+from torch import Tensor, nn
 from torch.optim import Optimizer, lr_scheduler
 
+from otwnet._errors import InputError
 from otwnet.models._config import TIMING_KEYS, Config
 from otwnet.models.networks._network import Network
 
 WARM_UP = 0.05  # share of the steps
 
 Factory = Callable[..., Any]
+
+
+def users_loss(loss: Factory, predictions: Tensor, y: Tensor, weights: Tensor | None) -> Tensor:
+    """The weighted mean of `loss`. Targets `(N,)` are not left to broadcast against `(N, 1)`."""
+    if y.is_floating_point() and y.numel() == predictions.numel():
+        y = y.reshape(predictions.shape).to(torch.promote_types(predictions.dtype, torch.float32))
+    losses = loss(predictions, y)
+    if weights is None:
+        return losses.mean()
+    if not losses.ndim:
+        raise InputError("With weights for the series, the loss needs reduction='none'.")
+    return (losses.reshape(len(y), -1).mean(1) * weights).mean()
 
 
 def make_optimizer(

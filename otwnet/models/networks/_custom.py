@@ -90,12 +90,10 @@ class CustomNetwork(Network):
             raise InputError(f"{target} must be a torch.nn.Module.")
         return module
 
-    @torch.no_grad()
     def _try(self, channels: int, length: int) -> tuple[int, ...]:
         """The shape of the output for one series. This also gives lazy modules their weights."""
-        output = self.layer.eval()(torch.zeros(2, channels, length))
-        self.layer.train()
-        return tuple(output.shape[1:])
+        with evaluating(self.layer):
+            return tuple(self.layer(torch.zeros(2, channels, length)).shape[1:])
 
     @classmethod
     @torch.no_grad()
@@ -151,15 +149,11 @@ class GivenNetwork(Network):
     def custom(self) -> nn.Module:
         return self.layer
 
-    @torch.no_grad()
     def task_for(self, train: TrainingSet, *, has_targets: bool) -> Task:
         """That of `train` if the outputs suit it. Under the user's own loss they need not."""
-        task, modes = train.task, {module: module.training for module in self.modules()}
-        like = next(self.parameters(), train.x)
-        inputs = [part[:2].to(like) for part in (train.x, train.static) if part is not None]
-        outputs = self.eval()(*inputs)  # this also gives lazy modules their weights
-        for module, mode in modes.items():
-            module.training = mode
+        task, like = train.task, next(self.parameters(), train.x)
+        with evaluating(self):  # this also gives lazy modules their weights
+            outputs = self(*(t[:2].to(like) for t in (train.x, train.static) if t is not None))
         if not isinstance(outputs, Tensor):
             raise InputError(f"{self.config['name']} must give one tensor for a batch of series.")
         shape, has_own_loss = list(outputs.shape[1:]), self.config.get("own_loss")
@@ -188,6 +182,19 @@ class GivenNetwork(Network):
     ) -> Tensor:
         with _seeded(generator):
             return self(x, static)
+
+
+@contextmanager
+def evaluating(module: nn.Module) -> Iterator[None]:
+    """In evaluation mode and without gradients. Each part gets its own mode back afterwards."""
+    modes = {part: part.training for part in module.modules()}
+    try:
+        with torch.no_grad():
+            module.eval()
+            yield
+    finally:
+        for part, mode in modes.items():
+            part.training = mode
 
 
 @contextmanager

@@ -162,6 +162,9 @@ class RawOutputs(Regression):
     def encode(self, labels: Sequence[Any]) -> np.ndarray:
         return np.zeros(len(labels))
 
+    def losses(self, outputs: Tensor, y: Tensor, smoothing: float = 0.0) -> Tensor:
+        raise InputError("This model was trained by a loss of its user's. Pass it again as loss=.")
+
     def choose(self, answers: np.ndarray, calibration: Calibration) -> np.ndarray:
         return answers.reshape(len(answers), *self.shape)
 

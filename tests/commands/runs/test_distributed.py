@@ -93,3 +93,9 @@ def test_two_nodes_started_from_outside():
     assert (metrics("run")["devices"], metrics("run")["test_series"]) == (2, 11)
     assert same_weights("end-1.pt", "run/model.ckpt")
     assert not Path("written-1.txt").exists()
+
+
+def test_fine_tuning_on_two_processes_scores_the_model_that_it_started_from(train, no_plots):
+    train("output_dir=first").succeeded()
+    train("init_from=first/model.ckpt", "trainer.devices=2").succeeded()
+    assert metrics("run")["start_test_accuracy"] == metrics("first")["test_accuracy"]

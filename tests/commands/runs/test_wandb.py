@@ -77,6 +77,8 @@ def test_each_job_is_one_run_with_its_config_curves_metrics_and_pictures(train, 
         assert (config["seed"], config["model"]["hidden_sizes"]) == (seed, [8, 8])
         losses = [float(row["train_loss"]) for row in rows(folder / "history.csv")]
         assert [row["train_loss"] for row in history if "train_loss" in row] == losses
+        rates = [float(row["lr"]) for row in rows(folder / "history.csv")]
+        assert [row["lr"] for row in history if "lr" in row] == rates
         assert summary["test_error"] == metrics(folder)["test_error"]
         assert history[-1]["confusion/_type"] == "image-file"
         identities.add(run.run_id)

@@ -54,6 +54,12 @@ def test_output_dir_stands_for_the_folder_of_each_job(train):
     ]
 
 
+def test_a_checkpoint_can_go_to_a_url(train):
+    train(*lightnings("ModelCheckpoint", dirpath="memory://runs/a", filename="best")).succeeded()
+    assert load("memory://runs/a/best.ckpt").classes_.tolist() == [1, 2, 3]
+    assert [path.name for path in Path().iterdir()] == ["run"]
+
+
 def test_a_module_in_the_working_folder_is_found(train, monkeypatch):
     monkeypatch.setattr(sys, "path", [path for path in sys.path if path not in ("", ".")])
     Path("beside.py").write_text("from tests.commands.extensions import Counter")

@@ -6,8 +6,9 @@ from pathlib import Path
 
 import numpy as np
 import pytest
+import torch
 
-from otwnet import load
+from otwnet import OTWNetModule, load
 from otwnet._errors import InputError
 from tests.commands import extensions
 from tests.commands.support import metrics, rows, same_weights
@@ -99,3 +100,38 @@ def test_shorter_epochs_take_no_steps_from_the_budget(train, setting):
 def test_mixed_precision_with_clipping(train):
     train("trainer.precision=bf16-mixed", "+trainer.gradient_clip_val=1").succeeded()
     assert metrics("run")["steps"] == 3
+
+
+@pytest.mark.parametrize("model", ["mlp", "sliding_otwnet"])
+def test_a_datamodule_that_knows_nothing_of_otwnet(train, model):
+    Path("mine/data").mkdir(parents=True)
+    Path("mine/data/bumps.yaml").write_text("_target_: tests.lightning.support.Foreign")
+    keys = ("model.lr=0.01", "trainer.max_epochs=9", "cv=2")
+    train("--config-dir=mine", "data=bumps", f"model={model}", *keys).succeeded()
+    scores = metrics("run")
+    assert (scores["dataset"], scores["steps"], scores["test_series"]) == ("Foreign", 27, 24)
+    assert scores["test_accuracy"] == scores["val_accuracy"] == scores["cv_accuracy"] == 1
+
+
+def test_the_trainer_gets_the_datamodule_that_the_config_names(train):
+    train(f"+callbacks.kind._target_={OWN}.DataKind").succeeded()
+    assert f"_target_: {Path('kind').read_text()}\n" in Path("run/config.yaml").read_text()
+
+
+@pytest.mark.parametrize("model", ["mlp", "sliding_otwnet"])
+def test_each_checkpoint_of_a_run_opens_both_ways(train, archive, model):
+    train(
+        f"model={model}",
+        "trainer.max_epochs=null",
+        "model.hidden_sizes=[8]",
+        f"model.steps={3 * (model == 'mlp')}",
+    ).succeeded()
+    x = torch.tensor(np.loadtxt(archive / "Tiny/Tiny_TEST.tsv")[:, 1:])
+    for path in ("run/model.ckpt", "run/last.ckpt"):
+        module, expected = OTWNetModule.load_from_checkpoint(path), load(path).predict_proba(x)
+        np.testing.assert_allclose(module.predict_step(x, 0).detach(), expected, atol=1e-5)
+
+
+def test_the_history_has_the_rate_at_the_start_of_each_epoch(train):
+    train(RATES, "data.batch_size=9").succeeded()
+    assert [float(row["lr"]) for row in rows("run/history.csv")] == rates()[1][::2]

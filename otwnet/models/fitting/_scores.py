@@ -1,4 +1,4 @@
-"""The scores that users add, as TorchMetrics by name."""
+"""The scores of an epoch, and those that users add as TorchMetrics."""
 
 from collections.abc import Mapping
 from copy import deepcopy
@@ -6,10 +6,59 @@ from typing import Any
 
 import numpy as np
 import torch
+from torch import Tensor
 
 from otwnet._errors import InputError
+from otwnet.models._work import Work
+from otwnet.models.calibration._calibration import Calibration
 from otwnet.models.tasks._regression import RawOutputs
 from otwnet.models.tasks._task import Scored, Task
+
+
+class EpochScores:
+    """Collects the outputs of each stage and loader, for the functions that give a run's scores.
+
+    These are no TorchMetrics, which would gather over any process group that there is, even that
+    of a DDP job in which one rank fits an estimator of its own.
+    """
+
+    def __init__(self, metrics: Mapping[str, Any] | None, task: Task) -> None:
+        self._task, self._own_scores = task, OwnScores(metrics, task)
+        self._batches: dict[str, dict[int, list[tuple[Tensor, Tensor]]]] = {}
+
+    def update(self, stage: str, loader: int, outputs: Tensor, y: Tensor) -> None:
+        self._batches.setdefault(stage, {}).setdefault(loader, []).append((outputs, y))
+
+    def has_overflowed(self, stage: str) -> bool:
+        batches = [batch for loader in self._batches.get(stage, {}).values() for batch in loader]
+        is_finite = [outputs.isfinite().all(1).any() for outputs, _ in batches if len(outputs)]
+        return bool(is_finite) and not any(is_finite)
+
+    def reset(self, stage: str) -> None:
+        self._batches.pop(stage, None)
+
+    def compute(self, stage: str, calibration: Calibration, world_size: int) -> dict[str, float]:
+        """Of what all processes have seen since the last call. Training gets only the headline."""
+        task, loaders, named = self._task, self._batches.pop(stage, {}), dict[str, float]()
+        work = Work(group=torch.distributed.group.WORLD if world_size > 1 else None)
+        for loader, batches in loaders.items():
+            shares = work.each([torch.cat(column).cpu() for column in zip(*batches, strict=True)])
+            outputs, y = (torch.cat(column) for column in zip(*shares, strict=True))
+            if not outputs.isfinite().all():
+                continue
+            y = y.argmax(1) if y.ndim == 2 and not task.each else y  # soft labels
+            answers = task.answers(task.sharpened(outputs.double(), calibration))
+            scored = Scored(y.numpy(), answers.numpy(), None, calibration)
+            scores = (
+                {task.headline: task.headline_score(scored)}
+                if stage == "train"
+                else task.scores(scored)
+            )
+            suffix = f"/dataloader_idx_{loader}" if len(loaders) > 1 else ""
+            named |= {
+                f"{stage}_{k}{suffix}": v for k, v in (scores | self._own_scores(scored)).items()
+            }
+        return named
 
 
 class OwnScores:
