@@ -2,8 +2,9 @@
 
 import inspect
 import os
+import warnings
 from collections.abc import Callable, Mapping
-from copy import deepcopy
+from dataclasses import replace
 from typing import Any, Self
 
 import torch
@@ -38,6 +39,11 @@ from otwnet.models.fitting._scores import EpochScores
 from otwnet.models.networks._custom import GivenNetwork, evaluating
 from otwnet.models.networks._network import Network
 from otwnet.models.tasks._regression import RawOutputs
+
+# Lightning says this of every module that prepares its own batches, though nothing is amiss.
+warnings.filterwarnings(
+    "ignore", "You have overridden `transfer_batch_to_device` in `LightningModule` but"
+)
 
 # A checkpoint holds plain values only, so these are handed over again when it is loaded.
 OBJECTS = ("data", "loss", "custom", "optimizer", "scheduler", "metrics", "device", "use_logger")
@@ -81,6 +87,7 @@ class OTWNetModule(LightningModule):
     """
 
     network: Network
+    _custom: Any
     _parts: Parts | None = None  # the network with its preprocessing, task and calibration
     _dataset: Dataset | None = None  # that it is trained on, and calibrated by
     _given: tuple[Preprocessor | None, list[Any]] = (None, [])  # a DataModule's scale and classes
@@ -92,7 +99,7 @@ class OTWNetModule(LightningModule):
 
     def __init__(
         self,
-        model: str | dict[str, Any] | nn.Module | Any = "otwnet",
+        model: nn.Module | str | dict[str, Any] | Parts = "otwnet",
         data: Any = None,
         *,
         loss: nn.Module | Callable[[Tensor, Tensor], Tensor] | None = None,
@@ -128,10 +135,16 @@ class OTWNetModule(LightningModule):
         frames = collect_init_args(inspect.currentframe(), [], (LightningModule,))  # type: ignore[arg-type]
         unsafe = [name for frame in frames for name in frame if not is_plain(frame[name])]
         self.save_hyperparameters(ignore=[*OBJECTS, *unsafe], logger=use_logger)
-        self.hparams.update(lr=lr, weight_decay=weight_decay, seed=seed, task=task)
+        self.hparams.update(lr=lr, weight_decay=weight_decay, seed=seed)
 
         self._loss, self._optimizer, self._scheduler = loss, optimizer, scheduler
-        self._init_from, self._custom, self._metrics = init_from, custom, metrics
+        self._init_from, self._metrics, self._options = (
+            init_from,
+            metrics,
+            Options(seed=seed, task=task),
+        )
+        # Set past nn.Module, which would hold the weights of a user's network twice.
+        vars(self)["_custom"] = model if isinstance(model, nn.Module) else custom
         self._wanted = Wanted(positive, sensitivity, specificity)
         self._work, self._has_data = Work(usable_device(device)), data is not None
         self._to_logger = None if use_logger else False  # True would warn where there is no logger
@@ -140,7 +153,7 @@ class OTWNetModule(LightningModule):
             self._hold(parts)
         elif isinstance(model, nn.Module):
             self._config["own_loss"] = self._has_own_loss()
-            self._custom, self.network = model, GivenNetwork(model, self._config)
+            self.network = GivenNetwork(model, self._config)
         if isinstance(data, SeriesDataModule):
             data.setup()
         if data is not None:
@@ -216,7 +229,7 @@ class OTWNetModule(LightningModule):
         """During a Trainer's training step, the source of its augmentation and dropout."""
         if self._trainer is None or not self.trainer.training:
             return None
-        seed = hash((self.hparams["seed"], self.global_step, self.global_rank))
+        seed = hash((self._options.seed, self.global_step, self.global_rank))
         if seed != self._generator_seed:
             self._generator_seed = seed
             self._generator.manual_seed(seed)
@@ -235,7 +248,8 @@ class OTWNetModule(LightningModule):
         """By default AdamW, with a short warm-up and half a cosine."""
         self._require_network()
         config = self.network.config
-        config.update({key: self.hparams[key] for key in ("lr", "weight_decay")})
+        tuned = {key: self.hparams.get(key) for key in ("lr", "weight_decay")}
+        config.update({key: value for key, value in tuned.items() if value is not None})
         optimizer = make_optimizer(self, self.network, self._optimizer, self._trainer)
         if self._trainer is None:
             return optimizer
@@ -292,7 +306,7 @@ class OTWNetModule(LightningModule):
 
     def configure_callbacks(self) -> list[Callback]:
         """Callbacks are set up before the module, and some copy, freeze or prune its network."""
-        if self._parts is None:
+        if self._parts is None and type(self).setup is OTWNetModule.setup:
             self.trainer.callbacks.insert(0, _InitializeFirst())  # type: ignore[attr-defined]
         return []
 
@@ -334,9 +348,7 @@ class OTWNetModule(LightningModule):
 
         if is_new:
             options: Any = {"source": source, "custom": self._custom, "work": self._work}
-            self._hold(
-                initialize_model(self._config, dataset, seed=self.hparams["seed"], **options)
-            )
+            self._hold(initialize_model(self._config, dataset, seed=self._options.seed, **options))
         self._adapter = Adapter(self.preprocessor, self.task, *self._given)
         if dataset is not self._dataset and (is_new or trains):
             if self._dataset and self._dataset.train.digest() != dataset.train.digest():
@@ -347,10 +359,10 @@ class OTWNetModule(LightningModule):
     def _read(self, loaders: dict[str, Any], known: Parts | Predictor | None) -> Dataset:
         """The series of foreign loaders, whose labels mean what they do to a `known` model."""
         task = None if known is None or isinstance(known.task, RawOutputs) else known.task
-        name = task.name if task and self._parts else self.hparams["task"]
+        name = task.name if task and self._parts else self._options.task
         dataset = dataset_of_loaders(
             loaders,
-            Options(seed=self.hparams["seed"], task=name),
+            replace(self._options, task=name),
             classes=task.classes if task else (),
             is_sampled=takes_steps(self._config),
             allows_any_target=task is None and self._config.get("own_loss", False),
@@ -369,7 +381,8 @@ class OTWNetModule(LightningModule):
         if self._parts is None:
             raise InputError(
                 "The module has no network yet, as that is made from the training series. Give "
-                "the module data=, fit it, or open a checkpoint with load_from_checkpoint."
+                "the module data=, fit it, or open a checkpoint with load_from_checkpoint. A "
+                "setup of your own must call super().setup(stage)."
             )
         return self._adapter
 
@@ -404,7 +417,7 @@ class OTWNetModule(LightningModule):
         return self._parts
 
     def _calibrated_copy(self) -> Parts:
-        parts, network = self.parts, deepcopy(self.network)
+        parts, network = self.parts, self.network.copy()
         parts = parts._replace(network=network if self.dtype == torch.float32 else network.float())
         if self._is_calibrated or self._dataset is None or isinstance(self.task, RawOutputs):
             return parts
@@ -465,7 +478,7 @@ class OTWNetModule(LightningModule):
 class _InitializeFirst(Callback):
     def setup(self, trainer: Trainer, module: LightningModule, stage: str) -> None:
         if isinstance(module, OTWNetModule) and module._parts is None:
-            OTWNetModule.setup(module, stage)
+            module.setup(stage)
             module._is_just_initialized = True
 
 

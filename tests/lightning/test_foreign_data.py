@@ -148,6 +148,7 @@ def test_a_network_is_trained_in_place_as_a_plain_loop_would():
         optimizer.step()
     torch.testing.assert_close(weights(network), weights(twin))
 
+    assert len(model.state_dict()) == len(network.state_dict())
     run.save_checkpoint("model.ckpt")
     with pytest.raises(ValueError, match="model=network"):
         OTWNetModule.load_from_checkpoint("model.ckpt")

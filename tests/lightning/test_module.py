@@ -166,6 +166,25 @@ def test_batches_of_any_form_reach_a_step_of_ones_own():
     assert accuracy(model) == 1
 
 
+def test_a_subclass_with_its_own_arguments_setup_and_loader():
+    class Whole(OTWNetModule):
+        def __init__(self, width=3, lr=None):
+            super().__init__("mlp", hidden_sizes=[width], lr=lr)
+            self.save_hyperparameters()
+
+        def setup(self, stage):
+            self.batches = loader()
+            super().setup(stage)
+
+        def train_dataloader(self):
+            return self.batches
+
+    fitted(model := Whole(32), max_epochs=20).save_checkpoint("model.ckpt")
+    again = Whole.load_from_checkpoint("model.ckpt")
+    assert accuracy(model) == 1 and again.hparams.width == 32
+    assert torch.equal(weights(model), weights(again))
+
+
 def test_manual_optimisation_with_an_optimiser_of_ones_own():
     class Manual(OTWNetModule):
         def __init__(self, series):
@@ -244,6 +263,18 @@ def test_lightning_cli(datamodule, keys, monkeypatch):
     assert torch.equal(weights(again), weights(cli.model))
 
 
+def test_lightning_cli_builds_a_network_a_loss_and_the_keys_that_read_files(monkeypatch):
+    monkeypatch.setattr(sys, "argv", ["program"])
+    np.savetxt("a.csv", np.c_[bumps()[0], np.arange(16) % 2], delimiter=",")
+    files = {"class_path": "otwnet.data.FileDataModule", "init_args": {"train": "a.csv"}}
+    network = {"class_path": "torch.nn.Linear", "init_args": {"in_features": 24, "out_features": 2}}
+    model = {"model": network, "loss": "torch.nn.MultiMarginLoss"}
+    config = {"model": model, "data": files | {"dict_kwargs": {"label_column": "last"}}}
+    cli = LightningCLI(OTWNetModule, args=config, run=False)
+    assert isinstance(cli.model.network.layer, torch.nn.Linear)
+    assert cli.datamodule.classes == [0, 1]
+
+
 # The Trainer's options.
 
 
@@ -299,6 +330,14 @@ def test_a_callback_that_copies_the_network_finds_one(callback):
     fitted(plain := module(), loader())
     assert torch.equal(weights(early), weights(late))
     assert not torch.equal(weights(late), weights(plain))
+
+
+def test_a_pruned_network_is_saved_and_predicts():
+    pruning = callbacks.ModelPruning("l1_unstructured", amount=0.05)
+    run = fitted(module(), data(val_fraction=0.25), callbacks=[pruning], enable_checkpointing=True)
+    loaded = otwnet.load(run.checkpoint_callback.best_model_path)
+    assert (loaded.network.head[1].weight == 0).float().mean() > 0.2
+    assert loaded.predict(bumps()[0]).tolist() == bumps()[1].tolist()
 
 
 def test_a_run_that_diverges_says_so_before_it_saves():

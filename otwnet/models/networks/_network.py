@@ -97,6 +97,11 @@ class Network(nn.Module):
         else:
             scale.fit(features)  # type: ignore[operator]
 
+    def copy(self) -> Self:
+        """A deep copy. `deepcopy` alone refuses the computed weights that pruning leaves."""
+        values = [value for part in self.modules() for value in vars(part).values()]
+        return deepcopy(self, {id(t): t.detach().clone() for t in values if isinstance(t, Tensor)})
+
     def digest(self) -> int:
         """Changes when any weight does."""
         return hash(
