@@ -289,10 +289,12 @@ class OTWNetModule(LightningModule):
         self._log_scores("test", self._test_calibration())
 
     def _log_scores(self, stage: str, calibration: Calibration) -> None:
-        for name, score in self._scores.compute(
-            stage, calibration, self.trainer.world_size
-        ).items():
-            self._log_for_epoch(name, score, batch_size=1, add_dataloader_idx=False)
+        scores = self._scores.compute(stage, calibration, self.trainer.world_size)
+        for name, score in scores.items():
+            if stage == "train" and self._to_logger is False:  # `self.log` costs a tenth of a step
+                self.trainer.callback_metrics[name] = torch.tensor(score)
+            else:
+                self._log_for_epoch(name, score, batch_size=1, add_dataloader_idx=False)
 
     def _log_for_epoch(self, name: str, value: Tensor | float, **options: Any) -> None:
         options |= {"logger": self._to_logger, "sync_dist": self.trainer.world_size > 1}
