@@ -1,10 +1,12 @@
 """The README and the docs: examples run, commands compose, and links lead somewhere."""
 
 import json
+import os
 import re
 import runpy
 import shlex
 from pathlib import Path
+from unittest.mock import patch
 
 import matplotlib.pyplot as plt
 import pytest
@@ -16,7 +18,7 @@ from otwnet.commands.sweeps._search import Searcher
 from tests.release.pages import ROOT, blocks, follow, shell_lines
 
 README, TUTORIALS = ROOT / "README.md", ROOT / "docs" / "tutorials"
-PAGES = [README, *sorted((ROOT / "docs").rglob("*.md"))]
+PAGES = [README, ROOT / "CHANGELOG.md", *sorted((ROOT / "docs").rglob("*.md"))]
 # Every line of these is run. The commands of the other pages name files that the reader has.
 GUIDES = [TUTORIALS / f"{name}.md" for name in ("vibration", "wearable", "heartbeats")]
 FOLLOWED = [README, TUTORIALS / "recordings.md", TUTORIALS / "research.md", *GUIDES]
@@ -27,6 +29,8 @@ OURS = re.compile(r"(?<![\w=])otwnet (\w+)|python (?:train\.py|scripts/run\.py t
 @pytest.fixture(autouse=True)
 def _empty_folder(tmp_path, monkeypatch):
     monkeypatch.chdir(tmp_path)
+    with patch.dict(os.environ):  # a page may call `seed_everything`
+        yield
 
 
 def command_lines(page):
@@ -111,3 +115,10 @@ def test_every_picture_and_result_file_is_cited():
     kept = [x for folder in ("images", "results") for x in (ROOT / "docs" / folder).rglob("*.*")]
     # A table that a script writes may keep its raw figures beside it.
     assert [x.name for x in kept if not {x, x.with_suffix(".md")} & cited] == []
+
+
+def test_the_race_of_the_readme_varies_nothing_but_the_distance():
+    composer = Composer(COMMANDS["train"])
+    jobs = plan(composer, composer.sweep_config(["experiment=race"]), ["experiment=race", "seed=0"])
+    otw, dtw = (job.config["model"] for job in jobs)
+    assert {key for key in otw.keys() & dtw.keys() if otw[key] != dtw[key]} == {"name", "layer"}
