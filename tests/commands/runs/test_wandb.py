@@ -90,6 +90,18 @@ def test_each_job_is_one_run_with_its_config_curves_metrics_and_pictures(train, 
     assert history[-1]["error_vs_time/_type"] == "image-file"
 
 
+def test_the_project_entity_group_and_tags_are_the_users(train, no_plots):
+    keys = ("project=gait", "entity=lab", "group=first", "tags=[a,2]")
+    train("logger=wandb", *(f"logger.{key}" for key in keys)).succeeded()
+    ((run, *_),) = logged("run")
+    assert (run.project, run.entity, run.run_group, run.tags) == (
+        "gait",
+        "lab",
+        "first",
+        ["a", "2"],
+    )
+
+
 def test_a_resumed_run_continues_the_same_wandb_run(train, no_plots, monkeypatch):
     record = RecordEpochs.on_train_epoch_end
 
