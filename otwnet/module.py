@@ -138,11 +138,8 @@ class OTWNetModule(LightningModule):
         self.hparams.update(lr=lr, weight_decay=weight_decay, seed=seed)
 
         self._loss, self._optimizer, self._scheduler = loss, optimizer, scheduler
-        self._init_from, self._metrics, self._options = (
-            init_from,
-            metrics,
-            Options(seed=seed, task=task),
-        )
+        self._init_from, self._metrics = init_from, metrics
+        self._options = Options(seed=seed, task=task)
         # Set past nn.Module, which would hold the weights of a user's network twice.
         vars(self)["_custom"] = model if isinstance(model, nn.Module) else custom
         self._wanted = Wanted(positive, sensitivity, specificity)
@@ -280,9 +277,7 @@ class OTWNetModule(LightningModule):
 
     def on_validation_epoch_end(self) -> None:
         if self.global_step and self._scores.has_overflowed("val"):
-            raise self._diverged(
-                f"Every validation output overflowed in epoch {self.current_epoch + 1}"
-            )
+            raise self._diverged(f"Validation overflowed in epoch {self.current_epoch + 1}")
         self._log_scores("val", Calibration())
 
     def on_test_epoch_end(self) -> None:
@@ -462,10 +457,12 @@ class OTWNetModule(LightningModule):
             self._given = Preprocessor.from_state(about["input"]), []
         self._hold(stored._replace(network=stored.network.to(self.device)), is_calibrated=True)
 
-        # Lightning loads `state` next. It gets today's keys for the network, and this loss's.
-        ours, device = (PREFIX, "_loss."), next(iter(state.values()), self).device
-        loaded = {k: v.to(device) for k, v in self.state_dict().items() if k.startswith(ours)}
-        checkpoint["state_dict"] = loaded | {k: state[k] for k in state if not k.startswith(ours)}
+        # Lightning loads this next. The network has today's keys, and a loss counts if it is here.
+        device = next(iter(state.values()), self).device
+        network = {k: v.to(device) for k, v in self.network.state_dict(prefix=PREFIX).items()}
+        loss = {k: state.get(k, v) for k, v in self.state_dict().items() if k.startswith("_loss.")}
+        added = {k: v for k, v in state.items() if not k.startswith((PREFIX, "_loss."))}
+        checkpoint["state_dict"] = network | loss | added
 
     @classmethod
     def load_from_checkpoint(cls, checkpoint_path: Any, *args: Any, **kwargs: Any) -> Self:

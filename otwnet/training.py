@@ -27,10 +27,8 @@ def fit(
         init_from: A model to fine-tune.
         wanted: What a threshold is to give.
     """
-    source, wanted = (
-        None if init_from is None else load(init_from),
-        Wanted() if wanted is None else wanted,
-    )
+    source = None if init_from is None else load(init_from)
+    wanted = Wanted() if wanted is None else wanted
     parts = initialize_model(config, dataset, seed=seed, source=source)
     check_wanted(wanted, parts.task)
     epochs = default_epochs(parts.network, dataset) if max_epochs is None else max_epochs

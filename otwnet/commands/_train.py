@@ -52,16 +52,10 @@ def fit(
 ) -> Parts:
     """One model of `dataset`, which may be a fold. Without a `datamodule`, no step is taken."""
     work, options = sections.work(cfg, history.folder, dataset), sections.module_options(cfg)
+    config, custom = sections.model_config(cfg), options["custom"]
     import_ahead(cfg)
     with history.clock.running():
-        parts = initialize_model(
-            sections.model_config(cfg),
-            dataset,
-            seed=cfg.seed,
-            source=source,
-            custom=options["custom"],
-            work=work,
-        )
+        parts = initialize_model(config, dataset, cfg.seed, source=source, custom=custom, work=work)
     history.set_columns(cfg, parts.task, dataset)
     if datamodule is None:
         return parts
@@ -81,8 +75,7 @@ def fit(
             with history.clock.running():
                 trainer.fit(module, datamodule, ckpt_path=history.resumable(), weights_only=True)
             finish(trainer, module, history)
+        # This is for the user's hooks. The run's scores are those of the model that it saves.
         if sections.has_test_hooks(cfg) and dataset.test and not history.is_fold:
-            trainer.test(
-                module, datamodule, verbose=False
-            )  # the run's scores are the saved model's
+            trainer.test(module, datamodule, verbose=False)
     return module.parts

@@ -35,12 +35,9 @@ def config_of(model: Any, settings: Config) -> Config:
     if isinstance(model, str):
         return model_config(model, **settings)
     if isinstance(model, Mapping):
-        is_whole = {"layer", "_target_"} & model.keys()
-        return (
-            {**model, **settings}
-            if is_whole
-            else model_config(model.get("name", ""), **{**model, **settings})
-        )
+        keys = {**model, **settings}
+        is_whole = "layer" in keys or "_target_" in keys
+        return keys if is_whole else model_config(keys.get("name", ""), **keys)
     if not hasattr(model, "state_dict"):
         raise InputError(f"model must be a name, a mapping or an nn.Module, not {model!r}.")
     kind, mlp = type(model), model_config("mlp")

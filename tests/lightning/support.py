@@ -71,3 +71,10 @@ class Foreign(lightning.LightningDataModule):
 
     def test_dataloader(self):
         return loader(*self.splits[2])
+
+
+class Leaking(Foreign):
+    """Half of its training series are its test set."""
+
+    def test_dataloader(self):
+        return loader(*(column[:12] for column in self.splits[0]))

@@ -178,6 +178,32 @@ def test_a_network_forecasts_under_an_otw_loss():
     np.testing.assert_allclose(loaded.predict(x), network(x).detach(), atol=1e-5)
 
 
+def test_an_autoencoder_needs_no_labels():
+    class Autoencoder(OTWNetModule):
+        def training_step(self, x, batch_idx):
+            return otwnet.nn.OTWLoss(window=3)(self(x), x)
+
+    x, network = tensors()[0], nn.Linear(24, 24)
+    before = functional.mse_loss(network(x), x)
+    fitted(Autoencoder(network, lr=0.02), DataLoader(x, 8), max_epochs=30)
+    assert functional.mse_loss(network(x), x) < before / 5
+
+
+def test_the_weights_of_a_loss_are_trained_and_stored():
+    class Tempered(nn.Module):
+        def __init__(self):
+            super().__init__()
+            self.factor = nn.Parameter(torch.ones(()))
+
+        def forward(self, logits, y):
+            return functional.cross_entropy(self.factor * logits, y)
+
+    fitted(module(loss=(loss := Tempered())), data()).save_checkpoint("model.ckpt")
+    OTWNetModule.load_from_checkpoint("model.ckpt", loss=(again := Tempered()))
+    assert again.factor == loss.factor != 1
+    assert accuracy(OTWNetModule.load_from_checkpoint("model.ckpt")) == 1
+
+
 def test_a_network_regresses_on_our_datamodule_without_any_scaling():
     x, y = tensors()
     targets, network = 0.5 + 2 * y.double(), linear(1)

@@ -35,13 +35,10 @@ from otwnet.models.tasks._task import Task
 log = logging.getLogger(__name__)
 
 UNEVEN = 8  # the largest class over the smallest, from which class weights are suggested
-# Arguments of the Trainer that the command sets, with what to use in their place.
-RESERVED = dict.fromkeys(
-    ["enable_checkpointing", "enable_model_summary", "num_sanity_val_steps", "plugins"],
-    "otwnet sets it.",
-)
-RESERVED |= dict.fromkeys(["use_distributed_sampler", "default_root_dir"], "otwnet sets it.")
-RESERVED |= {"callbacks": "Use +callbacks.<name>._target_=...", "logger": "Use logger=..."}
+# Arguments of the Trainer that the command sets, and what to use in place of two of them.
+RESERVED = {"enable_checkpointing", "enable_model_summary", "num_sanity_val_steps", "plugins"}
+RESERVED |= {"use_distributed_sampler", "default_root_dir", "callbacks", "logger"}
+INSTEAD = {"callbacks": "Use +callbacks.<name>._target_=...", "logger": "Use logger=..."}
 
 
 def plain(cfg: DictConfig) -> Any:
@@ -59,10 +56,10 @@ def check(cfg: DictConfig) -> None:
     if added := cfg.trainer.keys() - defaults_of("train", plain(cfg))["trainer"].keys():
         from lightning import Trainer
 
-        allowed = inspect.signature(Trainer).parameters.keys() - RESERVED.keys()
+        allowed = inspect.signature(Trainer).parameters.keys() - RESERVED
         for key in map(str, added - allowed):
-            advice = RESERVED.get(key) or suggest(key, sorted(allowed))
-            raise InputError(f"trainer.{key} cannot be set. {advice}")
+            advice = "otwnet sets it." if key in RESERVED else suggest(key, sorted(allowed))
+            raise InputError(f"trainer.{key} cannot be set. {INSTEAD.get(key, advice)}")
 
 
 def check_against(cfg: DictConfig, dataset: Dataset, task: Task) -> None:
@@ -103,7 +100,10 @@ def datamodule(cfg: DictConfig, source: Predictor | None) -> tuple[Any, Dataset]
     from otwnet.data.sets._loaders import dataset_of_loaders, loaders_of
     from otwnet.datamodules import SeriesDataModule
 
-    built = build_datamodule(cfg, **_task_keys(cfg))
+    keys, target = _task_keys(cfg), locate("data", cfg.data)
+    if isinstance(target, type) and not issubclass(target, SeriesDataModule):
+        keys.pop("task", None)  # which then says how its labels are read
+    built = build_datamodule(cfg, **keys)
     if isinstance(built, SeriesDataModule):
         built.context = _context(cfg, source)
         built.setup()

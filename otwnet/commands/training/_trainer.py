@@ -134,9 +134,7 @@ def as_a_command() -> Iterator[None]:
     except (MisconfigurationException, RuntimeError, TypeError, ValueError) as error:
         frames = (frame.f_code for frame, _ in traceback.walk_tb(error.__traceback__))
         is_of_arguments = any(code.co_qualname == "Trainer.__init__" for code in frames)
-        is_refusal = isinstance(error, MisconfigurationException) or "conditioned on metric" in str(
-            error
-        )
-        if not (is_of_arguments or is_refusal):
+        is_of_monitor = "conditioned on metric" in str(error)
+        if not (is_of_arguments or is_of_monitor or isinstance(error, MisconfigurationException)):
             raise
         raise InputError(f"Lightning refuses the trainer or its callbacks: {error}") from None

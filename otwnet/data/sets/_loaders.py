@@ -75,55 +75,48 @@ def dataset_of_loaders(
     if "train" not in batches:
         raise InputError(f"There are no training batches to initialise the network. {_REMEDY}")
     series = {k: join((SeriesSet(x) for x, _, _ in some), name) for k, some in batches.items()}
-    options = replace(options, batch_size=len(batches["train"][0][0]))
-    first = batches["train"][0][1]
-    is_class = options.task != "regression" and (_is_soft(first) or _is_index(first))
-    if allows_any_target and options.task == "auto" and not is_class:
+    # The Trainer gets the loaders as they are, so the dataset may leave out no series either.
+    options = replace(options, batch_size=len(batches["train"][0][0]), is_published=True)
+    targets = [y for _, y, _ in batches["train"]]
+    if allows_any_target and options.task == "auto" and not _are_classes(targets):
         train = replace(series["train"], labels=np.zeros(len(series["train"])))
         dataset = Dataset.of(name, train, None, replace(options, task="regression"))
         return replace(dataset, has_targets=False)
 
+    if any(y is None for some in batches.values() for _, y, _ in some):
+        raise InputError(f"A batch must have labels after its series, as (x, y). {_REMEDY}")
     y = {split: torch.cat([y for _, y, _ in some]) for split, some in batches.items()}
     options = replace(options, task=_task_of(y["train"], options.task))
     labels = {split: y[split].double().numpy() for split in y}
     if options.task == "classification":
         classes, labels = _class_labels(y, classes)
     series = {split: series_of_arrays(series[split], labels[split]) for split in series}
-    weights = [w for _, _, w in batches["train"] if w is not None]
-    dataset = Dataset.of(
-        name,
-        series["train"],
-        series.get("test"),
-        options,
-        torch.cat(weights).double().numpy() if weights else None,
-        classes=classes,
-    )
+    given = [weights for _, _, weights in batches["train"] if weights is not None]
+    weights = torch.cat(given).double().numpy() if given else None
+    sets = series["train"], series.get("test")
+    dataset = Dataset.of(name, *sets, options, weights, classes=classes)
     if "val" not in series:
         return dataset
-    return replace(
-        dataset, val=Part.of(series["val"], _hard(y["val"]) if classes else labels["val"])
-    )
+    val_y = _hard(y["val"]) if classes else labels["val"]
+    return replace(dataset, val=Part.of(series["val"], val_y))
 
 
-def _read(loaders: Any, is_sampled: bool) -> list[tuple[np.ndarray, Tensor, Tensor | None]]:
+def _read(loaders: Any, is_sampled: bool) -> list[tuple[np.ndarray, Any, Tensor | None]]:
     """The series, the labels and any weights of each batch."""
     batches, total = [], 0
     combined = loaders if isinstance(loaders, CombinedLoader) else CombinedLoader(loaders)
     for loader in combined.flattened:
         if isinstance(loader, Iterator):
-            raise InputError(
-                f"An iterator would be used up before training. Give a loader. {_REMEDY}"
-            )
+            raise InputError(f"An iterator would be used up. Give a DataLoader. {_REMEDY}")
         count = 0
         for batch in loader:
-            is_pair = isinstance(batch, tuple | list) and len(batch) > 1
-            if not is_pair or not all(isinstance(part, Tensor) for part in batch[:2]):
-                raise InputError(f"A batch must begin with two tensors, as (x, y). {_REMEDY}")
             x, y, weights, static = unpack(batch)
+            if not isinstance(x, Tensor) or not isinstance(y, Tensor | None):
+                raise InputError(f"A batch must begin with two tensors, as (x, y). {_REMEDY}")
             if static is not None:
                 raise InputError("For static values, use otwnet.data.ArrayDataModule(static=...).")
             values = as_values(x)
-            batches.append((values, y[:, 0] if y.shape[1:] == (1,) else y, weights))
+            batches.append((values, y if y is None or y.shape[1:] != (1,) else y[:, 0], weights))
             count, total = count + len(x), total + len(x)
             is_enough = count >= SAMPLE_SERIES and sized_len(loader) is None
             if is_sampled and (is_enough or count * values[0].size >= SAMPLE_VALUES):
@@ -149,8 +142,14 @@ def as_values(x: Tensor) -> np.ndarray:
     return values if x.ndim == 3 else values[:, None]
 
 
-def _is_index(y: Tensor) -> bool:
-    return y.ndim == 1 and not y.is_floating_point()
+def _are_classes(targets: list[Any]) -> bool:
+    """Whether these batches hold indices or soft labels, of more than one class."""
+
+    def is_label(y: Tensor) -> bool:
+        return _is_soft(y) or (y.ndim == 1 and not y.is_floating_point() and bool(y.min() >= 0))
+
+    are_labels = all(y is not None and is_label(y) for y in targets)
+    return are_labels and bool(np.ptp(np.concatenate(list(map(_hard, targets)))))
 
 
 def _is_soft(y: Tensor) -> bool:

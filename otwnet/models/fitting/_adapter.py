@@ -77,9 +77,8 @@ class Adapter:
         self.check_static(static)
         if len(x):
             raw = as_values(x) * self._unit + self._level
-            x = self.from_network_input(
-                torch.from_numpy(self.preprocessor.transform(raw, warn=False))
-            )
+            values = self.preprocessor.transform(raw, warn=False)
+            x = self.from_network_input(torch.from_numpy(values))
         if isinstance(batch, Tensor):
             return x
         if len(self._indices) and isinstance(y, Tensor) and not y.is_floating_point():
@@ -94,10 +93,8 @@ class Adapter:
 
     def example(self, device: torch.device) -> tuple[Tensor, Tensor | None]:
         """Two random series and any static values, as a prepared batch would have them."""
-        shape, coding = (
-            (2, self.preprocessor.prepared_channels, self.preprocessor.length),
-            self.preprocessor.static,
-        )
+        shape = 2, self.preprocessor.prepared_channels, self.preprocessor.length
+        coding = self.preprocessor.static
         x = self.from_network_input(torch.randn(shape, generator=torch.Generator()).to(device))
         return x, None if coding is None else x.new_zeros(2, sum(coding.sizes))
 
@@ -161,9 +158,8 @@ class Adapter:
 
 def _affine(factor: Any, shift: Any) -> Tensor | None:
     """`(factor, shift)` in float64, or None where they change nothing."""
-    return (
-        torch.from_numpy(np.stack([factor, shift])) if (factor != 1).any() or shift.any() else None
-    )
+    is_identity = (factor == 1).all() and not shift.any()
+    return None if is_identity else torch.from_numpy(np.stack([factor, shift]))
 
 
 def _apply(x: Tensor, affine: Tensor) -> Tensor:

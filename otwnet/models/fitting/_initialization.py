@@ -40,8 +40,8 @@ DERIVED_KEYS = ("length_channel", "members", "static")  # of a config; they foll
 def initialize_model(
     config: Config,
     dataset: Dataset,
+    seed: int,
     *,
-    seed: int = 0,
     source: Predictor | None = None,
     custom: Custom | None = None,
     work: Work | None = None,

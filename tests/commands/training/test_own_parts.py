@@ -113,6 +113,14 @@ def test_a_datamodule_that_knows_nothing_of_otwnet(train, model):
     assert scores["test_accuracy"] == scores["val_accuracy"] == scores["cv_accuracy"] == 1
 
 
+def test_test_series_that_such_a_datamodule_trains_on_are_counted(train):
+    Path("mine/data").mkdir(parents=True)
+    Path("mine/data/bumps.yaml").write_text("_target_: tests.lightning.support.Leaking")
+    outcome = train("--config-dir=mine", "data=bumps", "task=regression").succeeded()
+    assert metrics("run")["test_seen"] == 12 and "test_rmse" in metrics("run")
+    assert "are too good" in outcome.err
+
+
 def test_the_trainer_gets_the_datamodule_that_the_config_names(train):
     train(f"+callbacks.kind._target_={OWN}.DataKind").succeeded()
     assert f"_target_: {Path('kind').read_text()}\n" in Path("run/config.yaml").read_text()
