@@ -202,7 +202,10 @@ class OTWNetModule(LightningModule):
         if stage == "test" and self._loss is None:  # a test set may have labels without an output
             return None
         loss = self._mean_loss(stage, predictions, y, weights) if len(x) else predictions.sum()
-        self._log_for_epoch(f"{stage}_loss", loss, batch_size=len(x), prog_bar=True)
+        if stage == "train" and self._to_logger is False:  # `self.log` adds a fifth to a short step
+            self._scores.train_losses.append(loss.detach().expand(len(x)))
+        else:
+            self._log_for_epoch(f"{stage}_loss", loss, batch_size=len(x), prog_bar=True)
         return loss
 
     def _forward(self, x: Tensor, static: Tensor | None) -> Tensor:
@@ -286,7 +289,7 @@ class OTWNetModule(LightningModule):
     def _log_scores(self, stage: str, calibration: Calibration) -> None:
         scores = self._scores.compute(stage, calibration, self.trainer.world_size)
         for name, score in scores.items():
-            if stage == "train" and self._to_logger is False:  # `self.log` costs a tenth of a step
+            if stage == "train" and self._to_logger is False:
                 self.trainer.callback_metrics[name] = torch.tensor(score)
             else:
                 self._log_for_epoch(name, score, batch_size=1, add_dataloader_idx=False)

@@ -65,6 +65,17 @@ def test_data_for_the_module_or_for_the_trainer_give_the_same_model():
     assert len(torch.cat(run.predict(late, given))) == 10
 
 
+def test_without_the_logger_callbacks_get_the_same_scores():
+    logged, unlogged = (
+        fitted(
+            module(use_logger=use), data(batch_size=7, val_fraction=0.2), logger=CSVLogger(str(use))
+        )
+        for use in (True, False)
+    )
+    torch.testing.assert_close(unlogged.callback_metrics, logged.callback_metrics)
+    assert [path.parts[0] for path in Path().rglob("metrics.csv")] == ["True"]
+
+
 def test_the_loaders_of_our_datamodule_bring_its_classes():
     given = data(val_fraction=0.25)
     run = fitted(model := module(), given.train_dataloader(), given.val_dataloader())

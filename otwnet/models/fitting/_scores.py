@@ -25,6 +25,7 @@ class EpochScores:
     def __init__(self, metrics: Mapping[str, Any] | None, task: Task) -> None:
         self._task, self._own_scores = task, OwnScores(metrics, task)
         self._batches: dict[str, dict[int, list[tuple[Tensor, Tensor]]]] = {}
+        self.train_losses: list[Tensor] = []  # of each series, where the steps do not log them
 
     def update(self, stage: str, loader: int, outputs: Tensor, y: Tensor) -> None:
         self._batches.setdefault(stage, {}).setdefault(loader, []).append((outputs, y))
@@ -41,6 +42,9 @@ class EpochScores:
         """Of what all processes have seen since the last call. Training gets only the headline."""
         task, loaders, named = self._task, self._batches.pop(stage, {}), dict[str, float]()
         work = Work(group=torch.distributed.group.WORLD if world_size > 1 else None)
+        if stage == "train" and self.train_losses:
+            losses, self.train_losses = work.each(torch.cat(self.train_losses).cpu()), []
+            named["train_loss"] = float(torch.cat(losses).mean())
         for loader, batches in loaders.items():
             shares = work.each([torch.cat(column).cpu() for column in zip(*batches, strict=True)])
             outputs, y = (torch.cat(column) for column in zip(*shares, strict=True))
