@@ -24,5 +24,12 @@ def tune_process() -> None:
     gc.set_threshold(YOUNG_OBJECTS)
     # Python would search all objects for cycles several times on its way out. Handlers run last to
     # first, so those of the libraries still come before this one.
-    # Triton, which Lightning imports where it is installed, would report frozen objects as leaks.
-    atexit.register(lambda: None if "triton" in sys.modules else gc.freeze())
+    atexit.register(_skip_collections)
+
+
+def _skip_collections() -> None:
+    gc.freeze()
+    # Lightning imports Triton where it is installed, which would list its frozen objects as leaks.
+    if "triton" in sys.modules:
+        sys.stderr.flush()
+        os.dup2(os.open(os.devnull, os.O_WRONLY), 2)

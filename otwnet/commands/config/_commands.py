@@ -20,7 +20,7 @@ class Command:
     def load(self) -> Callable[[Any], Any]:
         """Import the command, which takes seconds: do it once the config is known to be good."""
         module = f"otwnet.commands._{self.name}"
-        if not {module, "triton"} & sys.modules.keys() and gc.isenabled():  # see `tune_process`
+        if not {module, "triton"} & sys.modules.keys() and gc.isenabled():  # see `_own_process.py`
             # Importing makes a million objects that live to the end. Hiding them from the garbage
             # collector speeds up the import, every later collection, and the exit.
             gc.disable()
