@@ -86,7 +86,7 @@ class SeriesDataModule(LightningDataModule):
     @cached_property
     def dataset(self) -> Dataset:
         """The raw splits, which are read at the first use."""
-        return Dataset.of(*self.read(), known=self.context.classes)
+        return self.read().dataset(self.context.classes)
 
     @cached_property
     def preprocessor(self) -> Preprocessor:

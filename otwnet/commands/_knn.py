@@ -18,7 +18,6 @@ from otwnet.commands.config._distance_settings import candidates, describe, sett
 from otwnet.commands.runs._folder import save_metrics
 from otwnet.commands.runs._loggers import run_logger
 from otwnet.data._labels import label_text
-from otwnet.data.sets._dataset import Dataset
 from otwnet.data.sets._part import Part
 from otwnet.data.sets._sources import ReadContext
 from otwnet.distances._arguments import count
@@ -65,7 +64,7 @@ def knn(cfg: DictConfig) -> None:
     """Choose the settings on the training set, once or for each random split, then test them."""
     check_selection(cfg.selection)
     count("repeats", cfg.repeats)
-    data = Dataset.of(*read_series_of(cfg, ReadContext()))
+    data = read_series_of(cfg, ReadContext()).dataset()
     refuse_described("knn", data.train.series)
     if data.test is None:
         raise InputError("`otwnet knn` needs a test set to classify. Set data.test.")

@@ -147,6 +147,14 @@ def test_a_bad_setting_is_explained_and_the_folder_can_be_used_again(
         assert not Path("run/failure.txt").exists()
 
 
+def test_no_key_keeps_test_series_in_the_training_of_a_closed_form_model(otwnet):
+    X, y = np.random.default_rng(0).normal(size=(40, 24)), np.arange(40) % 2
+    np.savez("a.npz", X=X, y=y)
+    np.savez("b.npz", X=X[:10], y=y[:10])
+    keys = ("model=sliding_otwnet", "data=files", "data.train=a.npz", "data.test=b.npz")
+    otwnet("train", *keys, "logger=none", "+data.is_published=true").refused("data.is_published")
+
+
 @pytest.mark.parametrize("output_dir", ["run", "null"])
 def test_a_bad_file_leaves_no_folder(otwnet, output_dir):
     Path("bad.csv").write_text("a,1,2,3\nb,1,inf,3\n")

@@ -116,7 +116,7 @@ def datamodule(cfg: DictConfig, source: Predictor | None) -> tuple[Any, Dataset]
 def dataset_alone(cfg: DictConfig, source: Predictor | None) -> Dataset:
     """The series that one of our DataModules would hold."""
     context = _context(cfg, source)
-    return Dataset.of(*read_series_of(cfg, context, **_task_keys(cfg)), known=context.classes)
+    return read_series_of(cfg, context, **_task_keys(cfg)).dataset(context.classes)
 
 
 def _task_keys(cfg: DictConfig) -> dict[str, Any]:

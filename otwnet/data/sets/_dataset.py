@@ -56,11 +56,13 @@ class Dataset:
         options: Options,
         weights: np.ndarray | None = None,
         *,
+        keeps_split: bool = False,
         classes: Sequence[Label] = (),
         known: Sequence[Label] = (),
     ) -> Self:
         """From series with labels. `weights` are those of the training series.
 
+        With `keeps_split`, training keeps even the series that the test set also has.
         `classes` are given where there may be some that no training series has.
         `known` are the classes of a model that is to be fine-tuned.
         """
@@ -98,7 +100,7 @@ class Dataset:
         labelled, tested = part(train, "train", weights=weights), test and part(test, "test")
         if several:
             _targets.check_known(labelled.y, list(several), name)
-        if tested and not options.is_published:
+        if tested and not keeps_split:
             labelled = _without_test_series(labelled, tested, has_classes=task != "regression")
             if len(labelled) < len(places):
                 places = places[labelled.rows]

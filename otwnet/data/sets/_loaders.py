@@ -75,8 +75,7 @@ def dataset_of_loaders(
     if "train" not in batches:
         raise InputError(f"There are no training batches to initialise the network. {_REMEDY}")
     series = {k: join((SeriesSet(x) for x, _, _ in some), name) for k, some in batches.items()}
-    # The Trainer gets the loaders as they are, so the dataset may leave out no series either.
-    options = replace(options, batch_size=len(batches["train"][0][0]), is_published=True)
+    options = replace(options, batch_size=len(batches["train"][0][0]))
     targets = [y for _, y, _ in batches["train"]]
     if allows_any_target and options.task == "auto" and not _are_classes(targets):
         train = replace(series["train"], labels=np.zeros(len(series["train"])))
@@ -94,7 +93,8 @@ def dataset_of_loaders(
     given = [weights for _, _, weights in batches["train"] if weights is not None]
     weights = torch.cat(given).double().numpy() if given else None
     sets = series["train"], series.get("test")
-    dataset = Dataset.of(name, *sets, options, weights, classes=classes)
+    # The Trainer gets the loaders as they are, so the dataset may leave out no series either.
+    dataset = Dataset.of(name, *sets, options, weights, keeps_split=True, classes=classes)
     if "val" not in series:
         return dataset
     val_y = _hard(y["val"]) if classes else labels["val"]

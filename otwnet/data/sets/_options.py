@@ -24,7 +24,6 @@ class Options:
     task: str = "auto"
     class_weight: ClassWeight = None
     usual: Any = None
-    is_published: bool = False  # the split then stays as it is, so that scores compare with others'
 
     def __post_init__(self) -> None:
         size, share = self.batch_size, self.val_fraction

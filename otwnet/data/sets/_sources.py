@@ -1,4 +1,4 @@
-"""Reading a training and a test set from the archive, the generator, files or arrays.
+"""Reading a training and a test set from the archive, the generator or files.
 
 The DataModules call these functions. So does a command that needs nothing of Lightning.
 """
@@ -25,6 +25,7 @@ from otwnet.data.reading._files import bare_name
 from otwnet.data.reading._options import KEYS, ReadOptions
 from otwnet.data.reading._pipeline import read_whole
 from otwnet.data.reading._source import Paths, Source, as_paths
+from otwnet.data.sets._dataset import Dataset
 from otwnet.data.sets._options import Options
 from otwnet.data.sets._spool import SpooledSet, shape_of
 from otwnet.data.sets._streaming import Streaming
@@ -47,21 +48,29 @@ class ReadContext:
 
 
 class TrainAndTest(NamedTuple):
-    """Series as they were read. These are the first arguments of `Dataset.of`."""
+    """Series as they were read."""
 
     name: str
     train: SeriesSet
     test: SeriesSet | None
     options: Options
+    is_published: bool = False  # the split then stays as it is, so that scores compare with others'
+
+    def dataset(self, known: Sequence[Label] = ()) -> Dataset:
+        """`known` are the classes of a model that is to be fine-tuned."""
+        sets = self.train, self.test
+        return Dataset.of(
+            self.name, *sets, self.options, keeps_split=self.is_published, known=known
+        )
 
 
 def read_archive(
     context: ReadContext, name: str, root: Root = None, **options: Any
 ) -> TrainAndTest:
     """The series of `UCRDataModule`, which describes the arguments."""
-    name, checked = resolve_name(str(name), root), replace(Options(**options), is_published=True)
+    name, checked = resolve_name(str(name), root), Options(**options)
     sets = load_archive(name, root, numeric_targets=checked.task == "regression")
-    return TrainAndTest(name, *_announced(name, *sets), checked)
+    return TrainAndTest(name, *_announced(name, *sets), checked, is_published=True)
 
 
 def read_synthetic(context: ReadContext, name: str = "synthetic1", **options: Any) -> TrainAndTest:
