@@ -152,22 +152,21 @@ FORMER_DEFAULTS: dict[str, dict[str, Any]] = {
 
 def with_former_defaults(
     config: dict[str, Any],
-    defaults: Mapping[str, Mapping[str, Any]],
+    defaults: Mapping[str, tuple[str, Mapping[str, Any]]],
     typed: Collection[str],
     stored: Mapping[str, Any] | None = None,
 ) -> dict[str, Any]:
     """`config` as the same command line composed it before defaults changed.
 
     Args:
-        defaults: Today's content of each file of conf/ that `config` was made from, such as
-            "model/mlp".
+        defaults: For each section of `config`, the file of conf/ that it was made from, such as
+            "model/mlp", and today's content of that file.
         typed: The keys on the command line.
         stored: The config of a run that is to be resumed. Only the former defaults that this run
             has are then taken.
     """
     result = dict(config)
-    for file, content in defaults.items():
-        section = file.partition("/")[0].removesuffix("_base")
+    for section, (file, content) in defaults.items():
         result[section] = dict(config[section])
         for key, default in content.items():
             path = f"{section}.{key}"

@@ -76,8 +76,8 @@ class SeriesDataModule(LightningDataModule):
         self.options = Options(
             batch_size, val_fraction, scale, unequal, seed, task, class_weight, usual
         )
-        self._splits: dict[str, Split] = {}
-        self._passes = 0
+        self._splits: dict[Part, Split] = {}
+        self._is_set_up, self._passes = False, 0
 
     def read(self) -> TrainAndTest:
         """The training and the test series, as they are in their source."""
@@ -93,30 +93,35 @@ class SeriesDataModule(LightningDataModule):
         return self.dataset.preprocessor()
 
     def setup(self, stage: str | None = None) -> None:
-        """Read and preprocess the series, unless that has been done."""
-        parts = self.dataset.parts.items()
-        self._splits = self._splits or {name: part.split(self.preprocessor) for name, part in parts}
+        """Read and check the series. Each split is preprocessed when it is first used."""
+        _ = self.preprocessor  # fitting it refuses series that it could not take
+        self._is_set_up = True
 
     @property
     def classes(self) -> list[Label]:
         """The labels that the indices in `y` stand for; none in regression."""
         return self.dataset.classes
 
-    train = property(lambda self: self._splits.get("train"))
-    val = property(lambda self: self._splits.get("val"))
-    test = property(lambda self: self._splits.get("test"))
+    train = property(lambda self: self._split(self.dataset.train) if self._is_set_up else None)
+    val = property(lambda self: self._split(self.dataset.val) if self._is_set_up else None)
+    test = property(lambda self: self._split(self.dataset.test) if self._is_set_up else None)
+
+    def _split(self, part: Part | None) -> Any:
+        if part is not None and part not in self._splits:
+            self._splits[part] = part.split(self.preprocessor)
+        return None if part is None else self._splits[part]
 
     def train_dataloader(self) -> Batches:
         """The order depends on the seed and the epoch alone, so a resumed run is exact."""
         part = self.dataset.train.distinct if self.merges_copies else self.dataset.train
-        return replace(self._loader("train", part), shuffle_seed=self._shuffle_seed)
+        return replace(self._loader(part), shuffle_seed=self._shuffle_seed)
 
     def val_dataloader(self) -> Batches | list[Batches]:
         """To Lightning, an empty list means that there is no such split."""
-        return self._loader("val", self.dataset.val) if self.dataset.val else []
+        return self._loader(self.dataset.val) if self.dataset.val else []
 
     def test_dataloader(self) -> Batches | list[Batches]:
-        return self._loader("test", self.dataset.test) if self.dataset.test else []
+        return self._loader(self.dataset.test) if self.dataset.test else []
 
     def predict_dataloader(self) -> Batches:
         """The test series."""
@@ -125,15 +130,12 @@ class SeriesDataModule(LightningDataModule):
                 f"{self.name} has no test set to predict. Give it one, or pass a DataLoader of "
                 "series to trainer.predict."
             )
-        return self._loader("test", self.dataset.test)
+        return self._loader(self.dataset.test)
 
-    def _loader(self, name: str, part: Part) -> Batches:
-        is_ready = name in self._splits and part is self.dataset.parts[name]
-        split = self._splits[name] if is_ready else part.split(self.preprocessor)
+    def _loader(self, part: Part) -> Batches:
+        tensors = part.tensors(self._split(part), self.preprocessor)
         process = (self.trainer.global_rank, self.trainer.world_size) if self.trainer else (0, 1)
-        return Batches(
-            part.tensors(split, self.preprocessor), self.batch_size, part, self, *process
-        )
+        return Batches(tensors, self.batch_size, part, self, *process)
 
     def _shuffle_seed(self) -> list[int]:
         """With the Trainer's epoch or, in a hand-written loop, the number of passes so far."""
@@ -274,4 +276,9 @@ class ArrayDataModule(SeriesDataModule):
         """The test series. Without `y_test`, the labels in their batches are all -1."""
         if self._test is None or self.dataset.test:
             return super().predict_dataloader()
-        return self._loader("predict", Part.of(self._test, np.full(len(self._test), -1)))
+        return self._loader(self._unlabelled)
+
+    @cached_property
+    def _unlabelled(self) -> Part:
+        assert self._test is not None
+        return Part.of(self._test, np.full(len(self._test), -1))

@@ -353,7 +353,9 @@ class OTWNetModule(LightningModule):
         if dataset is not self._dataset and (is_new or trains):
             if self._dataset and self._dataset.train.digest() != dataset.train.digest():
                 self.network.held_out = None  # which was of other series
-            self._parts, self._dataset = self.parts.having_seen(dataset.train.keys), dataset
+            parts, self._dataset = self.parts, dataset
+            if known := parts.fingerprints:
+                self._parts = parts._replace(fingerprints=known.with_keys(dataset.train.keys))
             self._present_classes = present_classes(dataset, self.task) if self._init_from else None
 
     def _read(self, loaders: dict[str, Any], known: Parts | Predictor | None) -> Dataset:

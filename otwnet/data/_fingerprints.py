@@ -69,9 +69,9 @@ class Fingerprints:
         radii = SAME * np.nan_to_num(nearest_apart(points, np.arange(len(points))), posinf=0.0)
         return cls(np.unique(keys), units, points, radii.astype(np.float32))
 
-    def beside(self, earlier: "Fingerprints | None") -> Self:
-        """Also knowing exact copies of what an `earlier` model, which is fine-tuned, has seen."""
-        return replace(self, keys=np.union1d(self.keys, earlier.keys)) if earlier else self
+    def with_keys(self, keys: np.ndarray) -> Self:
+        """Also knowing exact copies of further training series, which have these `keys`."""
+        return replace(self, keys=np.union1d(self.keys, keys))
 
     def match(self, values: np.ndarray) -> np.ndarray:
         """A mask of the series in `values` that are copies of training series, `(N,)`."""

@@ -15,11 +15,9 @@ import os
 import pickle
 import zipfile
 from copy import deepcopy
-from dataclasses import replace
 from pathlib import Path
 from typing import IO, Any, NamedTuple
 
-import numpy as np
 import torch
 
 from otwnet._atomic import atomic_path
@@ -55,13 +53,6 @@ class Parts(NamedTuple):
     calibration: Calibration = Calibration()
     novelty_scale: NoveltyScale | None = None
     fingerprints: Fingerprints | None = None
-
-    def having_seen(self, keys: np.ndarray) -> "Parts":
-        """Also knowing exact copies of the further training series that have these `keys`."""
-        known = self.fingerprints
-        return self._replace(
-            fingerprints=known and replace(known, keys=np.union1d(known.keys, keys))
-        )
 
 
 def describe(parts: Parts) -> dict[str, Any]:

@@ -59,7 +59,7 @@ def completed(command: str | None, config: Config) -> Config:
 
 def as_released(config: Config, typed: Collection[str], stored: Config | None = None) -> Config:
     """`config` with the defaults that an earlier release gave the keys that were not `typed`."""
-    defaults = {file: _read(file) for file in _group_files(config).values()}
+    defaults = {section: (file, _read(file)) for section, file in _group_files(config).items()}
     return with_former_defaults(config, defaults, typed, stored)
 
 

@@ -37,6 +37,7 @@ class RecordEpochs(Callback):
         self._history, self._dataset, self._test_every = history, dataset, test_every
         self._fresh: tuple[str, ...] = ("train_",)  # the splits that this epoch has scored
         self._lr = math.nan
+        self._test_set: tuple[Any, Any, Any] | None = None  # series, static values and labels
 
     def on_train_epoch_start(self, trainer: Trainer, module: LightningModule) -> None:
         self._lr = float(trainer.optimizers[0].param_groups[0]["lr"])
@@ -60,12 +61,15 @@ class RecordEpochs(Callback):
     def _test_cost(self, module: Any) -> float:
         part, task, network = self._dataset.test, module.task, module.network
         assert part is not None
-        x, static = part.split(module.preprocessor).x, part.static(module.preprocessor)
+        if self._test_set is None:  # not sooner, as resuming may bring another preprocessing
+            x, static = part.split(module.preprocessor).x, part.static(module.preprocessor)
+            self._test_set = x, static, encoded(part, task).numpy()
+        x, static, y = self._test_set
         batches = batches_of(x, static, self._dataset.options.batch_size)
         with evaluating(network):
             outputs = [network(*(t.to(module.device) for t in b if t is not None)) for b in batches]
         answers = task.answers(torch.cat(outputs).cpu().double()).numpy()
-        score = task.headline_score(Scored(encoded(part, task).numpy(), answers))
+        score = task.headline_score(Scored(y, answers))
         return score if task.cost == task.headline else 1 - score
 
     def state_dict(self) -> dict[str, Any]:

@@ -136,7 +136,7 @@ def _context(cfg: DictConfig, source: Predictor | None) -> ReadContext:
 
 
 def model_config(cfg: DictConfig) -> Config:
-    return with_rate_of(module_options(cfg).get("optimizer"), plain(cfg.model))
+    return with_rate_of(_factories(cfg).get("optimizer"), plain(cfg.model))
 
 
 def model_to_fine_tune(cfg: DictConfig) -> Predictor | None:
@@ -145,14 +145,19 @@ def model_to_fine_tune(cfg: DictConfig) -> Predictor | None:
 
 def module_options(cfg: DictConfig) -> dict[str, Any]:
     """The keywords of `OTWNetModule`."""
-    model = plain(cfg.model)
-    options = {"seed": cfg.seed, "init_from": cfg.init_from, "custom": custom_class(model)}
+    options = {"seed": cfg.seed, "init_from": cfg.init_from, "metrics": metrics(cfg)}
+    return options | {"custom": custom_class(plain(cfg.model))} | _factories(cfg)
+
+
+def _factories(cfg: DictConfig) -> dict[str, Any]:
+    """Those of the user's optimiser and scheduler, as far as there are any."""
+    model, factories = plain(cfg.model), {}
     for name, kind, ours in (("optimizer", Optimizer, ()), ("scheduler", LRScheduler, TIMING_KEYS)):
         if isinstance(section := model.get(name), dict):
             section = {key: value for key, value in section.items() if key not in ours}
         if section is not None:
-            options[name] = factory(f"model.{name}", section, kind)
-    return options | {"metrics": metrics(cfg)}
+            factories[name] = factory(f"model.{name}", section, kind)
+    return factories
 
 
 def metrics(cfg: DictConfig) -> dict[str, Any]:

@@ -9,7 +9,6 @@ from contextlib import contextmanager
 from math import ceil
 from typing import Any
 
-import torch._dynamo  # noqa: F401 (the first optimiser would import it, on the clock)
 from lightning import Callback, Trainer
 from lightning.pytorch.callbacks import ModelCheckpoint, ProgressBar
 from lightning.pytorch.loggers.logger import DummyLogger
@@ -48,13 +47,12 @@ def trainer_options(
         log.warning("The model is fitted with no epochs, so callbacks see no training.")
     has_users_bar = any(isinstance(callback, ProgressBar) for callback in users)
 
-    metrics, stopping = sections.metrics(cfg), cfg.early_stopping
+    stopping = cfg.early_stopping
     test_every = cfg.track_test_every if cfg.track_test else None
     ours: list[Callback] = [RecordEpochs(history, dataset, test_every)]
     if stopping.patience:
-        rises = getattr(
-            metrics.get(stopping.monitor.removeprefix("val_")), "higher_is_better", None
-        )
+        metric = sections.metrics(cfg).get(stopping.monitor.removeprefix("val_"))
+        rises = getattr(metric, "higher_is_better", None)
         ours.append(StopEarly(stopping.monitor, stopping.patience, rises=rises))
     ours.append(SaveLast(history, cfg.checkpoint_seconds))
     if cfg.trainer.enable_progress_bar and not has_users_bar:

@@ -85,7 +85,8 @@ def initialize_model(
     network: Network
     if source is not None:
         network = _fine_tuning.network(source, config, train, generator, work).cpu()
-        fingerprints = fingerprints.beside(source.parts.fingerprints)
+        if earlier := source.parts.fingerprints:
+            fingerprints = fingerprints.with_keys(earlier.keys)
     elif isinstance(custom, nn.Module):
         network = GivenNetwork(custom, config)
         task = network.task_for(train, has_targets=dataset.has_targets)

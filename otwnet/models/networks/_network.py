@@ -71,7 +71,7 @@ class Network(nn.Module):
     def features_of_arrays(self, device: torch.device) -> Callable[..., np.ndarray]:
         """`features` from arrays to arrays, made on `device`. The network may not change after."""
         if device.type != "cpu":
-            return partial(in_torch, deepcopy(self).to(device).features, device)
+            return partial(in_torch, self.copy().to(device).features, device)
         if self.takes_arrays:
             return on_arrays(self).features
         return partial(in_torch, self.features, device)
